@@ -1,0 +1,49 @@
+"""minsep: centralized and distributed air traffic control by mixed integer linear programs.
+
+The names in `__all__` are the public API; docs/usage.md describes them.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from harness.airspace import Airspace
+    from harness.api import conflicts, figures, load, verify
+    from harness.errors import InputError, InputWarning, MinsepError, SetupError
+    from harness.formats.reader import read
+    from harness.generator import generate
+    from harness.result import Result
+    from harness.runner import solve
+    from harness.scenario import Scenario
+    from harness.verifier import Verification
+
+__all__ = [
+    "Airspace", "InputError", "InputWarning", "MinsepError", "Result", "Scenario", "SetupError",
+    "Verification", "conflicts", "figures", "generate", "load", "read", "solve", "verify",
+]  # fmt: skip
+
+_HOMES = {
+    "airspace": ["Airspace"],
+    "api": ["conflicts", "figures", "load", "verify"],
+    "errors": ["InputError", "InputWarning", "MinsepError", "SetupError"],
+    "formats.reader": ["read"],
+    "generator": ["generate"],
+    "result": ["Result"],
+    "runner": ["solve"],
+    "scenario": ["Scenario"],
+    "verifier": ["Verification"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that a solver's process does not wait for pandas and scipy."""
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"harness.{module}"), name)
+    raise AttributeError(f"module 'harness' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

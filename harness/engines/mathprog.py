@@ -1,0 +1,99 @@
+"""Translate trajectory.mod and its data into a matrix, with GLPK's MathProg translator."""
+
+import ctypes
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import swiglpk as glpk
+from numpy.typing import NDArray
+
+from harness.errors import SetupError
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """Minimise cost·x with row_lower <= Ax <= row_upper; A is stored column by column."""
+
+    names: list[str]
+    cost: NDArray[np.float64]
+    lower: NDArray[np.float64]
+    upper: NDArray[np.float64]
+    integer: NDArray[np.bool_]
+    is_cut: NDArray[np.bool_]  # rows that the other rows make redundant
+    row_lower: NDArray[np.float64]
+    row_upper: NDArray[np.float64]
+    start: NDArray[np.int32]
+    index: NDArray[np.int32]
+    value: NDArray[np.float64]
+
+
+def translate(model: Path, data: Path) -> Matrix:
+    workspace, problem = glpk.glp_mpl_alloc_wksp(), glpk.glp_create_prob()
+    try:
+        with _captured_output() as log:
+            # GLPK aborts the process if a stage runs after a failed one.
+            failed = (
+                glpk.glp_mpl_read_model(workspace, str(model), 1)
+                or glpk.glp_mpl_read_data(workspace, str(data))
+                or glpk.glp_mpl_generate(workspace, None)
+            )
+        if failed:
+            raise SetupError(f"MathProg could not translate {model.name}: " + " ".join(log[-3:]))
+        glpk.glp_mpl_build_prob(workspace, problem)
+        return _matrix(problem)
+    finally:
+        glpk.glp_mpl_free_wksp(workspace)
+        glpk.glp_delete_prob(problem)
+
+
+@contextmanager
+def _captured_output() -> Iterator[list[str]]:
+    """GLPK reports errors only by printing them."""
+    lines: list[str] = []
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder, "glpk.log")
+        glpk.glp_open_tee(os.fspath(log))
+        try:
+            yield lines
+        finally:
+            glpk.glp_close_tee()
+            lines += log.read_text(errors="replace").splitlines()
+
+
+def _matrix(problem: Any) -> Matrix:
+    rows = range(1, glpk.glp_get_num_rows(problem) + 1)
+    columns = range(1, glpk.glp_get_num_cols(problem) + 1)
+    # Reading SWIG's arrays through ctypes is many times faster than item by item.
+    row_buffer, value_buffer = glpk.intArray(len(rows) + 1), glpk.doubleArray(len(rows) + 1)
+    row_view = (ctypes.c_int * (len(rows) + 1)).from_address(int(row_buffer.this))
+    value_view = (ctypes.c_double * (len(rows) + 1)).from_address(int(value_buffer.this))
+    start, index, value = [0], [], []
+    for j in columns:
+        count = glpk.glp_get_mat_col(problem, j, row_buffer, value_buffer)
+        index += row_view[count:0:-1]
+        value += value_view[count:0:-1]
+        start.append(len(index))
+
+    def numbers(get: Any, items: range) -> NDArray[np.float64]:
+        found = np.array([get(problem, item) for item in items])
+        return np.where(np.abs(found) > 1e300, np.copysign(np.inf, found), found)
+
+    return Matrix(
+        names=[glpk.glp_get_col_name(problem, j) for j in columns],
+        cost=numbers(glpk.glp_get_obj_coef, columns),
+        lower=numbers(glpk.glp_get_col_lb, columns),
+        upper=numbers(glpk.glp_get_col_ub, columns),
+        integer=numbers(glpk.glp_get_col_kind, columns) != glpk.GLP_CV,
+        is_cut=np.array([glpk.glp_get_row_name(problem, i).startswith("cut_") for i in rows]),
+        row_lower=numbers(glpk.glp_get_row_lb, rows),
+        row_upper=numbers(glpk.glp_get_row_ub, rows),
+        start=np.array(start, dtype=np.int32),
+        index=np.array(index, dtype=np.int32) - 1,
+        value=np.array(value),
+    )

@@ -1,0 +1,48 @@
+"""The errors that a user can cause, and can mend."""
+
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+
+class MinsepError(Exception):
+    """Its message is for the user: the command line prints it and exits with status 2."""
+
+
+class InputError(MinsepError, ValueError):
+    """A file or an option is wrong. `key` and `section` let a reader find the line."""
+
+    def __init__(self, message: str, key: str | None = None, section: Any = None) -> None:
+        super().__init__(message)
+        self.key, self.section = key, section
+
+
+class SetupError(MinsepError, RuntimeError):
+    """An engine, solver or licence is missing, or failed."""
+
+
+class InputWarning(UserWarning):
+    """The input was usable, but perhaps not as the user meant it."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a solve. `result` is the best that it had found."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__()
+        self.result = result
+
+
+def require_choice(what: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"unknown {what} {value!r}; choose from {', '.join(choices)}", key=what)
+
+
+def require_number(
+    what: str, value: Any, least: float, most: float = 1e9, *, whole: bool = False
+) -> None:
+    right_kind = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
+    if not (right_kind and least <= value <= most):
+        kind = "a whole number" if whole else "a number"
+        span = f"from {least:g} to {most:g}"
+        raise InputError(f"{what} must be {kind} {span}, not {value!r}", key=what)

@@ -1,0 +1,80 @@
+"""Random traffic like the paper's: straight flights across a square."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from harness.envelope import l1, unit
+from harness.errors import InputError, require_number
+from harness.rules import Rules
+from harness.scenario import Scenario
+from harness.tracks import NM_PER_STEP_PER_KT, Floats, Tracks
+
+SIDE_NM = 200.0
+STEPS = 80
+_TRIES = 1000
+
+
+def generate(
+    aircraft: int, seed: int = 0, *, steps: int = STEPS, side_nm: float = SIDE_NM
+) -> Scenario:
+    """Each aircraft starts on an edge of the square and heads for a point on another edge.
+
+    Its L1 speed is uniform between the paper's limits, so that each plan is flyable on its
+    own, and the starts are separated. The same arguments give the same traffic.
+    """
+    require_number("aircraft", aircraft, 1, 20_000, whole=True)
+    require_number("seed", seed, 0, 2**63, whole=True)
+    require_number("steps", steps, 1, 1000, whole=True)
+    require_number("side_nm", side_nm, 1, 1e5)
+    rng = np.random.default_rng(seed)
+    return _fly(aircraft, steps, rng, lambda: _crossing(rng, side_nm), Rules().separation_nm)
+
+
+def generate_field(aircraft: int, seed: int = 0) -> Scenario:
+    """Straight flights in all directions, starting all over a square of 30 per 200 n.m. square."""
+    require_number("aircraft", aircraft, 1, 20_000, whole=True)
+    require_number("seed", seed, 0, 2**63, whole=True)
+    rng, side_nm = np.random.default_rng(seed), SIDE_NM * np.sqrt(aircraft / 30)
+
+    def draw() -> tuple[Floats, Floats]:
+        return rng.uniform(0, side_nm, 2), unit(np.array(rng.uniform(0, 2 * np.pi)))
+
+    # Twice the separation: at less, some of a thousand pairs start too close to be parted.
+    return _fly(aircraft, STEPS, rng, draw, 2 * Rules().separation_nm)
+
+
+def _fly(
+    aircraft: int,
+    steps: int,
+    rng: np.random.Generator,
+    draw: Callable[[], tuple[Floats, Floats]],
+    apart_nm: float,
+) -> Scenario:
+    rules = Rules()
+    starts, routes = np.empty((aircraft, 2)), []
+    for p in range(aircraft):
+        for _ in range(_TRIES):
+            start, direction = draw()
+            if (l1(starts[:p] - start) >= apart_nm).all():
+                break
+        else:
+            raise InputError(
+                f"no room for {aircraft} separated starts on the edge of the square; ask for "
+                "fewer aircraft, a longer side, or --pattern field"
+            )
+        starts[p] = start
+        speed = rng.uniform(rules.min_speed_kt, rules.max_speed_kt) * NM_PER_STEP_PER_KT
+        routes.append(start + np.outer(np.arange(steps + 1), speed * direction / l1(direction)))
+    names = [f"p{p + 1}" for p in range(aircraft)]
+    return Scenario(Tracks.of(names, routes), rules)
+
+
+def _crossing(rng: np.random.Generator, side_nm: float) -> tuple[Floats, Floats]:
+    entry, leave = rng.choice(4, size=2, replace=False)
+    start = _on_edge(entry, rng.uniform(0, side_nm), side_nm)
+    return start, _on_edge(leave, rng.uniform(0, side_nm), side_nm) - start
+
+
+def _on_edge(edge: int, along: float, side_nm: float) -> Floats:
+    return np.array([(along, 0), (side_nm, along), (along, side_nm), (0, along)][edge], dtype=float)

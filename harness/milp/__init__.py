@@ -1,0 +1,1 @@
+"""From a request to replan, to trajectory.dat, and back to positions."""

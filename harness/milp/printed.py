@@ -1,0 +1,62 @@
+"""The data of Figure 1 as printed, whole: part 2 of trajectory.mod."""
+
+from __future__ import annotations
+
+from itertools import combinations
+
+import numpy as np
+
+from harness.errors import InputError
+from harness.milp.encounter import Encounter
+from harness.milp.problem import Problem
+from harness.milp.tables import Tables, figure1, rows
+from harness.scenario import Scenario
+
+MOST_SEPARATIONS = 500_000  # about 110 aircraft; translating them takes gigabytes
+
+
+def require_printable(scenario: Scenario) -> None:
+    cones = [own.cone_deg for own in scenario.aircraft.values()] + [scenario.rules.cone_deg]
+    beyond = {
+        "the real rules": scenario.rules.real,
+        "level changes": scenario.rules.level_changes,
+        "weather": bool(scenario.weather),
+        f"the objective {scenario.objective}": scenario.objective != "deviation",
+        "a cone under 1 degree": any(cone is not None and cone < 1 for cone in cones),
+    }
+    for what in (what for what, used in beyond.items() if used):
+        raise InputError(
+            f"--formulation paper is Figure 1 as printed, which cannot express {what}; "
+            "use --formulation tight"
+        )
+    present = np.bincount(scenario.plan.step)
+    if (count := int((present * (present - 1) // 2).sum())) > MOST_SEPARATIONS:
+        raise InputError(
+            f"--formulation paper would need {2 * count:,} binaries for (4), and its limit is "
+            f"{2 * MOST_SEPARATIONS:,}; use --formulation tight"
+        )
+
+
+def printed_tables(problem: Problem) -> Tables:
+    plan, moves = problem.plan, problem.moves
+    used = problem.free.copy()
+    used[moves] = used[moves + 1] = True
+    pairs = []
+    movers = set(plan.aircraft[problem.free].tolist())
+    for p, q in combinations(np.unique(plan.aircraft[problem.known]).tolist(), 2):
+        first, last = plan.first_step[[p, q]].max(), plan.last_step[[p, q]].min()
+        if movers.isdisjoint((p, q)) or first > last:
+            continue
+        e = Encounter.of(problem, p, q)
+        steps = np.array(problem.unwaived(p, q, range(first, last + 1)), dtype=int)
+        cells = np.stack([plan.cells(p, first, last), plan.cells(q, first, last)])[:, steps - first]
+        level = ~e.in_reach(steps)[:, 4:].any(axis=1)  # neither above nor below the other
+        wanted = level & problem.free[cells].any(axis=0) & problem.known[cells].all(axis=0)
+        used[cells[:, wanted]] = True
+        farthest = (e.base + e.highest)[steps[wanted] - first, :4].max(axis=1)
+        big = problem.scenario.rules.separation_nm + farthest.clip(min=0)
+        pairs += [(p + 1, q + 1, t, m) for t, m in zip(steps[wanted], big, strict=True)]
+    tables = figure1(problem, np.flatnonzero(used), moves, np.ones((len(moves), 4), dtype=bool))
+    tables["PRINTED_MOVES"] = rows(problem, moves)
+    tables["PRINTED_PAIRS"] = pairs
+    return tables

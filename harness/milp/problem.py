@@ -1,0 +1,91 @@
+"""A request to the model: these cells may move, and must keep clear of those."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from harness.detection import Conflict, find_conflicts
+from harness.envelope import Envelope
+from harness.objectives import Objective
+from harness.scenario import Scenario
+from harness.tracks import Floats, Ints, Mask, Tracks
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    objective: Objective
+    current: Floats  # where every aircraft is now routed
+    free: Mask  # the cells that may move; the others are held at `current`
+    known: Mask  # the cells to keep clear of, the free ones among them
+    waived: tuple[Conflict, ...] = ()  # given up on, and no longer constraints
+    # If set, only these aircraft may choose sides anew: the others keep those of `current`.
+    loose: frozenset[int] | None = None
+
+    @classmethod
+    def whole(cls, scenario: Scenario) -> Problem:
+        """The centralized problem."""
+        envelope, points = Envelope.of(scenario), scenario.plan.points
+        return cls(Objective(envelope), points, envelope.movable, np.ones(len(points), dtype=bool))
+
+    @property
+    def envelope(self) -> Envelope:
+        return self.objective.envelope
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.envelope.scenario
+
+    @property
+    def plan(self) -> Tracks:
+        return self.scenario.plan
+
+    @cached_property
+    def base(self) -> Floats:
+        """The best conceivable answer: every free cell on its plan."""
+        return np.where(self.free[:, None], self.plan.points, self.current)
+
+    def moves_of(self, cells: Ints) -> Ints:
+        """The moves whose limits involve these cells; each is named by the cell that it leaves."""
+        flies_on = self.plan.flies_on
+        moves = np.union1d(cells - 1, cells)
+        moves = moves[flies_on[moves]]
+        if self.scenario.rules.real:  # a turn ties a move to the one before
+            moves = np.union1d(moves, moves[flies_on[moves + 1]] + 1)
+        return moves
+
+    @cached_property
+    def moves(self) -> Ints:
+        return self.moves_of(np.flatnonzero(self.free))
+
+    def cost(self, points: Floats) -> float:
+        return float(self.objective.cost(points).sum())
+
+    def keeps_sides(self, *aircraft: int) -> bool:
+        return self.loose is not None and self.loose.isdisjoint(aircraft)
+
+    def unwaived(self, p: int, q: int, steps: range) -> list[int]:
+        waivers = [w for w in self.waived if (w.p, w.q) == (p, q)]
+        return [t for t in steps if not any(w.first <= t <= w.last for w in waivers)]
+
+    def conflicts(self, points: Floats, margin_nm: float = 0.0) -> list[Conflict]:
+        found = find_conflicts(self.scenario, points, self.free, self.known, margin_nm)
+        return [c for c in found if not any(waiver.covers(c) for waiver in self.waived)]
+
+    def unflyable(self, points: Floats) -> Ints:
+        """The moves that break a limit."""
+        return self.moves[self.envelope.broken(self.moves, points)]
+
+    def is_solved_by(self, points: Floats) -> bool:
+        return not len(self.unflyable(points)) and not self.conflicts(points)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    status: Literal["optimal", "feasible", "infeasible", "time_limit"]
+    points: Floats | None = None
+    bound: float = 0.0  # no answer to the problem costs less
+    suspects: tuple[Conflict, ...] = ()  # if infeasible: conflicts that cannot all be resolved

@@ -1,0 +1,140 @@
+"""Model only what matters: solve, check against everything, add what was broken, repeat.
+
+Leaving cells and separations out can only lower the optimum. So the pieces' bounds add up
+to a bound on the whole problem, and a stitched answer that breaks nothing is optimal.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from functools import cache, partial
+
+import numpy as np
+
+from harness.detection import Conflict
+from harness.engines.job import Answer
+from harness.engines.session import Session
+from harness.milp.encounter import Encounter
+from harness.milp.pieces import Pair, Piece, split
+from harness.milp.problem import Problem
+from harness.milp.tables import render
+from harness.milp.tight import tight_tables
+from harness.rules import TOLERANCE_NM
+from harness.tracks import Floats, Ints
+
+import os
+# Steps modelled beyond those that a conflict, and its likely manoeuvre, take up. They are
+# guesses that save rounds; no answer depends on them.
+SEPARATION_MARGIN = {"paper": 1, "real": int(os.environ.get("SM", 2))}
+CELL_MARGIN = {"paper": int(os.environ.get("PM", 3)), "real": int(os.environ.get("CM", 6))}
+
+
+class Relaxation:
+    def __init__(self, problem: Problem, session: Session, tie_break: bool = True) -> None:
+        self.problem, self.session, self.tie_break = problem, session, tie_break
+        self.points = problem.base.copy()  # the pieces' answers, stitched together
+        self.modelled = np.zeros(len(self.points), dtype=bool)
+        self.apart: dict[Pair, set[int]] = defaultdict(set)
+        self.pieces: list[Piece] = []
+        self._answers: dict[Piece, tuple[Answer, int]] = {}  # with the nodes allowed
+        # Each piece's bound, kept on one of its cells. Pieces only grow and merge, so the
+        # bounds that lie on a piece's cells are a bound on it too.
+        self._bounds = np.zeros(len(self.points))
+        self._encounter = cache(partial(Encounter.of, problem))
+        if problem.scenario.objective == "fuel":  # a jump back to the plan may be legal, not free
+            self.include(problem.moves[problem.objective.value(problem.base)[problem.moves] > 1e-4])
+
+    @property
+    def bound(self) -> float:
+        return float(self._bounds.sum())
+
+    def with_stop(self, *stops: str) -> list[Piece]:
+        return [piece for piece in self.pieces if self._answer(piece).stop in stops]
+
+    @property
+    def unproven(self) -> list[Piece]:
+        return self.with_stop("feasible", "stopped")
+
+    def refine(self, nodes: int, most_pairs: float = np.inf, rounds: int = 1000) -> None:
+        """Go on until nothing new is broken. A piece gets `nodes`; a larger one waits."""
+        for _ in range(rounds):
+            self._learn()
+            self.pieces = split(self.problem, self.modelled, self.apart)
+            due = [p for p in self.pieces if len(p.apart) <= most_pairs and self._is_due(p, nodes)]
+            if not due or self.session.expired:
+                return
+            due.sort(key=lambda piece: -len(piece.cells))  # so that no core idles at the end
+            for piece, answer in zip(due, self.session.map(partial(self._solve, nodes), due), strict=True):
+                self._adopt(piece, answer, nodes)
+            if self.with_stop("infeasible"):
+                return
+
+    def require(self, conflict: Conflict) -> None:
+        """Keep the pair apart there, and model the cells that this is likely to move."""
+        plan, rules = self.problem.plan, self.problem.scenario.rules.name
+        e, margin = self._encounter(conflict.p, conflict.q), SEPARATION_MARGIN[rules]
+        span = range(max(conflict.first - margin, e.first), min(conflict.last + margin, e.last) + 1)
+        steps = set(self.problem.unwaived(e.p, e.q, span))
+        if steps <= self.apart[e.p, e.q]:
+            return
+        self.apart[e.p, e.q] |= steps
+        first, last = e.likely_span(np.array(sorted(steps)))
+        for p in (e.p, e.q):
+            if p < len(plan.names):
+                self.include(plan.cells(p, first - CELL_MARGIN[rules], last + CELL_MARGIN[rules]))
+
+    def include(self, cells: Ints) -> None:
+        plan = self.problem.plan
+        if self.problem.scenario.objective == "fuel":  # the cheapest manoeuvres are the longest
+            cells = np.flatnonzero(np.isin(plan.aircraft, plan.aircraft[cells]))
+        self.modelled[cells] |= self.problem.free[cells]
+
+    def _learn(self) -> None:
+        problem, plan = self.problem, self.problem.plan
+        left_out = problem.free & ~self.modelled
+        for cell in problem.unflyable(self.points).tolist():
+            if left_out[max(cell - problem.scenario.rules.real, 0) : cell + 2].any():
+                p, t, steps = plan.aircraft[cell], plan.step[cell], self._steps_to_rejoin(cell)
+                self.include(plan.cells(p, t - steps, t + 1 + steps))
+        for conflict in problem.conflicts(self.points):
+            self.require(conflict)
+
+    def _steps_to_rejoin(self, cell: int) -> int:
+        """A guess at how long an aircraft takes from this move's ends to its plan."""
+        envelope, plan = self.problem.envelope, self.problem.plan
+        offset = np.abs(self.points[cell : cell + 2] - plan.points[cell : cell + 2]).sum(axis=1).max()
+        rate = max((envelope.vmax[cell] - envelope.vmin[cell]) / 2, TOLERANCE_NM)
+        return CELL_MARGIN[self.problem.scenario.rules.name] + int(min(offset / rate, 40))
+
+    def _answer(self, piece: Piece) -> Answer:
+        return self._answers[piece][0] if piece in self._answers else Answer("stopped")
+
+    def _is_due(self, piece: Piece, nodes: int) -> bool:
+        answer, tried = self._answers.get(piece, (Answer("stopped"), 0))
+        return answer.stop in ("feasible", "stopped") and tried < nodes
+
+    def _solve(self, nodes: int, piece: Piece) -> Answer:
+        problem = self.problem
+        return self.session.solve(
+            lambda: render(problem, tight_tables(problem, piece, self._encounter, self.tie_break)),
+            nodes,
+        )
+
+    def _adopt(self, piece: Piece, answer: Answer, nodes: int) -> None:
+        self._answers[piece] = answer, nodes
+        cells = np.array(piece.cells)
+        if answer.bound is not None and answer.bound > self._bounds[cells].sum():
+            self._bounds[cells] = 0
+            self._bounds[cells[0]] = answer.bound
+        if answer.values:
+            self.points[cells] = positions(self.problem, cells, answer)
+
+
+def positions(problem: Problem, cells: Ints, answer: Answer) -> Floats:
+    plan, values = problem.plan, answer.values
+    keys = list(zip((plan.aircraft[cells] + 1).tolist(), plan.step[cells].tolist(), strict=True))
+    x, y = ([values[name][key] for key in keys] for name in "xy")
+    up, down = (np.array([values[name].get(key, 0.0) for key in keys]) for name in ("up", "down"))
+    points = np.column_stack([x, y, plan.points[cells, 2] + up - down])
+    # A cell that stays on plan does so exactly, whatever the solver's rounding.
+    return np.where(np.abs(points - plan.points[cells]) < 1e-9, plan.points[cells], points)

@@ -1,0 +1,61 @@
+"""The numbers in trajectory.dat, as tables named for the sets of trajectory.mod."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from functools import cache
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from harness import assets
+from harness.milp.problem import Problem
+from harness.tracks import Ints, Mask
+
+Row = tuple[Any, ...]
+Tables = dict[str, list[Row]]
+
+
+def rows(problem: Problem, cells: Ints, *columns: np.ndarray) -> list[Row]:
+    """Rows that start with each cell's (p, t). The model counts aircraft from 1."""
+    index = problem.plan.aircraft[cells] + 1, problem.plan.step[cells]
+    return list(zip(*(column.tolist() for column in (*index, *columns)), strict=True))
+
+
+def figure1(problem: Problem, cells: Ints, moves: Ints, faces: Mask) -> Tables:
+    """Part 1 of the model. `faces` marks, for each move, the quadrants of (3)."""
+    envelope, base = problem.envelope, problem.base[cells]
+    tables: Tables = defaultdict(list)
+    tables["CELLS"] = rows(problem, cells, base[:, 0], base[:, 1])
+    tables["HELD"] = rows(problem, cells[~problem.free[cells]])
+    limits = envelope.heading[moves], envelope.vmin[moves], envelope.vmax[moves]
+    tables["MOVES"] = rows(problem, moves, *limits)
+    move, quadrant = np.nonzero(faces)
+    tables["FACES"] = rows(problem, moves[move], quadrant)
+    unusual = moves[envelope.cone[moves] != np.pi / 4]
+    tables["cone"] = rows(problem, unusual, envelope.cone[unusual])
+    weighted = cells[problem.objective.weight[cells] != 1]
+    tables["weight"] = rows(problem, weighted, problem.objective.weight[weighted])
+    return tables
+
+
+def render(problem: Problem, tables: Tables) -> str:
+    return _template().render(tables=tables, minsep=float(problem.scenario.rules.separation_nm))
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(assets.TEMPLATES),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters["lines"] = _lines
+    return environment.get_template("trajectory.dat.j2")
+
+
+def _lines(table: list[Row]) -> str:
+    line = "  " + " ".join(["%.13g"] * len(table[0]))
+    return "\n".join([line % row for row in table])

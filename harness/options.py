@@ -1,0 +1,56 @@
+"""How to solve: the options that `solve`, the command line and experiments share."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from harness.engines.job import ENGINES, SOLVERS
+from harness.errors import InputError, require_choice, require_number
+
+FORMULATIONS = ("tight", "paper")
+FILTERS = ("distance", "closing")
+ORDERS = ("most-conflicts", "earliest", "listed", "random")
+
+
+def cores() -> int:
+    usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    return len(usable) if usable else os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Options:
+    engine: str = "auto"
+    solver: str = "highs"
+    formulation: str = "tight"
+    time_limit_s: float = 300.0  # of the whole run
+    gap: float = 1e-6  # relative; within it, an answer is optimal
+    jobs: int = field(default_factory=lambda: min(cores(), 8))
+    keep_data: Path | None = None  # a folder for each trajectory.dat
+
+    window: int | str = 10  # the radius w, in steps, or "auto"
+    filter: str = "distance"
+    strict_window: bool = False
+    radius_nm: float = 25.0
+    order: str | None = None  # of active aircraft; None is each strategy's own, from the paper
+    order_seed: int = 0
+
+    def __post_init__(self) -> None:
+        require_choice("engine", self.engine, ("auto", *ENGINES))
+        require_choice("solver", self.solver, SOLVERS)
+        require_choice("formulation", self.formulation, FORMULATIONS)
+        require_number("time_limit_s", self.time_limit_s, 0.001, 1e7)
+        require_number("gap", self.gap, 0, 0.5)
+        require_number("jobs", self.jobs, 1, 256, whole=True)
+        if self.window != "auto":
+            require_number("window", self.window, 1, 100_000, whole=True)
+        require_choice("filter", self.filter, FILTERS)
+        require_number("radius_nm", self.radius_nm, 0.01, 1e5)
+        if self.order is not None:
+            require_choice("order", self.order, ORDERS)
+        require_number("order_seed", self.order_seed, 0, 2**63, whole=True)
+        if not isinstance(self.strict_window, bool):
+            raise InputError("strict_window must be true or false", key="strict_window")
+        if self.strict_window and self.window == "auto":
+            raise InputError("--strict-window forbids the widening that --window auto asks for")

@@ -1,0 +1,37 @@
+"""Between latitude and longitude and the plane in which conflicts are resolved."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+METRES_PER_NM = 1852.0
+Pair = tuple[NDArray[np.float64], NDArray[np.float64]]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The centre of an azimuthal equidistant projection of WGS 84."""
+
+    latitude: float
+    longitude: float
+
+    @cached_property
+    def _projection(self) -> Any:
+        import pyproj
+
+        return pyproj.Proj(proj="aeqd", lat_0=self.latitude, lon_0=self.longitude, ellps="WGS84")
+
+    def to_plane(self, latitude: Any, longitude: Any) -> Pair:
+        x, y = self._projection(longitude, latitude)
+        return x / METRES_PER_NM, y / METRES_PER_NM
+
+    def to_globe(self, x_nm: Any, y_nm: Any) -> Pair:
+        longitude, latitude = self._projection(
+            x_nm * METRES_PER_NM, y_nm * METRES_PER_NM, inverse=True
+        )
+        return latitude, longitude

@@ -1,0 +1,281 @@
+# Conflict-free trajectories of least deviation: Figure 1 of Kincaid, Curtis and Wolf,
+# "Analysis of Centralized and Distributed Air Traffic Management Systems via Mixed
+# Integer Linear Programs". Lengths are in n.m., time in steps, angles in radians.
+#
+#   Part 1  Figure 1: the deviation, and its linear constraints (1), (3), (5), (6)
+#   Part 2  (2) and (4) with the paper's big-M      --formulation paper
+#   Part 3  (2) and (4) in tight form               --formulation tight
+#   Part 4  beyond the paper: real rules, level changes, other objectives
+#
+# The data switch a part off by leaving its sets empty. docs/model.md derives every
+# bound. AMPL and GNU MathProg both read this file. Constraints whose names start with
+# cut_ remove no legal flight; they only help the solver.
+
+
+# ==== Part 1. Figure 1 ================================================================
+
+set CELLS dimen 2;                # (p,t): aircraft p at step t
+set HELD within CELLS;            # may not move: starts, pinned ends, others' routes
+set MOVES within CELLS;           # (p,t): the flight from step t to step t+1
+set FACES dimen 3;                # (p,t,k): the quadrants that a move could point into
+
+param pi := 4 * atan(1);
+param trajx {CELLS};              # the plan; in a held cell, where the aircraft must be
+param trajy {CELLS};
+param a {MOVES};                  # the heading of the original plan
+param vmin {MOVES} >= 0;
+param vmax {MOVES} >= 0;
+param cone {MOVES} >= 0, default pi/4;
+param weight {CELLS} >= 0, default 1;
+
+# |u| + |v| is the largest of sx*u + sy*v over the four quadrants.
+set QUADRANTS := 0..3;
+param sx {k in QUADRANTS} := if k = 0 or k = 3 then 1 else -1;
+param sy {k in QUADRANTS} := if k <= 1 then 1 else -1;
+
+check {(p,t) in MOVES}: (p,t+1) in CELLS;
+
+var x {CELLS};
+var y {CELLS};
+var east {CELLS} >= 0;            # |x - trajx| = east + west
+var west {CELLS} >= 0;
+var north {CELLS} >= 0;           # |y - trajy| = north + south
+var south {CELLS} >= 0;
+var surcharge >= 0;               # of part 4; zero without it
+
+minimize deviation: surcharge +
+    sum {(p,t) in CELLS} weight[p,t] * (east[p,t] + west[p,t] + north[p,t] + south[p,t]);
+
+subject to offset_x {(p,t) in CELLS}: x[p,t] - trajx[p,t] = east[p,t] - west[p,t];
+subject to offset_y {(p,t) in CELLS}: y[p,t] - trajy[p,t] = north[p,t] - south[p,t];
+
+subject to eq1_start {(p,t) in HELD}:
+    east[p,t] + west[p,t] + north[p,t] + south[p,t] = 0;
+
+subject to eq3_max_speed {(p,t,k) in FACES}:
+    sx[k] * (x[p,t+1] - x[p,t]) + sy[k] * (y[p,t+1] - y[p,t]) <= vmax[p,t];
+
+# With the paper's cone of pi/4, the angles are its a + pi/4 and a - pi/4.
+subject to eq5_cone {(p,t) in MOVES}:
+      cos(a[p,t] + pi/2 - cone[p,t]) * (x[p,t+1] - x[p,t])
+    + sin(a[p,t] + pi/2 - cone[p,t]) * (y[p,t+1] - y[p,t]) >= 0;
+
+subject to eq6_cone {(p,t) in MOVES}:
+      cos(a[p,t] - pi/2 + cone[p,t]) * (x[p,t+1] - x[p,t])
+    + sin(a[p,t] - pi/2 + cone[p,t]) * (y[p,t+1] - y[p,t]) >= 0;
+
+
+# ==== Part 2. (2) and (4) as printed ==================================================
+# Two binaries pick the quadrant whose row must hold; M switches off the other three.
+
+set PRINTED_MOVES within MOVES;
+set PRINTED_PAIRS dimen 3;        # (p,q,t) with p < q
+
+param minsep >= 0;
+param M1 {(p,t) in PRINTED_MOVES} := vmin[p,t] + vmax[p,t];
+param M2 {PRINTED_PAIRS} >= 0;    # minsep + the farthest that p and q can be apart
+
+var B1 {PRINTED_MOVES} binary;
+var B2 {PRINTED_MOVES} binary;
+var B3 {PRINTED_PAIRS} binary;
+var B4 {PRINTED_PAIRS} binary;
+
+subject to eq2_min_speed {(p,t) in PRINTED_MOVES, k in QUADRANTS}:
+      sx[k] * (x[p,t+1] - x[p,t]) + M1[p,t] * (if sx[k] > 0 then B1[p,t] else 1 - B1[p,t])
+    + sy[k] * (y[p,t+1] - y[p,t]) + M1[p,t] * (if sy[k] > 0 then B2[p,t] else 1 - B2[p,t])
+    >= vmin[p,t];
+
+subject to eq4_separation {(p,q,t) in PRINTED_PAIRS, k in QUADRANTS}:
+      sx[k] * (x[p,t] - x[q,t]) + M2[p,q,t] * (if sx[k] > 0 then B3[p,q,t] else 1 - B3[p,q,t])
+    + sy[k] * (y[p,t] - y[q,t]) + M2[p,q,t] * (if sy[k] > 0 then B4[p,q,t] else 1 - B4[p,q,t])
+    >= minsep;
+
+
+# ==== Part 3. (2) and (4) in tight form ===============================================
+
+# (2) A move lies beyond the chord that joins the cone's edges at vmin. Where the cone
+# meets more than one quadrant, binaries pick the one in which it reaches vmin.
+
+set CHORDS within MOVES;
+set SLOW_FACES within FACES;
+set SLOW := setof {(p,t,k) in SLOW_FACES} (p,t);
+
+param chordx {CHORDS};
+param chordy {CHORDS};
+param slowest {SLOW_FACES};       # the least that any legal move advances in quadrant k
+param lacking {(p,t,k) in SLOW_FACES} :=     # what the planned move lacks of vmin there
+    vmin[p,t] - sx[k] * (trajx[p,t+1] - trajx[p,t]) - sy[k] * (trajy[p,t+1] - trajy[p,t]);
+
+var quadrant {SLOW_FACES} binary;
+
+subject to eq2_chord {(p,t) in CHORDS}:
+    chordx[p,t] * (x[p,t+1] - x[p,t]) + chordy[p,t] * (y[p,t+1] - y[p,t]) >= vmin[p,t];
+
+subject to eq2_one_quadrant {(p,t) in SLOW}:
+    sum {k in QUADRANTS: (p,t,k) in SLOW_FACES} quadrant[p,t,k] = 1;
+
+subject to eq2_quadrant {(p,t,k) in SLOW_FACES}:
+    sx[k] * (x[p,t+1] - x[p,t]) + sy[k] * (y[p,t+1] - y[p,t])
+    >= slowest[p,t,k] + (vmin[p,t] - slowest[p,t,k]) * quadrant[p,t,k];
+
+subject to cut_zigzag {(p,t,k) in SLOW_FACES: lacking[p,t,k] > 0.001}:
+      (if sx[k] > 0 then west[p,t] + east[p,t+1] else east[p,t] + west[p,t+1])
+    + (if sy[k] > 0 then south[p,t] + north[p,t+1] else north[p,t] + south[p,t+1])
+    >= lacking[p,t,k] * quadrant[p,t,k];
+
+# (4) Seen from q, aircraft p is beyond one side of a convex zone. The sides are data: the
+# L1 diamond, an octagon around a circle, or the polygon of weather, which is a held q.
+
+set NORMALS dimen 3;              # (p,q,k): side k of the pair's zone
+set APART dimen 3;                # (p,q,t): the steps at which the pair is kept apart
+set SIDES dimen 4;                # (p,q,t,k): the sides within reach
+set HOLDS dimen 5;                # (p,q,t,k,u): side k, if picked for step t, holds at u
+set JUMPS dimen 6;                # (p,q,t,k,u,j): no time to fly from side k to side j
+
+param last_side integer, >= 0;
+param nx {NORMALS};
+param ny {NORMALS};
+param clearance {HOLDS};          # how far along its normal the side lies
+param nearest {HOLDS};            # the least that any legal flight gets along it
+param shortfall {SIDES} >= 0;     # the least deviation at step t that reaches the side
+
+var side {SIDES} binary;
+
+subject to eq4_one_side {(p,q,t) in APART}:
+    sum {k in 0..last_side: (p,q,t,k) in SIDES} side[p,q,t,k] = 1;
+
+subject to eq4_side {(p,q,t,k,u) in HOLDS}:
+    nx[p,q,k] * (x[p,u] - x[q,u]) + ny[p,q,k] * (y[p,u] - y[q,u])
+    >= nearest[p,q,t,k,u] + (clearance[p,q,t,k,u] - nearest[p,q,t,k,u]) * side[p,q,t,k];
+
+subject to cut_shortfall {(p,q,t) in APART}:
+      east[p,t] + west[p,t] + north[p,t] + south[p,t]
+    + east[q,t] + west[q,t] + north[q,t] + south[q,t]
+    >= sum {k in 0..last_side: (p,q,t,k) in SIDES} shortfall[p,q,t,k] * side[p,q,t,k];
+
+subject to cut_no_jump {(p,q,t,k,u,j) in JUMPS}: side[p,q,t,k] + side[p,q,u,j] <= 1;
+
+
+# ==== Part 4. Beyond the paper ========================================================
+
+# Real rules. Speed is a straight-line length: chords inside the circle of radius vmax
+# stand in for (3), and eq2_chord, set square to the heading, for (2). The sideways part
+# of a move, as a share of the planned speed v0, changes little from step to step.
+
+set ROUND within MOVES;
+set TURNS within MOVES;           # (p,t): the turn into move t, from the plan at entry
+
+param v0 {MOVES} > 0;
+param swerve {TURNS} >= 0;
+
+subject to real_max_speed {(p,t) in ROUND, j in {-3, -1, 1, 3}}:
+      cos(a[p,t] + j * cone[p,t]/4) * (x[p,t+1] - x[p,t])
+    + sin(a[p,t] + j * cone[p,t]/4) * (y[p,t+1] - y[p,t]) <= vmax[p,t] * cos(cone[p,t]/4);
+
+subject to real_turn {(p,t) in TURNS}:
+    -swerve[p,t] <=
+    sum {u in t-1..t: (p,u) in MOVES} (if u = t then 1 else -1) / v0[p,u]
+        * (cos(a[p,u]) * (y[p,u+1] - y[p,u]) - sin(a[p,u]) * (x[p,u+1] - x[p,u]))
+    <= swerve[p,t];
+
+# Level changes. Altitude is an offset from the plan, in levels of 1,000 ft, and a pair's
+# zone gains a top and a bottom.
+
+set LEVELS within CELLS;
+set CLIMBS within MOVES;
+set LEVEL_HOLDS dimen 5;          # as HOLDS, for the top and the bottom
+
+param level_price {LEVELS} >= 0;
+param most_climb {CLIMBS};        # in one move
+param most_descent {CLIMBS};
+param nz {LEVEL_HOLDS};           # 1 if p is to be above q, -1 if below
+param level_gap {LEVEL_HOLDS};    # as clearance and nearest, measured from the plan
+param level_nearest {LEVEL_HOLDS};
+
+var up {LEVELS} >= 0;
+var down {LEVELS} >= 0;
+
+subject to level_start {(p,t) in LEVELS inter HELD}: up[p,t] + down[p,t] = 0;
+
+subject to level_rate {(p,t) in CLIMBS}:
+    -most_descent[p,t] <= up[p,t+1] - down[p,t+1] - up[p,t] + down[p,t] <= most_climb[p,t];
+
+subject to level_side {(p,q,t,k,u) in LEVEL_HOLDS}:
+    nz[p,q,t,k,u] * (up[p,u] - down[p,u] - up[q,u] + down[q,u])
+    >= level_nearest[p,q,t,k,u]
+       + (level_gap[p,q,t,k,u] - level_nearest[p,q,t,k,u]) * side[p,q,t,k];
+
+subject to cut_level {(p,q,t,k,u) in LEVEL_HOLDS: level_gap[p,q,t,k,u] > 0}:
+    (if nz[p,q,t,k,u] > 0 then up[p,u] + down[q,u] else down[p,u] + up[q,u])
+    >= level_gap[p,q,t,k,u] * side[p,q,t,k];
+
+# Other objectives. Under each, an aircraft ends on its route, at most a lag behind its
+# plan. `time` puts a price on the lag.
+
+set ENDS within CELLS;
+
+param end_heading {ENDS};
+param most_lag {ENDS} >= 0;
+param lag_price {ENDS} >= 0;
+
+var behind {(p,t) in ENDS} >= 0, <= most_lag[p,t];
+
+subject to end_x {(p,t) in ENDS}: x[p,t] = trajx[p,t] - behind[p,t] * cos(end_heading[p,t]);
+subject to end_y {(p,t) in ENDS}: y[p,t] = trajy[p,t] - behind[p,t] * sin(end_heading[p,t]);
+subject to end_z {(p,t) in ENDS inter LEVELS}: up[p,t] + down[p,t] = 0;
+
+# `fuel`: the burn, convex in the pace, less the progress that it buys. All three are
+# shares of the planned move's.
+
+set BURNS within MOVES;
+set PACE_FACETS;                  # a polygon around the origin, for the length of a move
+set BURN_LINES;
+
+param fuel_price {BURNS} >= 0;
+param facet_angle {PACE_FACETS};
+param facet_scale {PACE_FACETS};
+param burn_base {BURN_LINES};
+param burn_slope {BURN_LINES} >= 0;
+
+var pace {BURNS};
+var waste {BURNS} >= 0;
+
+subject to fuel_pace {(p,t) in BURNS, j in PACE_FACETS}:
+    pace[p,t] >= facet_scale[j] / v0[p,t] * (
+          cos(a[p,t] + facet_angle[j]) * (x[p,t+1] - x[p,t])
+        + sin(a[p,t] + facet_angle[j]) * (y[p,t+1] - y[p,t]));
+
+subject to fuel_waste {(p,t) in BURNS, j in BURN_LINES}:
+    waste[p,t] >= burn_base[j] + burn_slope[j] * pace[p,t]
+        - (cos(a[p,t]) * (x[p,t+1] - x[p,t]) + sin(a[p,t]) * (y[p,t+1] - y[p,t])) / v0[p,t];
+
+# `fewest-changes`: an aircraft stays on its plan in every cell, or pays once.
+
+set COUNTED;                      # aircraft
+set COUNTED_CELLS within CELLS;
+set CLASHES dimen 2;              # (p,q): pairs that cannot both stay
+
+param change_price {COUNTED} >= 0;
+param farthest {COUNTED_CELLS};   # no legal flight deviates more
+
+var stays {COUNTED} binary;
+var leaves {COUNTED} binary;
+var changed {COUNTED} >= 0;
+
+subject to change_or_not {p in COUNTED}: stays[p] + leaves[p] = 1;
+subject to change_counts {p in COUNTED}: changed[p] >= leaves[p];
+
+subject to change_none {(p,t) in COUNTED_CELLS}:
+    farthest[p,t] * (1 - stays[p]) - east[p,t] - west[p,t] - north[p,t] - south[p,t]
+    - (if (p,t) in LEVELS then up[p,t] + down[p,t] else 0) >= 0;
+
+subject to cut_clash {(p,q) in CLASHES}:
+    sum {r in COUNTED: r = p or r = q} leaves[r] >= 1;
+
+subject to surcharges: surcharge =
+      sum {(p,t) in LEVELS} level_price[p,t] * (up[p,t] + down[p,t])
+    + sum {(p,t) in ENDS} lag_price[p,t] * behind[p,t]
+    + sum {(p,t) in BURNS} fuel_price[p,t] * waste[p,t]
+    + sum {p in COUNTED} change_price[p] * changed[p];
+
+end;
