@@ -1,0 +1,69 @@
+"""The public functions that work on results and scenarios."""
+
+from __future__ import annotations
+
+import math
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from harness import verifier
+from harness.envelope import Envelope
+from harness.formats import result_folder
+from harness.objectives import Objective
+from harness.result import Result
+from harness.scenario import Scenario
+from harness.verifier import Verification
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_CONFLICT_COLUMNS = ["aircraft", "step", "start_s", "end_s", "duration_s", "closest_nm", "closest_at_s"]
+
+
+def load(folder: str | os.PathLike[str]) -> Result:
+    """Read a result folder."""
+    return result_folder.load(Path(folder))
+
+
+def conflicts(scenario: Scenario) -> pd.DataFrame:
+    """The plan's conflicts under the scenario's rules, a row for each encounter."""
+    found = [loss.as_dict(scenario.plan) for loss in verifier.conflicts_of(scenario, scenario.plan)]
+    return pd.DataFrame(found, columns=None if found else _CONFLICT_COLUMNS)
+
+
+def verify(result: Result | str | os.PathLike[str]) -> Verification:
+    """Check a result, or its folder: against the rules, and against its own summary."""
+    result = result if isinstance(result, Result) else load(result)
+    verdict = verifier.check(result.scenario, result.tracks)
+    if not verdict.ok or not result.conflict_free:
+        return verdict
+    objective = Objective(Envelope.of(result.scenario))
+    found = {
+        "objective_nm": verdict.objective_nm,
+        "objective_value": float(objective.value(result.tracks.points).sum()),
+        "route_changes": verdict.route_changes,
+        "closest_approach_nm": verdict.closest_approach_nm,
+    }
+    wrong = [
+        f"the summary gives {name} as {getattr(result, name)}, the trajectories as {value}"
+        for name, value in found.items()
+        if not _agree(getattr(result, name), value)
+    ]
+    return replace(verdict, violations=tuple(wrong))
+
+
+def _agree(claimed: float | None, found: float | None) -> bool:
+    if claimed is None or found is None:
+        return claimed == found
+    return math.isclose(claimed, found, rel_tol=1e-6, abs_tol=1e-3)
+
+
+def figures(source: Result | str | os.PathLike[str]) -> dict[str, Figure]:
+    """The report's figures by name, for a result or for the folder of a result or a study."""
+    from harness.report import figures_of
+
+    return figures_of(source if isinstance(source, Result) else Path(source))

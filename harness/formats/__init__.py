@@ -1,0 +1,1 @@
+"""Files in, and files out. docs/formats.md describes them."""

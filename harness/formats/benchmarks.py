@@ -1,0 +1,107 @@
+"""Published instances that give only starts and velocities: acrp-lib and the TD generator."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from harness.envelope import unit
+from harness.errors import InputError
+from harness.formats.sampling import Flight, Period, sample
+from harness.formats.text import require_at_most
+from harness.rules import Rules
+from harness.scenario import Scenario
+from harness.tracks import STEP_S, Floats
+
+MOST_AIRCRAFT = 2000
+# These files have no horizon. Ours ends this long after the last encounter, within limits.
+AFTER_S, SHORTEST_S, LONGEST_S = 600, 1200, 4 * 3600
+
+
+def is_acrp(text: str) -> bool:
+    return re.search(r"(?m)^\s*param\s+(v0|cap|n)\s*:=", text[:100_000]) is not None
+
+
+def is_td(text: str) -> bool:
+    return re.search(r"(?m)^\s*p0\s*=\s*\{", text[:100_000]) is not None
+
+
+def read_acrp(source: str, text: str, period: Period) -> Scenario:
+    """AMPL data in 100 n.m. and 100 kt, with `cap` in radians anticlockwise from east."""
+    text = re.sub(r"#.*", "", text)
+    params = {
+        match[1]: (match.start(1), _numbers(source, text, match.start(2), match[2]))
+        for match in re.finditer(r"param\s+(\w+)\s*:=([^;]*);", text)
+    }
+
+    def param(name: str, count: int | None = None) -> Floats:
+        if name not in params:
+            raise InputError(f"{source}: param {name} is missing, or does not end with ';'")
+        at, numbers = params[name]
+        if count is None and len(numbers) == 1 and numbers[0] > 0:
+            return numbers
+        if count and len(numbers) == 2 * count and sorted(numbers[::2]) == list(range(1, count + 1)):
+            return numbers[1::2][np.argsort(numbers[::2])]
+        expected = f"a value for each aircraft from 1 to {count}" if count else "one positive number"
+        raise InputError(f"{source}, line {_line(text, at)}: param {name} must have {expected}")
+
+    count = int(np.ceil(param("n")[0]))
+    require_at_most(source, count, MOST_AIRCRAFT, "aircraft")
+    if re.search(r"param\s+[xy]0\b", text):
+        starts = np.column_stack([param("x0", count), param("y0", count)])
+    else:
+        starts = param("radius") * unit(2 * np.pi * np.arange(count) / count)
+    velocities = param("v0", count)[:, None] * unit(param("cap", count))
+    rules = Rules("real", separation_nm=round(100 * float(param("d")[0]), 9))
+    return _straight(source, 100 * starts, 100 * velocities, rules, period)
+
+
+def read_td(source: str, text: str, period: Period) -> Scenario:
+    """Only (Vx,Vy) is read: in the generator's circle modes, V_polar points backwards."""
+    blocks = []
+    for name in ("p0", "(Vx,Vy)"):
+        match = re.search(re.escape(name) + r"\s*=\s*\{([^{}]*)\}", text)
+        if not match:
+            raise InputError(f"{source}: the block {name}={{...}} is missing, or is not closed")
+        rows = []
+        for row in re.finditer(r"\S.*", match[1]):
+            at = match.start(1) + row.start()
+            rows.append(_numbers(source, text, at, row[0]))
+            if len(rows[-1]) != 2:
+                raise InputError(f"{source}, line {_line(text, at)}: expected two numbers, x and y")
+            require_at_most(source, len(rows), MOST_AIRCRAFT, "aircraft or more")
+        blocks.append(np.array(rows))
+    if len(blocks[0]) != len(blocks[1]) or not len(blocks[0]):
+        raise InputError(f"{source}: p0 has {len(blocks[0])} rows and (Vx,Vy) {len(blocks[1])}")
+    return _straight(source, blocks[0], blocks[1], Rules("real"), period)
+
+
+def _straight(source: str, starts: Floats, kt: Floats, rules: Rules, period: Period) -> Scenario:
+    i, j = np.triu_indices(len(starts), 1)
+    gap, drift = starts[i] - starts[j], (kt[i] - kt[j]) / 3600
+    when_s = (-(gap * drift).sum(axis=1) / np.maximum((drift**2).sum(axis=1), 1e-12)).clip(min=0)
+    near = np.hypot(*(gap + drift * when_s[:, None]).T) < 2 * rules.separation_nm
+    last_s = when_s[near & (when_s < LONGEST_S)].max(initial=0)
+    times = np.array([0, STEP_S * round(max(last_s + AFTER_S, SHORTEST_S) / STEP_S)])
+    flights = {
+        f"p{p + 1}": Flight.through(times, start + np.outer(times, velocity / 3600))
+        for p, (start, velocity) in enumerate(zip(starts, kt, strict=True))
+    }
+    return Scenario(sample(source, flights, period), rules)
+
+
+def _numbers(source: str, text: str, at: int, part: str) -> Floats:
+    """The numbers in a part of the text that starts at `at`."""
+    numbers = []
+    for word in re.finditer(r"\S+", part):
+        if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", word[0]) or abs(float(word[0])) > 1e5:
+            hint = "; is a ';' missing before it?" * (word[0] == "param")
+            line = _line(text, at + word.start())
+            raise InputError(f"{source}, line {line}: {word[0][:40]!r} is not a usable number{hint}")
+        numbers.append(float(word[0]))
+    return np.array(numbers)
+
+
+def _line(text: str, at: int) -> int:
+    return text.count("\n", 0, at) + 1

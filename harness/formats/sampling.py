@@ -1,0 +1,99 @@
+"""Positions at any times become positions at the model's steps."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from harness.errors import InputError, InputWarning
+from harness.formats.text import MOST_AIRCRAFT, MOST_CELLS, MOST_DAYS, require_at_most
+from harness.formats.values import natural_order
+from harness.projection import Origin
+from harness.tracks import STEP_S, Floats, Tracks
+
+DAY_S = 86_400
+FARTHEST_NM = 1e5
+Moment = str | float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Flight:
+    first_s: float
+    last_s: float
+    at: Callable[[Floats], Floats]  # times to rows of (x, y) or (x, y, z)
+
+    @classmethod
+    def through(cls, times: Floats, points: Floats) -> Flight:
+        """Straight from each point to the next."""
+        return cls(
+            times[0],
+            times[-1],
+            lambda t: np.column_stack([np.interp(t, times, axis) for axis in points.T]),
+        )
+
+
+@dataclass(frozen=True)
+class Period:
+    """`--from` and `--to`: seconds, a time of day on the traffic's first day, or a date and time."""
+
+    start: Moment = None
+    end: Moment = None
+
+    def limits(self, source: str, first_s: float, last_s: float) -> tuple[float, float]:
+        start = first_s if self.start is None else _seconds("--from", self.start, first_s)
+        end = last_s if self.end is None else _seconds("--to", self.end, first_s)
+        if start > last_s or end < first_s or start > end:
+            span = (
+                f"{pd.Timestamp(first_s, unit='s')} to {pd.Timestamp(last_s, unit='s')} UTC"
+                if first_s > 1e8
+                else f"{first_s:g} to {last_s:g} s"
+            )
+            raise InputError(f"{source}: no traffic between --from and --to; it runs from {span}")
+        return max(start, first_s), min(end, last_s)
+
+
+def _seconds(flag: str, moment: str | float, first_s: float) -> float:
+    text = str(moment).strip()
+    if re.fullmatch(r"-?\d+(\.\d*)?", text):
+        return float(text)
+    if clock := re.fullmatch(r"(\d{1,2}):([0-5]\d)(?::([0-5]\d))?Z?", text):
+        hours, minutes, seconds = (int(part or 0) for part in clock.groups())
+        return max(first_s, 0) // DAY_S * DAY_S + 3600 * hours + 60 * minutes + seconds
+    time = pd.to_datetime(text, utc=True, errors="coerce", format="ISO8601")
+    if pd.isna(time):
+        raise InputError(f"{flag} {text!r} is not a time; write 11:30, 2018-08-01T11:30 or seconds")
+    return time.timestamp()
+
+
+def sample(
+    source: str, flights: Mapping[str, Flight], period: Period, origin: Origin | None = None
+) -> Tracks:
+    """Aircraft are put in the order of their names, so that the order of rows never matters."""
+    first_s = min(flight.first_s for flight in flights.values())
+    start_s, end_s = period.limits(source, first_s, max(f.last_s for f in flights.values()))
+    require_at_most(source, (end_s - start_s) / DAY_S, MOST_DAYS, "days")
+    spans, brief = {}, []
+    for name in sorted(flights, key=natural_order):
+        first, last = max(flights[name].first_s, start_s), min(flights[name].last_s, end_s)
+        steps = range(int(np.ceil((first - start_s) / STEP_S - 1e-6)), int((last - start_s) / STEP_S + 1e-6) + 1)
+        if len(steps) > 1:
+            spans[name] = steps
+        elif first <= last:
+            brief.append(name)
+    if not spans:
+        raise InputError(f"{source}: no aircraft flies for a whole step of {STEP_S} s")
+    if brief:
+        listed = ", ".join(brief[:10]) + ", ..." * (len(brief) > 10)
+        text = f"{source}: left out, as not there for a whole step of {STEP_S} s: {listed}"
+        warnings.warn(text, InputWarning, stacklevel=2)
+    require_at_most(source, len(spans), MOST_AIRCRAFT, "aircraft")
+    require_at_most(source, sum(map(len, spans.values())), MOST_CELLS, f"positions at steps of {STEP_S} s")
+    skipped = min(steps.start for steps in spans.values())
+    routes = [flights[name].at(start_s + STEP_S * np.array(spans[name])) for name in spans]
+    firsts = [steps.start - skipped for steps in spans.values()]
+    return Tracks.of(list(spans), routes, firsts, float(start_s + STEP_S * skipped), origin)

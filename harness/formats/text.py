@@ -1,0 +1,89 @@
+"""From a file's bytes to its text, however it was saved; and the limits on size."""
+
+from __future__ import annotations
+
+import codecs
+import gzip
+import unicodedata
+import warnings
+import zlib
+from pathlib import Path
+
+from harness.errors import InputError, InputWarning
+
+# A day of upper airspace over a country is some 140,000 rows, 1,200 aircraft, 90,000 cells.
+MOST_BYTES = 512 * 2**20  # unpacked
+MOST_ROWS = 3_000_000
+MOST_AIRCRAFT = 20_000
+MOST_CELLS = 2_000_000
+MOST_DAYS = 31
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16's, with which it starts
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or a workbook",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+    b"PAR1": "a Parquet file",
+    b"%PDF": "a PDF",
+}
+
+
+def read_text(path: Path) -> str:
+    data = _read_bytes(path)
+    for mark, kind in _NOT_TEXT.items():
+        if data.startswith(mark):
+            raise InputError(f"{path}: this is {kind}; save the table as CSV")
+    text = _decode(path, data).lstrip("\ufeff").rstrip("\x1a")
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file")
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty")
+    return unicodedata.normalize("NFC", text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def require_at_most(source: object, count: float, most: int, what: str) -> None:
+    if count > most:
+        raise InputError(
+            f"{source}: {count:,.0f} {what}, and the limit is {most:,}; "
+            "split the traffic by time or by area"
+        )
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        require_at_most(path, path.stat().st_size, MOST_BYTES, "bytes")
+        with path.open("rb") as file:
+            stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+            data = stream.read(MOST_BYTES + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(f"{path}: the gzip archive is damaged or cut short") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror}") from None
+    require_at_most(path, len(data), MOST_BYTES, "bytes or more when unpacked")
+    return data
+
+
+def _decode(path: Path, data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
+    head = data[:400]
+    if encoding == "utf-8" and head.count(0) > len(head) / 3:  # UTF-16 without its mark
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise InputError(f"{path}: this is not a text file, or its {encoding} is damaged") from None
+        line = data.count(b"\n", 0, error.start) + 1
+    # Digits are the same in all legacy code pages, so a wrong guess can only misspell a name.
+    if b"\0" not in data:
+        warnings.warn(
+            f"{path}, line {line}: not UTF-8, so read as Windows-1252; if a name looks wrong, "
+            "save the file as UTF-8",
+            InputWarning,
+            stacklevel=2,
+        )
+    return data.decode("cp1252", "replace")

@@ -1,0 +1,79 @@
+"""What a run gives. A failed one has no objective, so it cannot pass for a good number."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import asdict, dataclass, field, fields
+from typing import TYPE_CHECKING, Any, Literal
+
+from harness.scenario import OBJECTIVE_UNITS, Scenario
+from harness.tracks import Tracks
+from harness.verifier import Loss
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+Status = Literal["optimal", "feasible", "deadlock", "infeasible", "time_limit"]
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    scenario: Scenario = field(repr=False)
+    tracks: Tracks = field(repr=False)  # resolved as far as the run got
+    conflicts: tuple[Loss, ...] = field(repr=False)  # that remain
+    status: Status
+    strategy: str
+    objective_nm: float | None  # the total L1 deviation
+    lower_bound_nm: float | None  # on that, where it is what was minimised
+    objective_value: float | None  # of the scenario's objective, weights included, in its unit
+    lower_bound: float | None
+    gap: float | None  # (objective_value - lower_bound) / objective_value
+    route_changes: int
+    replans: int
+    widenings: int = field(repr=False)
+    closest_approach_nm: float | None
+    runtime_s: float
+    slowest_replan_s: float = field(repr=False)
+    solves: int = field(repr=False)
+    seconds: dict[str, float] = field(repr=False)  # by stage, summed over the workers
+    engine: str = field(repr=False)
+    solver: str = field(repr=False)
+    formulation: str = field(repr=False)
+    options: dict[str, Any] = field(repr=False)
+    versions: dict[str, str] = field(repr=False)
+
+    @property
+    def conflict_free(self) -> bool:
+        return self.status in ("optimal", "feasible")
+
+    @property
+    def plan(self) -> pd.DataFrame:
+        return self.scenario.plan.frame()
+
+    @property
+    def trajectories(self) -> pd.DataFrame:
+        return self.tracks.frame()
+
+    def summary(self) -> dict[str, Any]:
+        """The contents of summary.json."""
+        scenario, plan = self.scenario, self.scenario.plan
+        return {
+            "format": FORMAT,
+            **{name: getattr(self, name) for name in PLAIN_FIELDS},
+            "objective": scenario.objective,
+            "objective_unit": OBJECTIVE_UNITS[scenario.objective],
+            "rules": scenario.rules.name,
+            "conflicts": [loss.as_dict(plan) for loss in self.conflicts],
+            "scenario": scenario.settings(),
+            "origin": asdict(plan.origin) if plan.origin else None,
+        }
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write plan.csv, trajectories.csv and summary.json, all or none."""
+        from harness.formats.result_folder import save
+
+        save(self, folder)
+
+
+PLAIN_FIELDS = [f.name for f in fields(Result) if f.name not in ("scenario", "tracks", "conflicts")]

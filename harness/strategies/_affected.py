@@ -1,0 +1,51 @@
+"""Who may be affected within a window: a component of the paper's potential-conflict graph."""
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from harness.airspace import Airspace
+from harness.detection import Conflict
+from harness.tracks import Floats, Ints
+
+
+def affected(sky: Airspace, conflict: Conflict, start: int, end: int) -> list[int]:
+    plan, envelope = sky.problem.plan, sky.problem.envelope
+    flying = np.flatnonzero((plan.first_step <= end) & (plan.last_step >= start))
+    windows = [plan.cells(p, start, end) for p in flying]
+    position = sky.problem.current[[cells[0] for cells in windows], :2]
+    # Over a whole window, each aircraft can travel 2·w·vmax.
+    travel = np.array([envelope.vmax[cells[:-1]].sum() for cells in windows])
+    minsep = sky.problem.scenario.rules.separation_nm
+
+    i, j = KDTree(position).query_pairs(2 * travel.max() + minsep, output_type="ndarray").T
+    dx, dy = (position[j] - position[i]).T
+    closing = travel[i] + travel[j]
+    if sky.options.filter == "closing":
+        heading, cone = np.array([_cone(sky, cells) for cells in windows]).T
+        bearing = np.arctan2(dy, dx)
+        closing = travel[i] * _share_towards(bearing - heading[i], cone[i])
+        closing += travel[j] * _share_towards(bearing + np.pi - heading[j], cone[j])
+    linked = np.hypot(dx, dy) <= closing + minsep
+
+    graph = coo_matrix((np.ones(linked.sum()), (i[linked], j[linked])), shape=(len(flying),) * 2)
+    component = connected_components(graph, directed=False)[1]
+    ours = component[np.isin(flying, (conflict.p, conflict.q))]
+    return list(flying[np.isin(component, ours)].tolist())
+
+
+def _cone(sky: Airspace, cells: Ints) -> tuple[float, float]:
+    """One heading and half-angle that hold the cones of all these cells."""
+    heading = np.unwrap(sky.problem.envelope.heading[cells])
+    middle, spread = (heading.max() + heading.min()) / 2, np.ptp(heading) / 2
+    return middle, spread + sky.problem.envelope.cone[cells].max()
+
+
+def _share_towards(off_heading: Floats, cone: Floats) -> Floats:
+    """Of vmax: all of it within the cone, else what its nearer edge gives, and never below 0.
+
+    A negative share would count on the aircraft flying away at full speed.
+    """
+    outside = np.abs(np.angle(np.exp(1j * off_heading))) - cone
+    return np.cos(outside.clip(0, np.pi / 2))

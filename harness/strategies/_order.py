@@ -1,0 +1,28 @@
+"""The order in which aircraft become active, which the paper calls exogenous."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from harness.airspace import Airspace
+from harness.detection import Conflict
+
+
+def in_order(sky: Airspace, conflicts: list[Conflict], default: str) -> list[int]:
+    """The aircraft in these conflicts. Ties go to the earlier aircraft."""
+    partners: dict[int, set[int]] = defaultdict(set)
+    earliest: dict[int, int] = {}
+    for conflict in sorted(conflicts):
+        for p, other in ((conflict.p, conflict.q), (conflict.q, conflict.p)):
+            partners[p].add(other)
+            earliest.setdefault(p, conflict.first)
+    listed = sorted(p for p in partners if p in sky.aircraft)
+    match sky.options.order or default:
+        case "most-conflicts":
+            return sorted(listed, key=lambda p: -len(partners[p]))
+        case "earliest":
+            return sorted(listed, key=lambda p: earliest[p])
+        case "random":
+            rank = np.random.default_rng(sky.options.order_seed).permutation(len(sky.aircraft))
+            return sorted(listed, key=lambda p: rank[p])
+    return listed

@@ -1,0 +1,13 @@
+"""Distributed control: one active aircraft at a time replans around all the others."""
+
+from harness.airspace import Airspace
+from harness.strategies._order import in_order
+
+
+def resolve(sky: Airspace) -> None:
+    while conflicts := sky.conflicts():  # step 3: stop when there are none
+        for p in in_order(sky, conflicts, default="most-conflicts"):  # step 2
+            if sky.replan([p]):  # steps 4 and 5
+                break
+        else:
+            sky.give_up(conflicts[0])  # nobody can move: a deadlock

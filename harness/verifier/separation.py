@@ -1,0 +1,149 @@
+"""Pairs of aircraft: (4), at the steps or all the way between them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from harness.rules import TOLERANCE_NM
+from harness.scenario import Scenario
+from harness.tracks import FT_PER_LEVEL, STEP_S, Floats, Ints, Tracks
+
+TOLERANCE = 2 * TOLERANCE_NM
+MOST_PAIRS = 2_000_000  # in the search for a closest approach that is no conflict
+
+
+@dataclass(frozen=True)
+class Loss:
+    """A loss of separation, between two aircraft or between one and weather."""
+
+    aircraft: tuple[str, str]
+    start_s: float
+    end_s: float
+    closest_nm: float  # as the rules measure it; 0 in weather
+    closest_at_s: float
+    is_weather: bool = False
+    cause: str | None = None  # in a result: inseparable, deadlock or time_limit
+
+    def describe(self, tracks: Tracks) -> str:
+        first, second = self.aircraft
+        step = int((self.start_s - tracks.start_s) // STEP_S)
+        when = f"from {tracks.clock(round(self.start_s, 1))} (step {step})"
+        when += f" to {tracks.clock(round(self.end_s, 1))}"
+        if self.is_weather:
+            return f"{first} is inside {second} {when}"
+        return f"{first} and {second} {when}, down to {self.closest_nm:.2f} n.m."
+
+    def as_dict(self, tracks: Tracks) -> dict[str, Any]:
+        entry = {
+            "aircraft": list(self.aircraft),
+            "step": int((self.start_s - tracks.start_s) // STEP_S),
+            "start_s": round(self.start_s, 2),
+            "end_s": round(self.end_s, 2),
+            "duration_s": round(self.end_s - self.start_s, 2),
+            "closest_nm": round(self.closest_nm, 4),
+            "closest_at_s": round(self.closest_at_s, 2),
+        }
+        if tracks.origin:
+            entry["start_utc"] = tracks.clock(self.start_s)
+        return entry | ({"cause": self.cause} if self.cause else {})
+
+
+class Passes(NamedTuple):
+    """Pairs of cells; over a move, the first is at `gap + s * drift` from the second."""
+
+    i: Ints
+    j: Ints
+    gap: Any  # complex
+    drift: Any
+    start: Floats  # the s, from 0 to 1, between which they are at one level
+    end: Floats
+
+    def nearest(self) -> tuple[Floats, Floats]:
+        """The s of each closest approach, and its distance."""
+        s = -(self.gap * self.drift.conj()).real / np.maximum(np.abs(self.drift) ** 2, 1e-18)
+        s = s.clip(self.start, self.end)
+        return s, np.abs(self.gap + s * self.drift)
+
+
+def losses(scenario: Scenario, flown: Tracks) -> list[Loss]:
+    limit, real = scenario.rules.separation_nm, scenario.rules.real
+    passes = _passes(scenario, flown, limit, between_steps=real)
+    if real:
+        s, distance = passes.nearest()
+        # The pair is within the limit for as long on either side of the line's nearest point.
+        pace = np.maximum(np.abs(passes.drift), 1e-9)
+        middle = -(passes.gap * passes.drift.conj()).real / pace**2
+        half = np.sqrt((limit**2 - np.abs(passes.gap + middle * passes.drift) ** 2).clip(0)) / pace
+        start, end = np.maximum(middle - half, passes.start), np.minimum(middle + half, passes.end)
+    else:
+        distance = np.abs(passes.gap.real) + np.abs(passes.gap.imag)
+        s = start = end = np.zeros(len(distance))
+    found = []
+    for n in np.flatnonzero(distance < limit - TOLERANCE):
+        i, j = passes.i[n], passes.j[n]
+        pair = flown.names[flown.aircraft[i]], flown.names[flown.aircraft[j]]
+        first, last, at = (flown.time_s(flown.step[i] + part[n]) for part in (start, end, s))
+        found.append(Loss(pair, first, last, float(distance[n]), at))
+    return joined(found, within_s=1e-3 if real else STEP_S)
+
+
+def joined(parts: Iterable[Loss], within_s: float) -> list[Loss]:
+    """One loss for each encounter, out of one for each step."""
+    whole: list[Loss] = []
+    for part in sorted(parts, key=lambda loss: (loss.aircraft, loss.start_s)):
+        last = whole[-1] if whole else None
+        if last and last.aircraft == part.aircraft and part.start_s <= last.end_s + within_s + 1e-6:
+            closer = part if part.closest_nm < last.closest_nm else last
+            whole[-1] = replace(closer, start_s=last.start_s, end_s=max(part.end_s, last.end_s))
+        else:
+            whole.append(part)
+    return whole
+
+
+def closest_approach(scenario: Scenario, flown: Tracks) -> float | None:
+    """In a straight line, between steps too; None if no two aircraft share a level and a time."""
+    within, extent = 2 * scenario.rules.separation_nm, np.ptp(flown.points[:, :2], axis=0).sum()
+    while True:
+        closest = _passes(scenario, flown, within, between_steps=True).nearest()[1].min(initial=np.inf)
+        crowd = np.bincount(flown.step).astype(float)
+        expected_pairs = (crowd**2).sum() * min(4 * within / max(extent, 1), 1) ** 2
+        if closest <= within or within > extent or expected_pairs > MOST_PAIRS:
+            return float(closest) if np.isfinite(closest) else None
+        within *= 4
+
+
+def _passes(scenario: Scenario, flown: Tracks, within: float, between_steps: bool) -> Passes:
+    position = flown.points[:, 0] + 1j * flown.points[:, 1]
+    longest = np.abs(np.diff(position))[flown.flies_on[:-1]].max(initial=0) * between_steps
+    by_step = np.argsort(flown.step, kind="stable")
+    pairs = [np.empty((0, 2), dtype=int)]
+    for cells in np.split(by_step, np.flatnonzero(np.diff(flown.step[by_step])) + 1):
+        tree = KDTree(flown.points[cells, :2])
+        pairs.append(cells[tree.query_pairs(within + 2 * longest, output_type="ndarray")])
+    i, j = np.concatenate(pairs).T
+    onward = flown.flies_on[i] & flown.flies_on[j] & between_steps
+    i2, j2 = i + onward, j + onward
+
+    rules, planned, altitude = scenario.rules, scenario.plan.points[:, 2], flown.points[:, 2]
+    whole_gap = rules.vertical_ft / FT_PER_LEVEL - TOLERANCE
+    wobbly_gap = whole_gap - rules.wobble_ft / FT_PER_LEVEL
+    before, after = planned[i] - planned[j], planned[i2] - planned[j2]
+    planned_apart = (np.minimum(abs(before), abs(after)) >= wobbly_gap) & (before * after > 0)
+    as_planned = np.abs(altitude - planned) <= TOLERANCE
+    forgiven = planned_apart | as_planned[i] & as_planned[j] & as_planned[i2] & as_planned[j2]
+    needed = np.where(forgiven, wobbly_gap, whole_gap)
+
+    height = altitude[i] - altitude[j]
+    climb = altitude[i2] - altitude[j2] - height
+    climb[climb == 0] = 1e-18
+    crossings = np.sort([(-needed - height) / climb, (needed - height) / climb], axis=0)
+    start, end = crossings[0].clip(min=0), crossings[1].clip(max=1) * onward
+    level = np.where(onward, start < end, np.abs(height) < needed)
+    gap = position[i] - position[j]
+    columns = i, j, gap, position[i2] - position[j2] - gap, start * onward, end
+    return Passes(*(column[level] for column in columns))
