@@ -21,14 +21,16 @@ from harness.tracks import Tracks
 from harness.verifier import Loss
 
 
+def contents(result: Result, folder: Path) -> dict[Path, str]:
+    return {
+        folder / "plan.csv": tracks_csv(result.scenario.plan),
+        folder / "trajectories.csv": tracks_csv(result.tracks),
+        folder / "summary.json": json_text(result.summary()),
+    }
+
+
 def save(result: Result, folder: str | os.PathLike[str]) -> None:
-    write_files(
-        {
-            Path(folder, "plan.csv"): tracks_csv(result.scenario.plan),
-            Path(folder, "trajectories.csv"): tracks_csv(result.tracks),
-            Path(folder, "summary.json"): json_text(result.summary()),
-        }
-    )
+    write_files(contents(result, Path(folder)))
 
 
 def json_text(contents: object) -> str:

@@ -1,0 +1,68 @@
+# Every target sets up what it needs in .venv. Options pass through, as in
+#   make reproduce SOLVER=gurobi ENGINE=ampl FORMULATION=paper TIME_LIMIT=20000
+
+PYTHON ?= python3
+VENV ?= .venv
+OUT ?= results
+BIN := $(VENV)/bin
+STUDIES := claims printed sensitivity stability altitude
+
+FLAGS := $(strip $(if $(ENGINE),--engine $(ENGINE)) $(if $(SOLVER),--solver $(SOLVER)) \
+	$(if $(FORMULATION),--formulation $(FORMULATION)) $(if $(JOBS),--jobs $(JOBS)) \
+	$(if $(TIME_LIMIT),--time-limit $(TIME_LIMIT)) $(if $(GAP),--gap $(GAP)))
+# The embedded engine needs a package for these solvers; AMPL brings its own drivers.
+NEEDED := setup $(if $(filter ampl,$(ENGINE)),,$(filter cbc gurobi,$(SOLVER)))
+
+.PHONY: reproduce diff test lint study bench doctor setup ampl cbc gurobi dask bluesky clean
+.NOTPARALLEL:
+
+reproduce: $(NEEDED)
+	$(BIN)/minsep reproduce --out $(OUT) $(FLAGS)
+
+diff:
+	@cat $(OUT)/comparison.md
+
+test: $(VENV)/.has-test
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+lint: $(VENV)/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+study: $(NEEDED)
+	@set -e; for name in $(STUDIES); do \
+		$(BIN)/minsep study experiments/$$name.toml --out $(OUT)/studies/$$name $(FLAGS) \
+			$(if $(RESTART),--restart) $(if $(SCHEDULER),--scheduler $(SCHEDULER)); \
+	done
+	$(BIN)/minsep reproduce --out $(OUT) $(FLAGS)
+
+bench: setup cbc gurobi
+	$(BIN)/minsep bench
+
+doctor: setup
+	$(BIN)/minsep doctor
+
+ampl: setup
+	@$(BIN)/python -m amplpy.modules install highs cbc gurobi || { \
+		echo "AMPL's modules could not be fetched; the embedded engine works without them." >&2; \
+		exit 2; }
+	@echo "For models over the demo's size: $(BIN)/python -m amplpy.modules activate UUID"
+	$(BIN)/minsep doctor
+
+setup: $(VENV)/.installed
+
+cbc gurobi dask bluesky: %: $(VENV)/.has-%
+
+$(VENV)/.installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "minsep needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+$(VENV)/.has-%: $(VENV)/.installed
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	@touch $@
+
+clean:
+	rm -rf $(VENV) out dist

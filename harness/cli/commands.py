@@ -1,0 +1,227 @@
+"""A function for each command; each returns the exit status and imports only what it needs."""
+
+from __future__ import annotations
+
+import json
+import shutil
+import sys
+import tempfile
+from argparse import Namespace
+from collections.abc import Iterable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import harness
+from harness import markdown
+from harness.cli import display
+from harness.errors import InputError, Interrupted
+from harness.files import require_writable, write_files
+from harness.options import Options
+from harness.scenario import SETTINGS, Scenario
+
+# The flags that only some built-in strategies heed.
+_HEEDED_BY = {
+    "window": ("time-window", "combined"),
+    "strict_window": ("time-window", "combined"),
+    "filter": ("time-window",),
+    "radius_nm": ("detection-radius", "combined"),
+    "order": ("distributed", "detection-radius", "combined"),
+}
+
+
+def _given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in names if hasattr(arguments, name)}
+
+
+def _options(arguments: Namespace) -> dict[str, Any]:
+    options = _given(arguments, (f.name for f in fields(Options) if f.name != "keep_data"))
+    Options(**options)  # fails now, not after reading the traffic
+    return options
+
+
+def _scenario(arguments: Namespace) -> Scenario:
+    return harness.read(arguments.file, **_given(arguments, ("start", "end", "level", *SETTINGS)))
+
+
+def generate(arguments: Namespace) -> int:
+    from harness import generator
+    from harness.formats.tracks_file import tracks_csv
+
+    make = generator.generate_field if arguments.pattern == "field" else generator.generate
+    text = tracks_csv(make(arguments.aircraft, arguments.seed).plan)
+    if arguments.out is None:
+        sys.stdout.write(text)
+    else:
+        write_files({arguments.out: text})
+        print(f"wrote {arguments.aircraft} aircraft to {arguments.out}")
+    return 0
+
+
+def conflicts(arguments: Namespace) -> int:
+    from harness.verifier import conflicts_of
+
+    scenario = _scenario(arguments)
+    found, plan = conflicts_of(scenario, scenario.plan), scenario.plan
+    if arguments.json:
+        print(scenario.rules.describe(), file=sys.stderr)
+        print(json.dumps([loss.as_dict(plan) for loss in found], indent=2))
+    else:
+        pairs = len({loss.aircraft for loss in found})
+        print(f"{len(plan.names)} aircraft, {pairs} conflicting pairs, {len(found)} encounters")
+        print(scenario.rules.describe())
+        for loss in found:
+            print(f"  {loss.describe(plan)}")
+    return int(bool(found))
+
+
+def solve(arguments: Namespace) -> int:
+    options, out = _options(arguments), arguments.out
+    require_writable(out)
+    for name, heeded_by in _HEEDED_BY.items():
+        if name in options and arguments.strategy in {"centralized", *sum(_HEEDED_BY.values(), ())} - {*heeded_by}:
+            flag = "--" + name.removesuffix("_nm").replace("_", "-")
+            print(f"warning: {flag} is for {' and '.join(heeded_by)}, and has no effect here", file=sys.stderr)
+    scenario = _scenario(arguments)
+    with tempfile.TemporaryDirectory() as scratch:
+        data = Path(scratch, "data") if arguments.keep_data else None
+        try:
+            with display.progress(arguments.strategy) as progress:
+                result = harness.solve(scenario, arguments.strategy, progress=progress, keep_data=data, **options)
+        except Interrupted as interrupted:
+            if not (result := interrupted.result).conflict_free:
+                raise
+            print("interrupted: this is the best answer so far", file=sys.stderr)
+        result.save(out)
+        if data and data.exists():
+            for old in out.glob("data/[0-9][0-9][0-9][0-9][0-9]/trajectory.dat"):
+                old.unlink()
+            shutil.copytree(data, out / "data", dirs_exist_ok=True)
+    print(display.summary(result))
+    print(f"{'written to':<17}{out}")
+    return int(not result.conflict_free)
+
+
+def verify(arguments: Namespace) -> int:
+    result = harness.load(arguments.folder)
+    verdict = harness.verify(result)
+    print(result.scenario.rules.describe())
+    if verdict.ok:
+        print(f"verified: conflict-free, {verdict.objective_nm:.4f} n.m. of deviation, {verdict.route_changes} route changes")
+    else:
+        print(f"rejected:\n{display.listed(verdict.violations)}")
+    return int(not verdict.ok)
+
+
+def reproduce(arguments: Namespace) -> int:
+    from harness.paper import comparison, reproduce
+    from harness.report import write_report
+
+    with display.progress("reproduce") as progress:
+        found = reproduce.reproduce(arguments.out, _options(arguments), progress)
+        progress("drawing the report")
+        page = write_report(arguments.out)
+    for name, table in found.tables.items():
+        print(f"{name}\n{markdown.table(comparison.side_by_side(name, table))}\n")
+    results = list(found.results.values())
+    central = [result.status == "optimal" for result in results if result.strategy == "centralized"]
+    print(
+        f"{sum(r.conflict_free for r in results)} of {len(results)} rows verified conflict-free, "
+        f"{sum(central)} of {len(central)} centralized rows proven optimal "
+        f"({results[0].engine} engine, {results[0].solver}, {results[0].formulation} formulation).\n"
+        "The paper's instances are unpublished, so rows cannot match to the digit.\n"
+        f"Its claims are weighed in {arguments.out / 'comparison.md'}; pictures are in {page}."
+    )
+    return int(not found.complete)
+
+
+def study(arguments: Namespace) -> int:
+    from harness.study.aggregates import aggregates
+    from harness.study.experiment import read_experiment
+    from harness.study.folder import run_study
+
+    options = _options(arguments)
+    jobs = options.pop("jobs", Options().jobs)
+    experiment = read_experiment(arguments.experiment, options)
+    with display.progress(experiment.name) as progress:
+        runs = run_study(experiment, arguments.out, jobs, arguments.scheduler, arguments.restart, progress).runs
+    shown = ["aircraft", "variant", "runs", "failure_rate", "median_cost_ratio", "median_runtime_s"]
+    print(markdown.table(aggregates(runs)[shown]))
+    print(f"\n{len(runs)} runs in {arguments.out / 'runs.csv'}; next: minsep report {arguments.out}")
+    failed = runs[runs["status"] == "failed"]
+    if len(failed):
+        print(f"{len(failed)} failed, and will be tried again if you run this again. The first: {failed['error'].iloc[0]}", file=sys.stderr)
+    return int(bool(len(failed)))
+
+
+def report(arguments: Namespace) -> int:
+    from harness.report import write_report
+
+    with display.progress("report"):
+        page = write_report(arguments.folder)
+    print(f"wrote {page}, and its figures as SVG and PNG in {arguments.folder / 'figures'}")
+    return 0
+
+
+def export(arguments: Namespace) -> int:
+    from harness.formats import bluesky, geojson
+
+    result, folder = _on_globe(arguments), arguments.folder
+    files = {
+        folder / "trajectories.geojson": geojson.text(result),
+        folder / "plan.scn": bluesky.scenario_text(result.scenario.plan, result.scenario.rules),
+        folder / "trajectories.scn": bluesky.scenario_text(result.tracks, result.scenario.rules),
+    }
+    write_files(files)
+    print("\n".join(f"wrote {path}" for path in files))
+    return 0
+
+
+def fly(arguments: Namespace) -> int:
+    from harness import simulator
+
+    result = _on_globe(arguments)
+    with display.progress("BlueSky") as progress:
+        flights = simulator.fly(result, progress)
+    for name, flight in flights.items():
+        print(f"{name:<11}{flight.describe()}")
+        if flight.losses:
+            print(display.listed([" and ".join(pair) for pair in flight.losses]))
+    return int(bool(flights["resolution"].losses))
+
+
+def _on_globe(arguments: Namespace) -> harness.Result:
+    from dataclasses import replace
+
+    from harness.errors import require_number
+    from harness.projection import Origin
+
+    result = harness.load(arguments.folder)
+    if result.tracks.origin:
+        if arguments.origin:
+            raise InputError(f"{arguments.folder}: --origin is for tracks without latitudes; these have them")
+        return result
+    origin = Origin(*(arguments.origin or (0.0, 0.0)))
+    require_number("the origin's latitude", origin.latitude, -90, 90)
+    require_number("the origin's longitude", origin.longitude, -180, 180)
+    scenario = replace(result.scenario, plan=replace(result.scenario.plan, origin=origin))
+    return replace(result, scenario=scenario, tracks=replace(result.tracks, origin=origin))
+
+
+def bench(arguments: Namespace) -> int:
+    from harness.benchmark import benchmark
+
+    with display.progress("bench") as progress:
+        print(benchmark(arguments.out, arguments.only, arguments.cap, progress))
+    return 0
+
+
+def doctor(arguments: Namespace) -> int:
+    from harness.doctor import examine
+
+    with display.progress("doctor") as progress:
+        findings = list(examine(progress))
+    for finding in findings:
+        print(f"{finding.engine:<10}{finding.solver:<8}{finding.state:<9}{finding.detail}")
+    states = {finding.state for finding in findings}
+    return 0 if "ok" in states and "FAILED" not in states else 2

@@ -1,0 +1,39 @@
+"""The entry point: turn every expected failure into a message and an exit status."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from harness.cli.arguments import parser
+from harness.errors import InputWarning, MinsepError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name in any script, in any locale
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", InputWarning)
+            warnings.showwarning = lambda text, *_, **__: print(f"warning: {text}", file=sys.stderr)
+            from harness.cli import commands
+
+            status: int = getattr(commands, arguments.command)(arguments)
+        sys.stdout.flush()
+        return status
+    except MinsepError as error:
+        print(f"minsep: {error}", file=sys.stderr)
+        return 2
+    except BrokenPipeError:  # such as `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        print(f"minsep: {error.filename or 'error'}: {error.strerror}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("minsep: interrupted; earlier results are as they were", file=sys.stderr)
+        return 130

@@ -1,0 +1,26 @@
+"""Tables as Markdown, aligned so that they also read well in a terminal."""
+
+import math
+
+import pandas as pd
+
+
+def number(value: object, digits: int = 3) -> str:
+    """Three significant figures, no exponent, and a dash for nothing."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "-"
+    if not isinstance(value, float):
+        return str(value)
+    if math.isinf(value):
+        return "inf"
+    if value.is_integer() or abs(value) >= 10 ** (digits - 1):
+        return f"{value:,.0f}"
+    return f"{value:.{min(digits - 1 - math.floor(math.log10(abs(value))), 4)}f}"
+
+
+def table(frame: pd.DataFrame) -> str:
+    rows = [[str(name) for name in frame.columns]]
+    rows += [[number(cell) for cell in row] for row in frame.itertuples(index=False)]
+    widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, ["-" * width for width in widths])
+    return "\n".join("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in rows)

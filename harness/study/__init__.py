@@ -1,0 +1,1 @@
+"""Many runs: a grid of instances and strategies, and what it says of the paper."""

@@ -1,0 +1,54 @@
+"""A row for each fleet size and variant. Every run counts in the rates, however it ended."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+STATUSES = ("optimal", "feasible", "deadlock", "infeasible", "time_limit", "failed")
+INSTANCE = ["aircraft", "seed"]
+# Runs that differ in one of these solve different problems, and have different optima.
+_SETTINGS = ("level_changes", "rules", "objective", "separation_nm", "cone_deg", "formulation")
+
+
+def solved(runs: pd.DataFrame) -> pd.Series:
+    return runs["status"].isin(("optimal", "feasible"))
+
+
+def cost_ratios(runs: pd.DataFrame) -> pd.Series:
+    """Each run's cost over the proven optimum of its instance; infinite if the run failed.
+
+    NaN where there is nothing to compare with: no conflict, or no proven optimum.
+    """
+    same = INSTANCE + [name for name in _SETTINGS if name in runs and runs[name].nunique() > 1]
+    proven = (runs["strategy"] == "centralized") & (runs["status"] == "optimal")
+    optimum = runs["objective_value"].where(proven).groupby([runs[name] for name in same], dropna=False).transform("min")
+    cost = runs["objective_value"].where(solved(runs), np.inf)
+    return cost / optimum.where(optimum > 1e-4)
+
+
+def aggregates(runs: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    runs = runs.assign(cost_ratio=cost_ratios(runs))
+    for (aircraft, variant), group in runs.groupby(["aircraft", "variant"], sort=False):
+        good, ratios = group[solved(group)], group["cost_ratio"].dropna()
+        row = {
+            "aircraft": aircraft,
+            "variant": variant,
+            "runs": len(group),
+            **{status: int((group["status"] == status).sum()) for status in STATUSES},
+            "failure_rate": 1 - len(good) / len(group),
+            "median_objective_nm": good["objective_nm"].median(),
+            "median_cost_ratio": ratios.median(),
+            "p90_cost_ratio": ratios.quantile(0.9, interpolation="higher"),
+            "mean_route_changes": good["route_changes"].astype(float).mean(),
+            "mean_widenings": group["widenings"].astype(float).mean(),
+            "median_runtime_s": group["runtime_s"].dropna().median(),
+            "max_runtime_s": group["runtime_s"].max(),
+        }
+        if "spread" in group:
+            spreads = group[[name for name in group if str(name).startswith("spread")]].astype(float)
+            row |= {"spreads_measured": spreads["spread"].count(), "max_spread": spreads["spread"].max()}
+            row |= {f"mean_{name}": value for name, value in spreads.mean().items()}
+        rows.append(row)
+    return pd.DataFrame(rows)

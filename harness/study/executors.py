@@ -1,0 +1,96 @@
+"""Run tasks on local processes or on a Dask cluster. A crash costs a retry, or one row."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+
+from harness import __version__
+from harness.engines.session import choose_engine, versions
+from harness.errors import SetupError
+from harness.study.experiment import Task
+from harness.study.rows import Row, failed_row, run_task
+
+RETRIES = 1
+CONNECT_S = 10
+
+
+def locally(tasks: list[Task], jobs: int) -> Iterator[tuple[Task, Row]]:
+    for engine, solver in {(task.options().engine, task.options().solver) for task in tasks}:
+        versions(choose_engine(engine, solver), solver)  # one clear error, not a row for each
+    waiting = deque((task, RETRIES) for task in tasks)
+    # A pool for each process: when one dies, its own task is the only one lost.
+    idle = [_process() for _ in range(min(jobs, len(tasks)))]
+    running: dict[Future[Row], tuple[ProcessPoolExecutor, Task, int]] = {}
+    others = set(multiprocessing.active_children())
+    try:
+        while waiting or running:
+            while waiting and idle:
+                process, (task, retries) = idle.pop(), waiting.popleft()
+                try:
+                    running[process.submit(run_task, task)] = process, task, retries
+                except BrokenProcessPool:  # it died between tasks
+                    idle.append(_process())
+                    waiting.appendleft((task, retries))
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                process, task, retries = running.pop(future)
+                error = future.exception()
+                idle.append(_process() if isinstance(error, BrokenProcessPool) else process)
+                if error and retries:
+                    waiting.appendleft((task, retries - 1))
+                else:
+                    yield task, failed_row(task, error) if error else future.result()
+    finally:
+        for process in idle:
+            process.shutdown()
+        for child in set(multiprocessing.active_children()) - others:
+            child.kill()
+
+
+def _process() -> ProcessPoolExecutor:
+    context = multiprocessing.get_context("spawn")
+    return ProcessPoolExecutor(1, context, initializer=_obey_parent, initargs=(os.getpid(),))
+
+
+def _obey_parent(parent: int) -> None:
+    """Ctrl-C is the parent's to handle; and if the parent is killed, stop."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def on_dask(tasks: list[Task], scheduler: str) -> Iterator[tuple[Task, Row]]:
+    """Dask itself runs a task again if its worker dies."""
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise SetupError("--scheduler needs Dask: run `make dask`, or `pip install '.[dask]'`") from None
+    try:
+        client = Client(scheduler, timeout=CONNECT_S)
+    except (OSError, ValueError) as error:
+        raise SetupError(f"no Dask scheduler answers at {scheduler}: {error}") from None
+    with client:
+        futures = client.map(run_task, tasks, version=__version__, pure=False, retries=RETRIES)
+        by_future = dict(zip(futures, tasks, strict=True))
+        for future in as_completed(futures):
+            task = by_future[future]
+            if future.status == "cancelled":
+                raise SetupError(f"the scheduler at {scheduler} has gone; run again to resume")
+            try:
+                row = future.result()
+            except Exception as error:
+                row = failed_row(task, error)
+            future.release()  # or the death of its worker would have it computed again
+            yield task, row

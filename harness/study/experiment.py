@@ -1,0 +1,167 @@
+"""An experiment file, expanded into the runs that it asks for."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from harness import __version__, assets, strategies
+from harness.detection import find_conflicts
+from harness.errors import InputError, require_number
+from harness.formats import toml_file
+from harness.formats.text import read_text
+from harness.generator import SIDE_NM, STEPS, generate
+from harness.milp.printed import require_printable
+from harness.options import Options
+from harness.runner import OPTIONS
+from harness.scenario import SETTINGS, Scenario, require_keys
+
+MOST_RUNS = 200_000
+_SEEDS_TRIED = 100_000
+_OPTION_KEYS = [key for key in OPTIONS if key not in ("jobs", "keep_data")]
+_SETTING_KEYS = [key for key in SETTINGS if key not in ("aircraft", "weather")]
+RUN_KEYS = ("strategy", *_OPTION_KEYS, *_SETTING_KEYS, "disturb_nm")
+
+
+@dataclass(frozen=True)
+class Task:
+    aircraft: int
+    seed: int
+    strategy: str  # a built-in's name, or the path of a Python file
+    choices: Mapping[str, Any] = field(default_factory=dict)  # those that its [[run]] makes
+    shared: Mapping[str, Any] = field(default_factory=dict)  # those of the whole experiment
+    shape: Mapping[str, Any] = field(default_factory=dict)  # the generator's keywords
+
+    @property
+    def variant(self) -> str:
+        """Such as `time-window window=10`: what tells it from the others on one instance."""
+        choices = (f"{key}={str(value).lower()}" for key, value in sorted(self.choices.items()))
+        return " ".join([Path(self.strategy).stem, *choices])
+
+    @property
+    def key(self) -> str:
+        return f"{self.aircraft} {self.seed} {self.variant}"
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return {**self.shared, **self.choices}
+
+    def scenario(self) -> Scenario:
+        settings = {key: value for key, value in self.given.items() if key in _SETTING_KEYS}
+        return generate(self.aircraft, self.seed, **self.shape).replace(**settings)
+
+    def options(self, jobs: int = 1) -> Options:
+        given = {key: value for key, value in self.given.items() if key in _OPTION_KEYS}
+        return Options(**{"order_seed": self.seed, "jobs": jobs, **given})
+
+
+@dataclass(frozen=True)
+class Experiment:
+    name: str
+    tasks: list[Task]
+
+    def fingerprint(self) -> str:
+        """Changes with anything that a run depends on, and not with comments or paths."""
+        files = {task.strategy for task in self.tasks if task.strategy.endswith(".py")}
+        runs = [asdict(task) | {"strategy": task.variant} for task in self.tasks]
+        described = [__version__, sorted(Path(file).read_text() for file in files), runs]
+        return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def conflicting_pairs(scenario: Scenario) -> int:
+    return len({(c.p, c.q) for c in find_conflicts(scenario, scenario.plan.points)})
+
+
+def read_experiment(path: Path, overrides: Mapping[str, Any]) -> Experiment:
+    """A bare name that is no file here, such as `quick`, is one of the packaged experiments."""
+    packaged = assets.EXPERIMENTS / path.with_suffix(".toml").name if path.name else path
+    if not path.is_file() and path.parent.name in ("", "experiments") and packaged.is_file():
+        path = packaged
+    text = read_text(path)
+    contents = toml_file.parse(path, text)
+    with toml_file.located(path, text):
+        if "columns" in contents:
+            raise InputError("this is one of the paper's tables; run it with `minsep reproduce`")
+        require_keys(contents, ("aircraft", "seeds", "min_conflicts", "steps", "side_nm", "run", *RUN_KEYS[1:]))
+        for key in ("aircraft", "seeds", "run"):
+            if key not in contents:
+                raise InputError(f"{'[[run]]' if key == 'run' else key} is missing")
+        shape = {"steps": contents.get("steps", STEPS), "side_nm": contents.get("side_nm", SIDE_NM)}
+        shared = {key: contents[key] for key in RUN_KEYS if key in contents} | dict(overrides)
+        sizes = _distinct("aircraft", contents["aircraft"])
+        variants = list(_variants(path, contents["run"], shared, shape, sizes, overrides))
+        tasks = [
+            Task(size, seed, strategy, choices, shared, shape)
+            for size in sizes
+            for seed in _seeds(contents, size, shape, MOST_RUNS // len(variants) // len(sizes))
+            for strategy, choices in variants
+        ]
+    return Experiment(path.stem, list({task.key: task for task in tasks}.values()))
+
+
+def _variants(
+    path: Path,
+    runs: Any,
+    shared: dict[str, Any],
+    shape: dict[str, Any],
+    sizes: list[Any],
+    overrides: Mapping[str, Any],
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Every combination of each [[run]]'s lists, each checked before any is run."""
+    if not (isinstance(runs, list) and runs and all(isinstance(run, dict) for run in runs)):
+        raise InputError("run must be one or more [[run]] tables", key="run")
+    for size in sizes:
+        generate(size, **shape)
+    for number, run in enumerate(runs, 1):
+        try:
+            require_keys(run, RUN_KEYS)
+            if "strategy" not in run:
+                raise InputError("strategy is missing")
+            lists = {key: _distinct(key, run[key]) for key in run if key not in overrides}
+            if math.prod(map(len, lists.values())) > MOST_RUNS:
+                raise InputError(f"more than {MOST_RUNS:,} combinations")
+            for combination in itertools.product(*lists.values()):
+                choices = dict(zip(lists, combination, strict=True))
+                strategy = str(choices.pop("strategy"))
+                if strategy.endswith(".py"):
+                    strategy = str((path.parent / strategy).resolve())
+                strategies.find(strategy)
+                trial = Task(max(sizes), 0, strategy, choices, shared, shape)
+                require_number("disturb_nm", trial.given.get("disturb_nm", 0), 0, 100)
+                scenario = trial.scenario()
+                if trial.options().formulation == "paper":
+                    require_printable(scenario)
+                yield strategy, choices
+        except InputError as error:
+            section = None if error.key in shared and error.key not in run else ("run", number)
+            raise InputError(str(error), error.key, section) from None
+
+
+def _seeds(contents: dict[str, Any], size: int, shape: dict[str, Any], most: int) -> list[int]:
+    seeds, least = contents["seeds"], contents.get("min_conflicts", 0)
+    require_number("min_conflicts", least, 0, size * (size - 1) // 2, whole=True)
+    if isinstance(seeds, list):
+        candidates, count = _distinct("seeds", seeds), len(seeds)
+        for seed in candidates:
+            require_number("seeds", seed, 0, 2**63, whole=True)
+    else:
+        require_number("seeds", seeds, 1, max(most, 1), whole=True)
+        candidates, count = list(range(max(seeds, _SEEDS_TRIED))), seeds
+    usable = (s for s in candidates if not least or conflicting_pairs(generate(size, s, **shape)) >= least)
+    chosen = list(itertools.islice(usable, count))
+    if not chosen:
+        raise InputError(f"no seed gives {size} aircraft {least} conflicts", key="min_conflicts")
+    return chosen
+
+
+def _distinct(key: str, value: Any) -> list[Any]:
+    values = value if isinstance(value, list) else [value]
+    if not values or not all(isinstance(item, str | int | float) for item in values):
+        raise InputError(f"{key} must be a value, or a list of one or more", key=key)
+    return list(dict.fromkeys(values))

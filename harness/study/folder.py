@@ -1,0 +1,139 @@
+"""A study on disk, and running one into it. Each finished run is journalled, to resume from."""
+
+from __future__ import annotations
+
+import contextlib
+import fcntl
+import json
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import pandas as pd
+
+from harness import machine
+from harness.errors import InputError
+from harness.files import require_writable, write_files
+from harness.formats.result_folder import json_text, read_json
+from harness.study import executors
+from harness.study.aggregates import aggregates
+from harness.study.experiment import RUN_KEYS, Experiment
+from harness.study.rows import MEASURES, Row
+
+FORMAT = 1
+_COUNTS = (
+    "route_changes", "replans", "widenings", "solves", "conflicts_left", "spread",
+    "spread_beyond_partners", "spread_with_ties",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    name: str
+    runs: pd.DataFrame
+    record: dict[str, Any]
+
+
+def load_study(folder: Path) -> Study:
+    record, path = read_json(folder / "study.json"), folder / "runs.csv"
+    if not path.is_file():
+        raise InputError(f"{folder}: the study is not finished; run `minsep study` again to resume")
+    try:
+        runs = pd.read_csv(path, dtype={"window": "str"})
+    except (ValueError, OSError) as error:
+        raise InputError(f"{path}: {error}") from None
+    for column in ("aircraft", "seed", "strategy", "variant", "conflicting_pairs", *MEASURES):
+        if column not in runs:
+            raise InputError(f"{path}, line 1: the column {column} is missing")
+    return Study(str(record.get("experiment", folder.name)), runs, record)
+
+
+def run_study(
+    experiment: Experiment,
+    folder: Path,
+    jobs: int,
+    scheduler: str | None = None,
+    restart: bool = False,
+    progress: Callable[[str], None] = lambda text: None,
+) -> Study:
+    require_writable(folder)
+    fingerprint = experiment.fingerprint()
+    _require_same(folder, fingerprint, restart)
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / "journal.jsonl").open("a+b") as journal:
+        try:
+            fcntl.flock(journal, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"{folder}: another study is running in this folder") from None
+        if restart:
+            journal.truncate(0)
+            for name in ("runs.csv", "aggregates.csv"):
+                (folder / name).unlink(missing_ok=True)
+        record = {"format": FORMAT, "experiment": experiment.name, "fingerprint": fingerprint}
+        if restart or not (folder / "study.json").exists():
+            write_files({folder / "study.json": json_text(record)})
+        done = _finished(journal, fingerprint)
+        due = [task for task in experiment.tasks if task.key not in done]
+        progress(f"{len(done)} of {len(experiment.tasks)} runs done")
+        rows = executors.on_dask(due, scheduler) if scheduler and due else executors.locally(due, jobs)
+        with contextlib.closing(rows):  # type: ignore[type-var]
+            for task, row in rows:
+                done[task.key] = row
+                journal.write(json.dumps([fingerprint, task.key, row]).encode() + b"\n")
+                journal.flush()
+                os.fsync(journal.fileno())
+                progress(f"{len(done)} of {len(experiment.tasks)} runs done")
+        runs = runs_frame([done[task.key] for task in experiment.tasks])
+        record |= {"runs": len(runs), "jobs": "dask" if scheduler else jobs, "machine": machine.describe()}
+        write_files(
+            {
+                folder / "runs.csv": csv_text(runs),
+                folder / "aggregates.csv": csv_text(aggregates(runs)),
+                folder / "study.json": json_text(record),
+            }
+        )
+    return load_study(folder)
+
+
+def runs_frame(rows: list[Row]) -> pd.DataFrame:
+    given = [key for key in RUN_KEYS[1:] if any(key in row for row in rows)]
+    first = ["aircraft", "seed", "strategy", "variant", *given, "conflicting_pairs", *MEASURES]
+    columns = list(dict.fromkeys([*first, *(key for row in rows for key in row)]))
+    frame = pd.DataFrame(rows, columns=columns, dtype=object)
+    numeric = [name for name in columns if name not in given]
+    frame[numeric] = frame[numeric].infer_objects()
+    for name in numeric:
+        if name.endswith(("_nm", "_s", "_value", "_bound", "_gap")):
+            frame[name] = frame[name].astype(float)
+    return frame.astype({name: "Int64" for name in _COUNTS if name in frame})
+
+
+def csv_text(frame: pd.DataFrame) -> str:
+    return frame.round(4).to_csv(index=False, lineterminator="\n")
+
+
+def _require_same(folder: Path, fingerprint: str, restart: bool) -> None:
+    if not (folder / "study.json").exists():
+        if (folder / "runs.csv").exists():
+            raise InputError(f"{folder}: its runs.csv is not a study's; choose another --out")
+    elif not restart and read_json(folder / "study.json").get("fingerprint") != fingerprint:
+        raise InputError(
+            f"{folder}: it holds the runs of another experiment, or of another version of this "
+            "one; choose another --out, or add --restart to discard them"
+        )
+
+
+def _finished(journal: IO[bytes], fingerprint: str) -> dict[str, Row]:
+    """Runs that failed are tried again. A kill may have cut the last line short."""
+    journal.seek(0)
+    text = journal.read()
+    journal.truncate(text.rfind(b"\n") + 1)
+    done = {}
+    for line in text.split(b"\n")[:-1]:
+        with contextlib.suppress(ValueError, TypeError, KeyError):
+            stamp, key, row = json.loads(line)
+            if stamp == fingerprint and row["status"] != "failed":
+                done[key] = row
+    return done

@@ -1,0 +1,110 @@
+"""How far a small change in one plan spreads to the other aircraft's routes."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from harness.airspace import Airspace
+from harness.detection import find_conflicts
+from harness.engines.session import Session
+from harness.milp.problem import Outcome, Problem
+from harness.milp.search import optimise
+from harness.result import Result
+from harness.rules import ROUTE_CHANGE_NM
+from harness.runner import run
+from harness.scenario import Scenario
+from harness.study.experiment import Task
+from harness.tracks import DECIMALS, Floats, Mask
+
+TIE_NM = 1e-3  # answers whose costs differ by less are equally good
+
+
+class Remembering(Airspace):
+    """Notes all the routes that it adopts."""
+
+    def __init__(self, scenario: Scenario, session: Session, history: list[Floats]) -> None:
+        super().__init__(scenario, session)
+        self.history = history
+
+    def _adopt(self, points: Floats) -> bool:
+        self.history.append(points)
+        return super()._adopt(points)
+
+
+class Conservative(Airspace):
+    """Among equally good answers, takes one that leaves aircraft on routes from the history."""
+
+    def __init__(self, scenario: Scenario, session: Session, history: list[Floats], disturbed: int) -> None:
+        super().__init__(scenario, session)
+        self.history, self.disturbed = history, disturbed
+
+    def _optimise(self, problem: Problem, whole: bool) -> Outcome:
+        outcome = super()._optimise(problem, whole)
+        if outcome.points is None:
+            return outcome
+        points, plan, free = outcome.points, problem.plan, problem.free
+        ceiling = problem.cost(points) + TIE_NM
+        movers = [p for p in np.unique(plan.aircraft[free]).tolist() if p != self.disturbed]
+        # Hold whoever is on an old route; then try each of the others on one, and hold it too.
+        while movers:
+            routes = {p: self._old_routes(free & (plan.aircraft == p)) for p in movers}
+            for p in list(movers):
+                own = free & (plan.aircraft == p)
+                if any(np.abs(route - points[own]).max() < 1e-6 for route in routes[p]):
+                    movers.remove(p)
+                    free = free & ~own
+            if not movers:
+                break
+            p = movers.pop(0)
+            own = free & (plan.aircraft == p)
+            for route in routes[p]:
+                held = points.copy()
+                held[own] = route
+                found = optimise(replace(problem, current=held, free=free & ~own), self._session).points
+                if found is not None and problem.cost(found) <= ceiling and problem.is_solved_by(found):
+                    points, free = found, free & ~own
+                    break
+        return replace(outcome, points=points)
+
+    def _old_routes(self, cells: Mask) -> list[Floats]:
+        return list({points[cells].tobytes(): points[cells] for points in self.history[::-1]}.values())
+
+
+def measure(task: Task) -> tuple[Result, dict[str, Any]]:
+    """The undisturbed result, and the spread. Where either run fails there is no spread."""
+    scenario, options = task.scenario(), task.options()
+    history: list[Floats] = [scenario.plan.points]
+    before = run(scenario, task.strategy, options, airspace=partial(Remembering, history=history))
+    disturbed, p = disturb(scenario, task.seed, task.given["disturb_nm"])
+    careful = partial(Conservative, history=history, disturbed=p)
+    after = run(disturbed, task.strategy, options, airspace=careful)
+    found: dict[str, Any] = {"disturbed": scenario.plan.names[p], "disturbed_status": after.status}
+    if before.conflict_free and after.conflict_free:
+        conflicts = [c for s in (scenario, disturbed) for c in find_conflicts(s, s.plan.points)]
+        partners = {r for c in conflicts if p in (c.p, c.q) for r in (c.p, c.q)}
+        moved = changed(before, after) - {p}
+        found |= {"spread": len(moved), "spread_beyond_partners": len(moved - partners)}
+        careless = run(disturbed, task.strategy, options)
+        if careless.conflict_free:
+            found["spread_with_ties"] = len(changed(before, careless) - {p})
+    return before, found
+
+
+def disturb(scenario: Scenario, seed: int, nm: float) -> tuple[Scenario, int]:
+    """Shift one plan sideways: that of an aircraft with a conflict, or nothing would happen."""
+    plan, rng = scenario.plan, np.random.default_rng([seed, 1])
+    involved = sorted({p for c in find_conflicts(scenario, plan.points) for p in (c.p, c.q)})
+    p = int(rng.choice(involved or range(len(plan.names))))
+    dx, dy, _ = plan.moves()[plan.bounds[p]]
+    points = plan.points.copy()
+    points[plan.cells(p)] += rng.choice([-nm, nm]) * np.array([-dy, dx, 0]) / np.hypot(dx, dy)
+    return replace(scenario, plan=plan.at(points.round(DECIMALS))), p
+
+
+def changed(before: Result, after: Result) -> set[int]:
+    distance = np.abs(after.tracks.points - before.tracks.points).sum(axis=1)
+    return set(before.tracks.aircraft[distance > ROUTE_CHANGE_NM].tolist())
