@@ -130,7 +130,6 @@ set NORMALS dimen 3;              # (p,q,k): side k of the pair's zone
 set APART dimen 3;                # (p,q,t): the steps at which the pair is kept apart
 set SIDES dimen 4;                # (p,q,t,k): the sides within reach
 set HOLDS dimen 5;                # (p,q,t,k,u): side k, if picked for step t, holds at u
-set JUMPS dimen 6;                # (p,q,t,k,u,j): no time to fly from side k to side j
 
 param last_side integer, >= 0;
 param nx {NORMALS};
@@ -152,8 +151,6 @@ subject to cut_shortfall {(p,q,t) in APART}:
       east[p,t] + west[p,t] + north[p,t] + south[p,t]
     + east[q,t] + west[q,t] + north[q,t] + south[q,t]
     >= sum {k in 0..last_side: (p,q,t,k) in SIDES} shortfall[p,q,t,k] * side[p,q,t,k];
-
-subject to cut_no_jump {(p,q,t,k,u,j) in JUMPS}: side[p,q,t,k] + side[p,q,u,j] <= 1;
 
 
 # ==== Part 4. Beyond the paper ========================================================

@@ -9,9 +9,10 @@ each option. It knows nothing of aircraft: it reads the choices off the translat
 from __future__ import annotations
 
 import heapq
-import itertools
 import time
 from dataclasses import dataclass
+from itertools import count
+from typing import NamedTuple
 
 import highspy
 import numpy as np
@@ -22,7 +23,9 @@ from harness.engines.mathprog import Matrix
 from harness.errors import SetupError
 
 TOLERANCE = 1e-6
-FAR = 20.0  # an option missed by more is as good as none
+FAR = 100.0  # an option that promises to add more is as good as none
+SEEKING = 3  # times its nodes, for a search that has no solution yet
+Floats = NDArray[np.float64]
 Status = highspy.HighsModelStatus
 
 
@@ -33,8 +36,8 @@ class Choices:
     options: NDArray[np.int32]  # (group, slot): a binary's column, or -1
     rows: NDArray[np.int32]  # the switched rows,
     switch: NDArray[np.int32]  # the binary of each,
-    weight: NDArray[np.float64]  # and its coefficient
-    lower: NDArray[np.float64]
+    weight: Floats  # and its coefficient
+    lower: Floats
 
     @classmethod
     def of(cls, matrix: Matrix) -> Choices | None:
@@ -61,7 +64,7 @@ class Choices:
             slots[: len(members)] = members
         return cls(options, switched, column[~picks], weight[~picks], matrix.row_lower[switched])
 
-    def misses(self, columns: NDArray[np.float64], rows: NDArray[np.float64]) -> NDArray[np.float64]:
+    def misses(self, columns: Floats, rows: Floats) -> Floats:
         """(group, slot): by how much the point would miss its rows if that option were taken."""
         switched_on = rows[self.rows] + self.weight * (1 - columns[self.switch])
         miss = np.zeros(len(columns) + 1)
@@ -70,54 +73,80 @@ class Choices:
         return miss[self.options]
 
 
+class PseudoCosts:
+    """What taking each option has added to the cost, for each unit by which it was missed."""
+
+    def __init__(self, choices: Choices) -> None:
+        self.total, self.count = np.zeros((2, *choices.options.shape))
+
+    def learn(self, option: tuple[int, int], gain: float) -> None:
+        self.total[option] += gain
+        self.count[option] += 1
+
+    def pick(self, misses: Floats) -> int:
+        """The broken choice whose best two options promise to add the most."""
+        usual = (self.total.sum() + 1) / (self.count.sum() + 1)
+        promised = np.sort(misses * (self.total + usual) / (self.count + 1), axis=1)[:, :2]
+        score = promised[:, 0] * promised.max(axis=1).clip(max=FAR)
+        return int(np.where(misses.min(axis=1) > TOLERANCE, score, -1).argmax())
+
+
+class Node(NamedTuple):
+    bound: float  # its parent's cost
+    order: int  # among equal bounds, the newest goes first
+    taken: frozenset[int]  # the binaries that are set to 1
+    option: tuple[int, int] | None = None  # the (group, slot) of the last of them,
+    miss: float = 0.0  # and by how much the parent missed it
+    basis: highspy.HighsBasis | None = None  # the parent's
+
+
 def search(lp: highspy.Highs, choices: Choices, job: Job) -> Solution:
     """Plunge to a leaf, then go on from the open node with the least bound."""
-    deadline = time.monotonic() + job.time_limit_s
-    best, ceiling = None, np.inf
-    order = itertools.count()
-    # A node is its parent's bound, a tie-break, and the binaries that it sets to 1.
-    node: tuple[float, int, frozenset[int]] | None = (0.0, next(order), frozenset())
-    waiting: list[tuple[float, int, frozenset[int]]] = []
+    deadline, order, learnt = time.monotonic() + job.time_limit_s, count(0, -1), PseudoCosts(choices)
+    # Each node is a few pivots from its parent, too few to repay scaling or steepest edges.
+    lp.setOptionValue("simplex_scale_strategy", 0)
+    lp.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+    best, wanted = None, np.inf  # only a node that costs less than `wanted` is of interest
+    node: Node | None = Node(0.0, next(order), frozenset())
+    waiting: list[Node] = []
     taken: frozenset[int] = frozenset()
-    closed = np.inf  # the least bound of the nodes that were cut off
-    for _ in range(job.node_limit or 2**62):
-        good_enough = ceiling * (1 - job.gap) - 1e-9
-        if node is None:
-            if not waiting or waiting[0][0] >= good_enough:
-                break
+    for solved in count():
+        if node is None and waiting and waiting[0].bound < wanted:
             node = heapq.heappop(waiting)
-        for column in node[2] ^ taken:
-            lp.changeColBounds(column, float(column in node[2]), 1.0)
-        taken = node[2]
-        status = _solve(lp, good_enough, deadline)
+            lp.setBasis(node.basis)
+        if node is None:
+            return Solution("infeasible") if best is None else Solution("optimal", best, wanted)
+        if job.node_limit and solved >= job.node_limit * (1 if best is not None else SEEKING):
+            break
+        for column in node.taken ^ taken:
+            lp.changeColBounds(column, float(column in node.taken), 1.0)
+        taken, status = node.taken, _solve(lp, wanted, deadline)
         if status == Status.kTimeLimit:
             break
+        cost = lp.getObjectiveValue() if status == Status.kOptimal else np.inf
+        if node.option:
+            reached = min(cost, wanted) if min(cost, wanted) < np.inf else 2 * node.bound + 1
+            learnt.learn(node.option, max(reached - node.bound, 0) / node.miss)
         node = None
-        if status == Status.kInfeasible:
-            continue
-        cost = lp.getObjectiveValue()
-        if status == Status.kObjectiveBound or cost >= good_enough:
-            closed = min(closed, good_enough if status == Status.kObjectiveBound else cost)
+        if cost >= wanted:
             continue
         point = lp.getSolution()
         columns = np.array(point.col_value)
         misses = choices.misses(columns, np.array(point.row_value))
-        broken = misses.min(axis=1)
-        if broken.max(initial=0) <= TOLERANCE:
-            best, ceiling = columns, cost
+        if misses.min(axis=1).max(initial=0) <= TOLERANCE:
+            best, wanted = columns, cost * (1 - job.gap) - 1e-9
             continue
-        # The best choice to branch on is one whose second-best option is dear as well.
-        runner_up = np.sort(misses, axis=1)[:, :2].max(axis=1).clip(max=FAR)
-        group = (broken * runner_up * (broken > TOLERANCE)).argmax()
-        options = choices.options[group, misses[group].argsort(kind="stable")]
-        node, *others = [(cost, -next(order), taken | {j}) for j in options[options >= 0].tolist()]
+        group = learnt.pick(misses)
+        node, *others = [
+            Node(cost, next(order), taken | {int(choices.options[group, slot])}, (group, slot), miss)
+            for miss, slot in sorted(zip(misses[group].tolist(), count()))
+            if miss < np.inf
+        ]
+        basis = lp.getBasis()
         for other in others:
-            heapq.heappush(waiting, other)
-    left = min((bound for bound, _, _ in [*waiting[:1], *([node] if node else [])]), default=np.inf)
-    bound = min(left, closed, ceiling)
-    if left < ceiling * (1 - job.gap) - 1e-9:
-        return Solution("stopped" if best is None else "feasible", best, bound)
-    return Solution("infeasible") if best is None else Solution("optimal", best, bound)
+            heapq.heappush(waiting, other._replace(basis=basis))
+    bound = min(wanted, *(left.bound for left in [node, *waiting[:1]] if left))
+    return Solution("stopped" if best is None else "feasible", best, bound)
 
 
 def _solve(lp: highspy.Highs, ceiling: float, deadline: float) -> Status:

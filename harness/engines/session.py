@@ -21,8 +21,6 @@ from harness.options import Options
 Item = TypeVar("Item")
 Found = TypeVar("Found")
 
-# One piece may take this share of the time that is left, so that it cannot starve the rest.
-TIME_SHARE = 1 / 3
 LEAST_SHARE_S = 0.25
 
 
@@ -62,17 +60,16 @@ class Session:
                 self.cancelled = True
                 raise
 
-    def solve(self, write_data: Callable[[], str], nodes: int | None = None) -> Answer:
-        """Solve a tight piece within `nodes`, or a printed model with all the time there is."""
+    def solve(self, write_data: Callable[[], str], nodes: int | None = None, time_share: float = 1.0) -> Answer:
+        """Solve within `nodes`, which only a tight piece has, and a share of the time left."""
         if self.expired:
             return Answer("stopped")
         started = time.thread_time()
         data = write_data()
         rendering_s = time.thread_time() - started
         with self._cores:
-            limit = self.remaining_s
-            if nodes is not None:
-                limit = min(limit, max(limit * TIME_SHARE, LEAST_SHARE_S))
+            left_s = self.remaining_s
+            limit = min(left_s, max(left_s * time_share, LEAST_SHARE_S))
             job = Job(data, self.options.gap, nodes, limit)
             if job in self._answers or not limit:
                 return self._answers.get(job, Answer("stopped"))

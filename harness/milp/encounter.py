@@ -18,6 +18,7 @@ from harness.tracks import FT_PER_LEVEL, Floats, Ints, Mask
 DIAMOND = np.array([[1.0, 1, 0], [-1, 1, 0], [-1, -1, 0], [1, -1, 0]])
 TOP_AND_BOTTOM = np.array([[0.0, 0, 1], [0, 0, -1]])
 CIRCLE_SIDES = 8
+HEAD_ON_NM = 0.02  # a pair that passes closer has no side of its own
 MARGIN_NM = 1e-4  # outside the circle, so that rounding never leaves a pair inside it
 SLACK = 1e-6  # rounding must never put a side out of reach
 
@@ -33,7 +34,7 @@ class Encounter:
     normals: Floats  # [side, xyz]
     clearance: Floats  # how far along its normal the side lies
     base: Floats  # how far along it the base is
-    current: Floats  # and the current routes are
+    guided: Floats  # and the problem's guide is
     lowest: Floats  # no legal flight has a smaller offset
     highest: Floats  # or a larger one
     rise: Floats  # the most that the offset can have grown since the first step
@@ -48,9 +49,10 @@ class Encounter:
         last = int(min(plan.last_step[p], plan.last_step[q]))
         own, other = plan.cells(p, first, last), plan.cells(q, first, last)
         normals, clearance = _zone(problem, plan.points[own] - plan.points[other])
-        base, current = ((at[own] - at[other]) @ normals.T for at in (problem.base, problem.current))
+        base = (problem.base[own] - problem.base[other]) @ normals.T
+        guided = _guided(problem, problem.current[own] - problem.current[other]) @ normals.T
         reach = _reach(problem, p, normals, first, last) + _reach(problem, q, -normals, first, last)
-        return cls(p, q, first, problem.scenario.rules.real, normals, clearance, base, current, *reach)
+        return cls(p, q, first, problem.scenario.rules.real, normals, clearance, base, guided, *reach)
 
     @classmethod
     def _with_weather(cls, problem: Problem, p: int, q: int) -> Encounter:
@@ -104,7 +106,9 @@ def _zone(problem: Problem, planned: Floats) -> tuple[Floats, Floats]:
     rules = problem.scenario.rules
     normals, radius = DIAMOND, rules.separation_nm
     if rules.real:
-        angles = _passing_side(planned) + np.arange(CIRCLE_SIDES) * 2 * np.pi / CIRCLE_SIDES
+        # A side that faces the planned closest approach gives nothing away there.
+        x, y = _closest_approach(planned)[0]
+        angles = np.arctan2(y, x) + np.arange(CIRCLE_SIDES) * 2 * np.pi / CIRCLE_SIDES
         normals, radius = np.pad(unit(angles), ((0, 0), (0, 1))), radius + MARGIN_NM
     clearance = np.full((len(planned), len(normals)), radius)
     if not (rules.level_changes or planned[:, 2].any()):
@@ -117,14 +121,28 @@ def _zone(problem: Problem, planned: Floats) -> tuple[Floats, Floats]:
     return np.vstack([normals, TOP_AND_BOTTOM]), np.hstack([clearance, vertical])
 
 
-def _passing_side(planned: Floats) -> float:
-    """The bearing at the planned closest approach. A side that faces it gives nothing away."""
-    start, drift = planned[:, :2], np.diff(planned[:, :2], axis=0, append=planned[-1:, :2])
+def _closest_approach(relative: Floats) -> tuple[Floats, Floats, float]:
+    """The unit vectors to it and to the left of the relative motion, and its distance."""
+    start, drift = relative[:, :2], np.diff(relative[:, :2], axis=0, append=relative[-1:, :2])
     when = -(start * drift).sum(axis=1) / np.maximum((drift**2).sum(axis=1), 1e-18)
     nearest = start + drift * when.clip(0, 1)[:, None]
     i = np.hypot(*nearest.T).argmin()
-    x, y = nearest[i] if np.hypot(*nearest[i]) > 0.01 else drift[min(i, len(drift) - 2)]
-    return float(np.arctan2(y, x))
+    dx, dy = drift[min(i, len(drift) - 2)]
+    left, distance = unit(np.arctan2(dx, -dy)), float(np.hypot(*nearest[i]))
+    return (nearest[i] / distance if distance > HEAD_ON_NM else left), left, distance
+
+
+def _guided(problem: Problem, relative: Floats) -> Floats:
+    """Shift the relative track until it passes clear of the zone, on the guide's side."""
+    if problem.guide is None or problem.guide.passing == "current":
+        return relative
+    towards, left, distance = _closest_approach(relative)
+    lacking = problem.scenario.rules.separation_nm - distance
+    if lacking <= 0:
+        return relative
+    side = {"planned": towards, "left": left, "right": -left}[problem.guide.passing]
+    shift = side * problem.scenario.rules.separation_nm - towards * distance
+    return relative + np.append(shift, 0)
 
 
 def _reach(problem: Problem, p: int, normals: Floats, first: int, last: int) -> Floats:

@@ -11,15 +11,27 @@ from scipy.sparse.csgraph import connected_components
 from harness.detection import Conflict
 from harness.engines.session import Session
 from harness.milp.pieces import Piece
-from harness.milp.problem import Problem
-from harness.milp.relaxation import Relaxation
+from harness.milp.problem import Guide, Problem
+from harness.milp.relaxation import TOUCHING_NM, Effort, Relaxation
 from harness.tracks import Floats, Mask
 
-import os
-NODES = int(os.environ.get("HN", 60))
-TOUCHING_NM = 0.5  # this near the limit, a pair is likely to bind each other
-MOST_MOVERS = int(os.environ.get("MM", 8))
+NODES = 100  # for a solve that proves nothing
 ROUNDS = 12
+MOST_MOVERS = 8
+
+
+def guess(problem: Problem, points: Floats, knots: list[Piece], session: Session) -> list[Floats]:
+    """Untie the knots with every side settled by a rule of the air: a linear program each."""
+    plan = problem.plan
+    members = np.concatenate([plan.aircraft[list(knot.cells)] for knot in knots])
+    free = problem.free & np.isin(plan.aircraft, members)
+    planned = np.where(free[:, None], plan.points, points)
+    tries = [
+        replace(problem, current=planned, free=free, guide=Guide(passing=passing))
+        for passing in ("planned", "right")
+    ]
+    found = session.map(lambda guided: _attempt(guided, session, NODES), tries)
+    return [points for points in found if points is not None]
 
 
 def repair(problem: Problem, points: Floats, session: Session) -> Floats | None:
@@ -35,7 +47,7 @@ def repair(problem: Problem, points: Floats, session: Session) -> Floats | None:
         for movers in tries:
             free = problem.free & np.isin(plan.aircraft, movers)
             smaller = replace(problem, current=points, free=free)
-            if free.any() and (moved := _attempt(smaller, session, 5 * NODES)) is not None:
+            if free.any() and (moved := _attempt(smaller, session, NODES)) is not None:
                 points = moved
                 break
         else:
@@ -48,7 +60,7 @@ def settle(problem: Problem, points: Floats, session: Session) -> Floats | None:
 
     A binary may be a millionth off and still count as whole, which a big-M turns into a miss.
     """
-    return _attempt(replace(problem, current=points, loose=frozenset()), session, NODES)
+    return _attempt(replace(problem, current=points, guide=Guide()), session, NODES)
 
 
 def improve(
@@ -102,14 +114,13 @@ def _neighbourhood(
         movers.append(int(rng.choice(near)))
     during = (plan.step >= plan.step[cells].min() - 10) & (plan.step <= plan.step[cells].max() + 10)
     free: Mask = problem.free & during & np.isin(plan.aircraft, movers)
-    return replace(problem, free=free, loose=frozenset(movers[: rng.integers(1, 3)]))
+    loose = frozenset(movers[: rng.integers(0, 3)])
+    return replace(problem, free=free, guide=Guide(loose, seed=int(rng.integers(1, 2**31))))
 
 
 def _attempt(problem: Problem, session: Session, nodes: int) -> Floats | None:
     relaxation = Relaxation(problem, session)
-    if problem.loose is not None:  # start from what binds the current answer
-        for conflict in problem.conflicts(problem.current, TOUCHING_NM):
-            relaxation.require(conflict)
-        relaxation.include(np.flatnonzero((problem.current != problem.base).any(axis=1)))
-    relaxation.refine(nodes, rounds=ROUNDS)
+    if problem.guide and problem.guide.passing == "current":
+        relaxation.start_from(problem.current)
+    relaxation.refine(Effort(nodes, ROUNDS))
     return relaxation.points if problem.is_solved_by(relaxation.points) else None

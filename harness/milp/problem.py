@@ -15,6 +15,16 @@ from harness.scenario import Scenario
 from harness.tracks import Floats, Ints, Mask, Tracks
 
 
+@dataclass(frozen=True)
+class Guide:
+    """Settles the pairs' sides beforehand: that proves nothing, but leaves little to search."""
+
+    loose: frozenset[int] = frozenset()  # these aircraft still choose theirs
+    # Keep the sides of `current`; or pass on the planned side, or all one way round.
+    passing: Literal["current", "planned", "left", "right"] = "current"
+    seed: int = 0  # decides among sides that hold equally well
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     objective: Objective
@@ -22,8 +32,7 @@ class Problem:
     free: Mask  # the cells that may move; the others are held at `current`
     known: Mask  # the cells to keep clear of, the free ones among them
     waived: tuple[Conflict, ...] = ()  # given up on, and no longer constraints
-    # If set, only these aircraft may choose sides anew: the others keep those of `current`.
-    loose: frozenset[int] | None = None
+    guide: Guide | None = None
 
     @classmethod
     def whole(cls, scenario: Scenario) -> Problem:
@@ -63,9 +72,6 @@ class Problem:
 
     def cost(self, points: Floats) -> float:
         return float(self.objective.cost(points).sum())
-
-    def keeps_sides(self, *aircraft: int) -> bool:
-        return self.loose is not None and self.loose.isdisjoint(aircraft)
 
     def unwaived(self, p: int, q: int, steps: range) -> list[int]:
         waivers = [w for w in self.waived if (w.p, w.q) == (p, q)]

@@ -7,6 +7,7 @@ to a bound on the whole problem, and a stitched answer that breaks nothing is op
 from __future__ import annotations
 
 from collections import defaultdict
+from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
@@ -22,11 +23,27 @@ from harness.milp.tight import tight_tables
 from harness.rules import TOLERANCE_NM
 from harness.tracks import Floats, Ints
 
-import os
 # Steps modelled beyond those that a conflict, and its likely manoeuvre, take up. They are
 # guesses that save rounds; no answer depends on them.
-SEPARATION_MARGIN = {"paper": 1, "real": int(os.environ.get("SM", 2))}
-CELL_MARGIN = {"paper": int(os.environ.get("PM", 3)), "real": int(os.environ.get("CM", 6))}
+SEPARATION_MARGIN = {"paper": 1, "real": 2}
+CELL_MARGIN = {"paper": 3, "real": 6}
+
+
+TIME_SHARE = 1 / 3  # of the time left, for one piece, so that it cannot starve the rest
+TOUCHING_NM = 0.5  # this near the limit, two aircraft are likely to bind each other
+KNOT_PAIRS = 7  # a piece with this many is seldom proven quickly
+
+
+@dataclass(frozen=True)
+class Effort:
+    nodes: int  # for each piece
+    rounds: int = 1000
+    most_pairs: float = np.inf  # a larger piece waits
+    time_share: float = TIME_SHARE
+
+
+def is_knot(piece: Piece) -> bool:
+    return len(piece.apart) >= KNOT_PAIRS
 
 
 class Relaxation:
@@ -55,17 +72,28 @@ class Relaxation:
     def unproven(self) -> list[Piece]:
         return self.with_stop("feasible", "stopped")
 
-    def refine(self, nodes: int, most_pairs: float = np.inf, rounds: int = 1000) -> None:
-        """Go on until nothing new is broken. A piece gets `nodes`; a larger one waits."""
-        for _ in range(rounds):
+    def refine(self, effort: Effort) -> None:
+        """Go on until nothing new is broken, or the effort is spent."""
+        knotted: set[int] = set()  # cells of large pieces that have used up their nodes
+        for _ in range(effort.rounds):
             self._learn()
             self.pieces = split(self.problem, self.modelled, self.apart)
-            due = [p for p in self.pieces if len(p.apart) <= most_pairs and self._is_due(p, nodes)]
+            due = [
+                piece
+                for piece in self.pieces
+                if self._is_due(piece, effort.nodes) and knotted.isdisjoint(piece.cells)
+                if len(piece.apart) <= effort.most_pairs
+            ]
             if not due or self.session.expired:
                 return
             due.sort(key=lambda piece: -len(piece.cells))  # so that no core idles at the end
-            for piece, answer in zip(due, self.session.map(partial(self._solve, nodes), due), strict=True):
-                self._adopt(piece, answer, nodes)
+            # A piece may take all the time that is left only if no other waits for its core.
+            share = effort.time_share if len(due) <= self.session.options.jobs else TIME_SHARE
+            answers = self.session.map(partial(self._solve, effort.nodes, share), due)
+            for piece, answer in zip(due, answers, strict=True):
+                self._adopt(piece, answer, effort.nodes)
+                if answer.stop != "optimal" and is_knot(piece) and not self.problem.guide:
+                    knotted.update(piece.cells)
             if self.with_stop("infeasible"):
                 return
 
@@ -82,6 +110,12 @@ class Relaxation:
         for p in (e.p, e.q):
             if p < len(plan.names):
                 self.include(plan.cells(p, first - CELL_MARGIN[rules], last + CELL_MARGIN[rules]))
+
+    def start_from(self, points: Floats) -> None:
+        """Model at once what binds this answer, and the cells that it takes off plan."""
+        for conflict in self.problem.conflicts(points, TOUCHING_NM):
+            self.require(conflict)
+        self.include(np.flatnonzero((points != self.problem.base).any(axis=1)))
 
     def include(self, cells: Ints) -> None:
         plan = self.problem.plan
@@ -113,11 +147,12 @@ class Relaxation:
         answer, tried = self._answers.get(piece, (Answer("stopped"), 0))
         return answer.stop in ("feasible", "stopped") and tried < nodes
 
-    def _solve(self, nodes: int, piece: Piece) -> Answer:
+    def _solve(self, nodes: int, time_share: float, piece: Piece) -> Answer:
         problem = self.problem
         return self.session.solve(
             lambda: render(problem, tight_tables(problem, piece, self._encounter, self.tie_break)),
             nodes,
+            time_share,
         )
 
     def _adopt(self, piece: Piece, answer: Answer, nodes: int) -> None:

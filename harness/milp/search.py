@@ -13,17 +13,21 @@ import numpy as np
 from harness.detection import Conflict
 from harness.engines.session import Session
 from harness.milp import heuristics
+from harness.milp.pieces import Piece
 from harness.milp.printed import printed_tables
 from harness.milp.problem import Outcome, Problem
-from harness.milp.relaxation import Relaxation, positions
+from harness.milp.relaxation import KNOT_PAIRS, TIME_SHARE, Effort, Relaxation, is_knot, positions
 from harness.milp.tables import render
 from harness.objectives import PRICE_NM
 from harness.tracks import Floats
 
-import os
-FIRST_NODES = int(os.environ.get("FN", 300))
-GROWTH = 6  # each pass allows this many times the nodes of the last
-FIRST_PAIRS = 6  # a larger piece waits until there is an answer to fall back on
+FIRST_NODES = 300
+GROWTH = 8  # each pass allows this many times the nodes of the last
+# Proving the last few percent of one aircraft's zigzags can take minutes, and changes its
+# route little, so a lone replan stops here if it has an answer.
+LONE_NODES = 200
+WORTH_IMPROVING = 0.02  # the gap above which time goes to better answers as well as the proof
+STALE = 12  # tries in a row without a saving
 
 
 def optimise(problem: Problem, session: Session, patience_s: float = np.inf) -> Outcome:
@@ -32,38 +36,70 @@ def optimise(problem: Problem, session: Session, patience_s: float = np.inf) -> 
         return Outcome("optimal", problem.current)
     if session.options.formulation == "paper":
         return _printed(problem, session)
-    impatient_at = time.monotonic() + patience_s
-    relaxation, rng = Relaxation(problem, session), np.random.default_rng(0)
-    best, nodes, most_pairs, tries = None, FIRST_NODES, float(FIRST_PAIRS), 0
+    impatient_at, rng = time.monotonic() + patience_s, np.random.default_rng(0)
+    lone = np.ptp(problem.plan.aircraft[problem.free]) == 0
+    hasty = lone and patience_s < np.inf
+    # Knots wait until there is an answer to fall back on.
+    effort = Effort(LONE_NODES) if hasty else Effort(FIRST_NODES, most_pairs=KNOT_PAIRS - 1)
+    relaxation, best, stale = Relaxation(problem, session), None, False
     while True:
-        relaxation.refine(nodes, most_pairs)
+        started = time.monotonic()
+        relaxation.refine(effort)
         if infeasible := relaxation.with_stop("infeasible"):
             pairs = (apart for piece in infeasible for apart in piece.apart)
             suspects = sorted(Conflict(steps[0], steps[-1], p, q) for p, q, steps in pairs)
             return Outcome("infeasible", suspects=tuple(suspects))
-        knots, found = relaxation.unproven, relaxation.points.copy()
-        if not knots and not session.expired or not knots and problem.is_solved_by(found):
+        unproven, found = relaxation.unproven, relaxation.points.copy()
+        if not unproven and (not session.expired or problem.is_solved_by(found)):
             return _finished(problem, session, found, relaxation.bound)
-        if (repaired := heuristics.repair(problem, found, session)) is not None:
-            best = repaired if best is None else heuristics.best_of(problem, best, repaired)
-        for _ in range(tries + 1):
-            if best is None:
-                continue
+
+        waiting = [piece for piece in unproven if len(piece.apart) > effort.most_pairs]
+        if problem.is_solved_by(found) or not lone:
+            best = _cheapest(problem, session, best, found, waiting)
+
+        if best is not None:
             session.report(problem.cost(best), relaxation.bound)
-            if _closed(problem, session, best, relaxation.bound):
-                return Outcome("optimal", best, relaxation.bound)
-            if session.expired or time.monotonic() > impatient_at:
+            if hasty or session.expired or time.monotonic() > impatient_at:
                 return Outcome("feasible", best, relaxation.bound)
-            large = [knot for knot in knots if len(knot.apart) > FIRST_PAIRS or nodes > 2000]
-            if tries and large:
-                best = heuristics.improve(problem, best, large, session, rng)
-        if session.expired and best is None:
+            if not (waiting or stale) and relaxation.bound < (1 - WORTH_IMPROVING) * problem.cost(best):
+                until = min(time.monotonic() + 4 * (time.monotonic() - started), impatient_at)
+                knots = [piece for piece in unproven if is_knot(piece) or effort.nodes > FIRST_NODES]
+                best, stale = _improved(problem, session, best, knots, until, rng, relaxation.bound)
+        elif session.expired:
             return Outcome("time_limit", bound=relaxation.bound)
-        if most_pairs < np.inf and any(len(knot.apart) > most_pairs for knot in knots):
-            most_pairs = np.inf
-        else:
-            nodes *= GROWTH
-        tries = nodes // 30
+        share = 0.9 if stale else TIME_SHARE
+        effort = Effort(effort.nodes * (1 if waiting else GROWTH), time_share=share)
+
+
+def _cheapest(
+    problem: Problem, session: Session, best: Floats | None, found: Floats, knots: list[Piece]
+) -> Floats | None:
+    """Make an answer of the relaxation's points, in which these knots are still untouched."""
+    if best is not None and problem.cost(found) >= problem.cost(best):
+        return heuristics.best_of(problem, best, found) if problem.is_solved_by(found) else best
+    guesses = heuristics.guess(problem, found, knots, session) if knots else []
+    for points in guesses or [found]:
+        if (answer := heuristics.repair(problem, points, session)) is not None:
+            best = answer if best is None else heuristics.best_of(problem, best, answer)
+    return best
+
+
+def _improved(
+    problem: Problem,
+    session: Session,
+    best: Floats,
+    knots: list[Piece],
+    until: float,
+    rng: np.random.Generator,
+    bound: float,
+) -> tuple[Floats, bool]:
+    """The better answer, and whether trying has stopped paying."""
+    failures = 0
+    while knots and failures < STALE and time.monotonic() < until and not session.expired:
+        before, best = problem.cost(best), heuristics.improve(problem, best, knots, session, rng)
+        failures = failures + 1 if problem.cost(best) > before * (1 - 1e-4) else 0
+        session.report(problem.cost(best), bound)
+    return best, failures >= STALE
 
 
 def objective_bound(problem: Problem, session: Session, outcome: Outcome) -> float:
@@ -78,13 +114,11 @@ def objective_bound(problem: Problem, session: Session, outcome: Outcome) -> flo
     price = PRICE_NM[problem.scenario.objective]
     target = price * problem.objective.value(outcome.points).sum() * (1 - session.options.gap)
     relaxation = Relaxation(problem, session, tie_break=False)
-    for conflict in problem.conflicts(outcome.points, heuristics.TOUCHING_NM):
-        relaxation.require(conflict)
-    relaxation.include(np.flatnonzero((outcome.points != problem.base).any(axis=1)))
+    relaxation.start_from(outcome.points)
     for nodes in (FIRST_NODES, *[FIRST_NODES * GROWTH**2] * 4):
         if relaxation.bound >= target - 1e-5 * price:
             break
-        relaxation.refine(nodes, rounds=1)
+        relaxation.refine(Effort(nodes, rounds=1))
     return relaxation.bound / price
 
 
@@ -115,7 +149,3 @@ def _finished(problem: Problem, session: Session, points: Floats, bound: float) 
         return Outcome("time_limit", bound=bound)
     proven = problem.cost(settled) <= problem.cost(points) * (1 + 1e-4)
     return Outcome("optimal" if proven else "feasible", settled, bound)
-
-
-def _closed(problem: Problem, session: Session, points: Floats, bound: float) -> bool:
-    return problem.cost(points) * (1 - session.options.gap) <= bound

@@ -8,7 +8,7 @@ import numpy as np
 
 from harness.envelope import l1, unit
 from harness.milp import extensions
-from harness.milp.encounter import DIAMOND, SLACK, Encounter
+from harness.milp.encounter import DIAMOND, Encounter
 from harness.milp.pieces import Piece, separation_cells
 from harness.milp.problem import Problem
 from harness.milp.tables import Tables, figure1, rows
@@ -61,8 +61,8 @@ def _min_speed(tables: Tables, problem: Problem, moves: Ints, faces: Mask) -> No
     tables["CHORDS"] = rows(problem, moves, chord[:, 0], chord[:, 1])
 
     choices = faces & (faces.sum(axis=1) > 1)[:, None]
-    if problem.loose is not None:
-        kept = ~np.isin(problem.plan.aircraft[moves], list(problem.loose))
+    if problem.guide and problem.guide.passing == "current":
+        kept = ~np.isin(problem.plan.aircraft[moves], list(problem.guide.loose))
         flown = (problem.current[moves + 1] - problem.current[moves]) @ DIAMOND.T
         choices[kept] &= _best(flown, faces)[kept]
     move, quadrant = np.nonzero(choices)
@@ -76,8 +76,11 @@ def _separation(tables: Tables, problem: Problem, e: Encounter, steps: Ints) -> 
     certain = (e.shortfall(steps) <= e.lowest[e.ends(steps)] + 1e-12).all(axis=1).any(axis=1)
     steps = steps[~certain]
     pair, ends, short, sides = (e.p + 1, e.q + 1), e.ends(steps), e.shortfall(steps), e.in_reach(steps)
-    if problem.keeps_sides(e.p, e.q):
-        sides &= _best((e.current[ends] - e.base[ends] - short).min(axis=1), sides)
+    if problem.guide and problem.guide.loose.isdisjoint((e.p, e.q)):
+        room = (e.guided[ends] - e.base[ends] - short).min(axis=1)
+        # At a corner of the zone two sides hold, and the other one may lead somewhere better.
+        rng = np.random.default_rng([problem.guide.seed, e.p, e.q])
+        sides &= _best(room + 1e-4 * rng.random(room.shape) * bool(problem.guide.seed), sides)
     # With no side in reach, one is left in, for the solver to prove it.
     sides[~sides.any(axis=1), 0] = True
 
@@ -97,14 +100,6 @@ def _separation(tables: Tables, problem: Problem, e: Encounter, steps: Ints) -> 
             elif problem.scenario.rules.level_changes:
                 gaps = short[n, end, k], lowest[n, end, k]
                 tables["LEVEL_HOLDS"].append((*index, e.normals[k, 2], *gaps))
-
-    if not e.swept and len(steps):
-        opposite = np.array([2, 3, 0, 1])
-        clash = e.needs(steps)[:, :4, ends[:, 0]] + short[:, 0, opposite].T > SLACK
-        clash &= sides[:, :4, None] & sides[:, opposite].T & (steps[:, None, None] < steps)
-        tables["JUMPS"] += [
-            (*pair, steps[n], k, steps[m], opposite[k]) for n, k, m in np.argwhere(clash).tolist()
-        ]
 
 
 def _best(scores: Floats, allowed: Mask) -> Mask:
