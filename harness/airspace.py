@@ -37,7 +37,7 @@ class Airspace:
         self.aircraft = range(len(scenario.plan.names))
         self.last_step = int(scenario.plan.step.max())
         self.problem = Problem.whole(scenario)  # its `current` and `waived` are the state
-        self.replans = self.widenings = 0
+        self.replans = self.unproven_replans = self.widenings = 0
         self.slowest_replan_s = 0.0
         self.hopeless: list[Conflict] = []  # given up on with a proof that all cannot be resolved
         self.proof: Outcome | None = None  # of a replan of everything, if that was the last
@@ -87,6 +87,7 @@ class Airspace:
         if outcome.points is None:
             return False
         self.replans += self._adopt(outcome.points)
+        self.unproven_replans += outcome.status != "optimal"
         self.proof = outcome if whole else None
         self._session.progress(f"{self.replans} replans, {len(self.conflicts())} conflicts left")
         return True

@@ -35,6 +35,7 @@ class Options:
     radius_nm: float = 25.0
     order: str | None = None  # of active aircraft; None is each strategy's own, from the paper
     order_seed: int = 0
+    replan_nodes: int = 500  # after these, one aircraft's replan takes its best route; 0: no limit
 
     def __post_init__(self) -> None:
         require_choice("engine", self.engine, ("auto", *ENGINES))
@@ -50,6 +51,7 @@ class Options:
         if self.order is not None:
             require_choice("order", self.order, ORDERS)
         require_number("order_seed", self.order_seed, 0, 2**63, whole=True)
+        require_number("replan_nodes", self.replan_nodes, 0, whole=True)
         if not isinstance(self.strict_window, bool):
             raise InputError("strict_window must be true or false", key="strict_window")
         if self.strict_window and self.window == "auto":

@@ -31,6 +31,7 @@ class Result:
     gap: float | None  # (objective_value - lower_bound) / objective_value
     route_changes: int
     replans: int
+    unproven_replans: int = field(repr=False)  # adopted without a proof that they were the best
     widenings: int = field(repr=False)
     closest_approach_nm: float | None
     runtime_s: float

@@ -105,6 +105,7 @@ def _result(sky: Airspace, session: Session, strategy: str, timed_out: bool, sta
         gap=gap,
         route_changes=verdict.route_changes,
         replans=sky.replans,
+        unproven_replans=sky.unproven_replans,
         widenings=sky.widenings,
         closest_approach_nm=verdict.closest_approach_nm,
         runtime_s=time.perf_counter() - started,

@@ -105,6 +105,7 @@ def _strategy_flags(c: argparse.ArgumentParser) -> None:
     add("--radius", dest="radius_nm", type=float, metavar="NM", help=f"of detection ({_DEFAULT.radius_nm:g})")
     add("--order", choices=ORDERS, help="of active aircraft (most-conflicts; listed within a radius)")
     add("--order-seed", type=int, metavar="N", help="for --order random (0)")
+    add("--replan-nodes", type=int, metavar="N", help=f"of search for one aircraft's replan; 0 for no limit ({_DEFAULT.replan_nodes})")
 
 
 def _solver_flags(c: argparse.ArgumentParser) -> None:

@@ -20,11 +20,18 @@ from numpy.typing import NDArray
 
 from harness.engines.job import Job, Solution
 from harness.engines.mathprog import Matrix
-from harness.errors import SetupError
 
 TOLERANCE = 1e-6
 FAR = 100.0  # an option that promises to add more is as good as none
-SEEKING = 3  # times its nodes, for a search that has no solution yet
+SEEKING = 300  # nodes beyond its limit, for a search that has no solution yet
+# A node is a few pivots from its parent, too few to repay scaling or steepest edges. The
+# dual simplex method can lose its way in an infeasible node; the others then start afresh.
+METHODS = (
+    {"presolve": "off", "simplex_strategy": 1, "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1, "solver": "simplex"},
+    {"presolve": "on", "simplex_scale_strategy": 2, "simplex_dual_edge_weight_strategy": -1},
+    {"presolve": "off", "simplex_strategy": 4},  # primal
+    {"solver": "ipm"},
+)
 Floats = NDArray[np.float64]
 Status = highspy.HighsModelStatus
 
@@ -103,26 +110,28 @@ class Node(NamedTuple):
 def search(lp: highspy.Highs, choices: Choices, job: Job) -> Solution:
     """Plunge to a leaf, then go on from the open node with the least bound."""
     deadline, order, learnt = time.monotonic() + job.time_limit_s, count(0, -1), PseudoCosts(choices)
-    # Each node is a few pivots from its parent, too few to repay scaling or steepest edges.
-    lp.setOptionValue("simplex_scale_strategy", 0)
-    lp.setOptionValue("simplex_dual_edge_weight_strategy", 1)
     best, wanted = None, np.inf  # only a node that costs less than `wanted` is of interest
     node: Node | None = Node(0.0, next(order), frozenset())
     waiting: list[Node] = []
+    unsettled: list[Node] = []  # their linear programs failed, so they still count in the bound
     taken: frozenset[int] = frozenset()
     for solved in count():
         if node is None and waiting and waiting[0].bound < wanted:
             node = heapq.heappop(waiting)
             lp.setBasis(node.basis)
         if node is None:
+            if min((left.bound for left in unsettled), default=np.inf) < wanted:
+                break
             return Solution("infeasible") if best is None else Solution("optimal", best, wanted)
-        if job.node_limit and solved >= job.node_limit * (1 if best is not None else SEEKING):
+        if job.node_limit and solved >= job.node_limit + SEEKING * (best is None):
             break
         for column in node.taken ^ taken:
             lp.changeColBounds(column, float(column in node.taken), 1.0)
         taken, status = node.taken, _solve(lp, wanted, deadline)
         if status == Status.kTimeLimit:
             break
+        if status == Status.kUnknown:
+            unsettled.append(node)
         cost = lp.getObjectiveValue() if status == Status.kOptimal else np.inf
         if node.option:
             reached = min(cost, wanted) if min(cost, wanted) < np.inf else 2 * node.bound + 1
@@ -145,19 +154,19 @@ def search(lp: highspy.Highs, choices: Choices, job: Job) -> Solution:
         basis = lp.getBasis()
         for other in others:
             heapq.heappush(waiting, other._replace(basis=basis))
-    bound = min(wanted, *(left.bound for left in [node, *waiting[:1]] if left))
+    bound = min(wanted, *(left.bound for left in [node, *waiting[:1], *unsettled] if left))
     return Solution("stopped" if best is None else "feasible", best, bound)
 
 
 def _solve(lp: highspy.Highs, ceiling: float, deadline: float) -> Status:
+    """kUnknown if no method settles it."""
     lp.setOptionValue("objective_bound", ceiling)
-    # The dual simplex method can lose its way in an infeasible node; then start it afresh.
-    for presolve, method in (("off", "simplex"), ("on", "simplex"), ("on", "ipm")):
+    for method in METHODS:
         seconds = deadline - time.monotonic()
         if seconds <= 0:
             return Status.kTimeLimit
-        lp.setOptionValue("presolve", presolve)
-        lp.setOptionValue("solver", method)
+        for name, value in method.items():
+            lp.setOptionValue(name, value)
         lp.setOptionValue("time_limit", lp.getRunTime() + seconds)  # its clock never restarts
         lp.run()
         status = lp.getModelStatus()
@@ -166,4 +175,4 @@ def _solve(lp: highspy.Highs, ceiling: float, deadline: float) -> Status:
         if status in (Status.kOptimal, Status.kInfeasible, Status.kObjectiveBound, Status.kTimeLimit):
             return status
         lp.clearSolver()
-    raise SetupError(f"HiGHS failed: {lp.modelStatusToString(status)}")
+    return Status.kUnknown

@@ -47,7 +47,7 @@ class Session:
         return self.remaining_s == 0
 
     def report(self, cost: float, bound: float) -> None:
-        self.progress(f"conflict-free at a cost of {cost:.2f}, bound {bound:.2f}")
+        self.progress(f"best answer {cost:.2f}, bound {bound:.2f}")
 
     def map(self, work: Callable[[Item], Found], items: Sequence[Item]) -> list[Found]:
         if self.options.jobs == 1 or len(items) < 2:

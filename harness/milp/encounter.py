@@ -34,7 +34,7 @@ class Encounter:
     normals: Floats  # [side, xyz]
     clearance: Floats  # how far along its normal the side lies
     base: Floats  # how far along it the base is
-    guided: Floats  # and the problem's guide is
+    guided: Floats | None  # and the problem's guide is, if it settles this pair's sides
     lowest: Floats  # no legal flight has a smaller offset
     highest: Floats  # or a larger one
     rise: Floats  # the most that the offset can have grown since the first step
@@ -50,7 +50,8 @@ class Encounter:
         own, other = plan.cells(p, first, last), plan.cells(q, first, last)
         normals, clearance = _zone(problem, plan.points[own] - plan.points[other])
         base = (problem.base[own] - problem.base[other]) @ normals.T
-        guided = _guided(problem, problem.current[own] - problem.current[other]) @ normals.T
+        track = _guided(problem, p, q, problem.current[own] - problem.current[other])
+        guided = None if track is None else track @ normals.T
         reach = _reach(problem, p, normals, first, last) + _reach(problem, q, -normals, first, last)
         return cls(p, q, first, problem.scenario.rules.real, normals, clearance, base, guided, *reach)
 
@@ -62,7 +63,9 @@ class Encounter:
             (at[own] - front.shift(steps)) @ normals.T for at in (problem.base, problem.current)
         )
         reach = _reach(problem, p, normals, steps[0], steps[-1])
-        return cls(p, q, int(steps[0]), True, normals, edges + 0 * base, base, current, *reach)
+        guide = problem.guide
+        guided = current if guide and guide.passing == "current" and p not in guide.loose else None
+        return cls(p, q, int(steps[0]), True, normals, edges + 0 * base, base, guided, *reach)
 
     @property
     def last(self) -> int:
@@ -132,15 +135,16 @@ def _closest_approach(relative: Floats) -> tuple[Floats, Floats, float]:
     return (nearest[i] / distance if distance > HEAD_ON_NM else left), left, distance
 
 
-def _guided(problem: Problem, relative: Floats) -> Floats:
+def _guided(problem: Problem, p: int, q: int, relative: Floats) -> Floats | None:
     """Shift the relative track until it passes clear of the zone, on the guide's side."""
-    if problem.guide is None or problem.guide.passing == "current":
+    if problem.guide is None or not problem.guide.loose.isdisjoint((p, q)):
+        return None
+    if problem.guide.passing == "current":
         return relative
     towards, left, distance = _closest_approach(relative)
-    lacking = problem.scenario.rules.separation_nm - distance
-    if lacking <= 0:
-        return relative
-    side = {"planned": towards, "left": left, "right": -left}[problem.guide.passing]
+    if distance >= problem.scenario.rules.separation_nm:  # they meet only after a manoeuvre
+        return None
+    side = towards if problem.guide.passing == "planned" else -left
     shift = side * problem.scenario.rules.separation_nm - towards * distance
     return relative + np.append(shift, 0)
 

@@ -15,23 +15,28 @@ from harness.milp.problem import Guide, Problem
 from harness.milp.relaxation import TOUCHING_NM, Effort, Relaxation
 from harness.tracks import Floats, Mask
 
-NODES = 100  # for a solve that proves nothing
+NODES = 60  # for a solve that proves nothing
 ROUNDS = 12
 MOST_MOVERS = 8
 
 
-def guess(problem: Problem, points: Floats, knots: list[Piece], session: Session) -> list[Floats]:
-    """Untie the knots with every side settled by a rule of the air: a linear program each."""
+def guess(problem: Problem, points: Floats, pieces: list[Piece], session: Session) -> list[Floats]:
+    """Resolve these pieces by rules of the air, which leaves little but a linear program.
+
+    The points may still break something; those that break least come first.
+    """
     plan = problem.plan
-    members = np.concatenate([plan.aircraft[list(knot.cells)] for knot in knots])
+    members = np.concatenate([plan.aircraft[list(piece.cells)] for piece in pieces])
     free = problem.free & np.isin(plan.aircraft, members)
     planned = np.where(free[:, None], plan.points, points)
-    tries = [
-        replace(problem, current=planned, free=free, guide=Guide(passing=passing))
-        for passing in ("planned", "right")
-    ]
-    found = session.map(lambda guided: _attempt(guided, session, NODES), tries)
-    return [points for points in found if points is not None]
+
+    def follow(guide: Guide) -> Floats:
+        relaxation = Relaxation(replace(problem, current=planned, free=free, guide=guide), session)
+        relaxation.refine(Effort(1, ROUNDS))
+        return relaxation.points
+
+    found = session.map(follow, [Guide(passing="planned"), Guide(passing="roundabout")])
+    return sorted(found, key=lambda points: len(problem.conflicts(points)))
 
 
 def repair(problem: Problem, points: Floats, session: Session) -> Floats | None:

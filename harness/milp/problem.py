@@ -21,7 +21,7 @@ class Guide:
 
     loose: frozenset[int] = frozenset()  # these aircraft still choose theirs
     # Keep the sides of `current`; or pass on the planned side, or all one way round.
-    passing: Literal["current", "planned", "left", "right"] = "current"
+    passing: Literal["current", "planned", "roundabout"] = "current"
     seed: int = 0  # decides among sides that hold equally well
 
 

@@ -6,6 +6,7 @@ to a bound on the whole problem, and a stitched answer that breaks nothing is op
 
 from __future__ import annotations
 
+import time
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cache, partial
@@ -31,19 +32,20 @@ CELL_MARGIN = {"paper": 3, "real": 6}
 
 TIME_SHARE = 1 / 3  # of the time left, for one piece, so that it cannot starve the rest
 TOUCHING_NM = 0.5  # this near the limit, two aircraft are likely to bind each other
-KNOT_PAIRS = 7  # a piece with this many is seldom proven quickly
+KNOT_PAIRS, KNOT_CELLS = 7, 160  # a piece with this many of either is seldom proven quickly
 
 
 @dataclass(frozen=True)
 class Effort:
     nodes: int  # for each piece
     rounds: int = 1000
-    most_pairs: float = np.inf  # a larger piece waits
+    knots: bool = True  # or they wait
+    pause_at: float = np.inf  # no round starts later; pausing does not change what follows
     time_share: float = TIME_SHARE
 
 
 def is_knot(piece: Piece) -> bool:
-    return len(piece.apart) >= KNOT_PAIRS
+    return len(piece.apart) >= KNOT_PAIRS or (len(piece.cells) >= KNOT_CELLS and len(piece.apart) > 1)
 
 
 class Relaxation:
@@ -82,9 +84,9 @@ class Relaxation:
                 piece
                 for piece in self.pieces
                 if self._is_due(piece, effort.nodes) and knotted.isdisjoint(piece.cells)
-                if len(piece.apart) <= effort.most_pairs
+                if effort.knots or not is_knot(piece)
             ]
-            if not due or self.session.expired:
+            if not due or self.session.expired or time.monotonic() > effort.pause_at:
                 return
             due.sort(key=lambda piece: -len(piece.cells))  # so that no core idles at the end
             # A piece may take all the time that is left only if no other waits for its core.

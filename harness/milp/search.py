@@ -7,6 +7,7 @@ answer depends neither on the machine nor on the number of jobs.
 from __future__ import annotations
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,16 +17,14 @@ from harness.milp import heuristics
 from harness.milp.pieces import Piece
 from harness.milp.printed import printed_tables
 from harness.milp.problem import Outcome, Problem
-from harness.milp.relaxation import KNOT_PAIRS, TIME_SHARE, Effort, Relaxation, is_knot, positions
+from harness.milp.relaxation import TIME_SHARE, Effort, Relaxation, is_knot, positions
 from harness.milp.tables import render
 from harness.objectives import PRICE_NM
 from harness.tracks import Floats
 
 FIRST_NODES = 300
 GROWTH = 8  # each pass allows this many times the nodes of the last
-# Proving the last few percent of one aircraft's zigzags can take minutes, and changes its
-# route little, so a lone replan stops here if it has an answer.
-LONE_NODES = 200
+EARLY_S = 1.5  # with no answer by then, the proof pauses until there is one
 WORTH_IMPROVING = 0.02  # the gap above which time goes to better answers as well as the proof
 STALE = 12  # tries in a row without a saving
 
@@ -38,9 +37,12 @@ def optimise(problem: Problem, session: Session, patience_s: float = np.inf) -> 
         return _printed(problem, session)
     impatient_at, rng = time.monotonic() + patience_s, np.random.default_rng(0)
     lone = np.ptp(problem.plan.aircraft[problem.free]) == 0
-    hasty = lone and patience_s < np.inf
-    # Knots wait until there is an answer to fall back on.
-    effort = Effort(LONE_NODES) if hasty else Effort(FIRST_NODES, most_pairs=KNOT_PAIRS - 1)
+    # Proving the last few percent of one aircraft's zigzags can take minutes and changes its
+    # route little, so a replan of one among many is content with an answer.
+    hasty = lone and patience_s < np.inf and session.options.replan_nodes > 0
+    effort = Effort(session.options.replan_nodes if hasty else FIRST_NODES)
+    if not lone:  # knots wait until there is an answer to fall back on
+        effort = replace(effort, knots=False, pause_at=time.monotonic() + EARLY_S)
     relaxation, best, stale = Relaxation(problem, session), None, False
     while True:
         started = time.monotonic()
@@ -53,7 +55,8 @@ def optimise(problem: Problem, session: Session, patience_s: float = np.inf) -> 
         if not unproven and (not session.expired or problem.is_solved_by(found)):
             return _finished(problem, session, found, relaxation.bound)
 
-        waiting = [piece for piece in unproven if len(piece.apart) > effort.most_pairs]
+        paused = time.monotonic() > effort.pause_at
+        waiting = [piece for piece in unproven if paused or (is_knot(piece) and not effort.knots)]
         if problem.is_solved_by(found) or not lone:
             best = _cheapest(problem, session, best, found, waiting)
 
@@ -68,19 +71,22 @@ def optimise(problem: Problem, session: Session, patience_s: float = np.inf) -> 
         elif session.expired:
             return Outcome("time_limit", bound=relaxation.bound)
         share = 0.9 if stale else TIME_SHARE
-        effort = Effort(effort.nodes * (1 if waiting else GROWTH), time_share=share)
+        effort = Effort(effort.nodes * (1 if waiting else GROWTH), knots=not paused, time_share=share)
 
 
 def _cheapest(
     problem: Problem, session: Session, best: Floats | None, found: Floats, knots: list[Piece]
 ) -> Floats | None:
-    """Make an answer of the relaxation's points, in which these knots are still untouched."""
+    """Make an answer of the relaxation's points, in which these pieces are still unsolved."""
     if best is not None and problem.cost(found) >= problem.cost(best):
         return heuristics.best_of(problem, best, found) if problem.is_solved_by(found) else best
-    guesses = heuristics.guess(problem, found, knots, session) if knots else []
-    for points in guesses or [found]:
-        if (answer := heuristics.repair(problem, points, session)) is not None:
-            best = answer if best is None else heuristics.best_of(problem, best, answer)
+    if knots and best is not None:  # they have been guessed at before
+        return best
+    for points in heuristics.guess(problem, found, knots, session) if knots else [found]:
+        if best is None or not knots or problem.is_solved_by(points):
+            answer = heuristics.repair(problem, points, session)
+            if answer is not None:
+                best = answer if best is None else heuristics.best_of(problem, best, answer)
     return best
 
 

@@ -76,7 +76,7 @@ def _separation(tables: Tables, problem: Problem, e: Encounter, steps: Ints) -> 
     certain = (e.shortfall(steps) <= e.lowest[e.ends(steps)] + 1e-12).all(axis=1).any(axis=1)
     steps = steps[~certain]
     pair, ends, short, sides = (e.p + 1, e.q + 1), e.ends(steps), e.shortfall(steps), e.in_reach(steps)
-    if problem.guide and problem.guide.loose.isdisjoint((e.p, e.q)):
+    if problem.guide and e.guided is not None:
         room = (e.guided[ends] - e.base[ends] - short).min(axis=1)
         # At a corner of the zone two sides hold, and the other one may lead somewhere better.
         rng = np.random.default_rng([problem.guide.seed, e.p, e.q])

@@ -24,7 +24,7 @@ from harness.study.rows import MEASURES, Row
 
 FORMAT = 1
 _COUNTS = (
-    "route_changes", "replans", "widenings", "solves", "conflicts_left", "spread",
+    "route_changes", "replans", "unproven_replans", "widenings", "solves", "conflicts_left", "spread",
     "spread_beyond_partners", "spread_with_ties",
 )  # fmt: skip
 

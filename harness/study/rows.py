@@ -17,7 +17,7 @@ Row = dict[str, Any]
 
 MEASURES = (
     "status", "objective_nm", "lower_bound_nm", "objective_value", "lower_bound", "route_changes",
-    "replans", "widenings", "closest_approach_nm", "runtime_s", "slowest_replan_s", "solves",
+    "replans", "unproven_replans", "widenings", "closest_approach_nm", "runtime_s", "slowest_replan_s", "solves",
     "engine", "solver", "formulation",
 )  # fmt: skip
 
