@@ -64,7 +64,7 @@ class Encounter:
         )
         reach = _reach(problem, p, normals, steps[0], steps[-1])
         guide = problem.guide
-        guided = current if guide and guide.passing == "current" and p not in guide.loose else None
+        guided = current if guide and guide.passing == "current" and guide.settles(p, q) else None
         return cls(p, q, int(steps[0]), True, normals, edges + 0 * base, base, guided, *reach)
 
     @property
@@ -137,7 +137,7 @@ def _closest_approach(relative: Floats) -> tuple[Floats, Floats, float]:
 
 def _guided(problem: Problem, p: int, q: int, relative: Floats) -> Floats | None:
     """Shift the relative track until it passes clear of the zone, on the guide's side."""
-    if problem.guide is None or not problem.guide.loose.isdisjoint((p, q)):
+    if problem.guide is None or not problem.guide.settles(p, q):
         return None
     if problem.guide.passing == "current":
         return relative

@@ -1,63 +1,78 @@
-"""Answers without a proof, for the knots that take too long: each is a smaller solve."""
+"""Answers without a proof, for the knots that take too long: each comes of smaller solves."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 
 from harness.detection import Conflict
 from harness.engines.session import Session
+from harness.graphs import components
 from harness.milp.pieces import Piece
 from harness.milp.problem import Guide, Problem
 from harness.milp.relaxation import TOUCHING_NM, Effort, Relaxation
-from harness.tracks import Floats, Mask
+from harness.tracks import Floats
 
-NODES = 60  # for a solve that proves nothing
-ROUNDS = 12
+NODES = 40  # for a solve that proves nothing
+ROUNDS = 10
 MOST_MOVERS = 8
+NEARBY_NM = 4.0  # beyond the limit: a neighbour this near may have to give way
 
 
-def guess(problem: Problem, points: Floats, pieces: list[Piece], session: Session) -> list[Floats]:
-    """Resolve these pieces by rules of the air, which leaves little but a linear program.
+def guess(problem: Problem, points: Floats, pieces: list[Piece], session: Session) -> Floats:
+    """Settle these pieces' sides by a rule of the air, which leaves little but a linear program.
 
-    The points may still break something; those that break least come first.
+    Either each pair passes on the side that it is planned to, or all go the same way round.
+    The points may still break something.
     """
     plan = problem.plan
     members = np.concatenate([plan.aircraft[list(piece.cells)] for piece in pieces])
     free = problem.free & np.isin(plan.aircraft, members)
-    planned = np.where(free[:, None], plan.points, points)
-
-    def follow(guide: Guide) -> Floats:
-        relaxation = Relaxation(replace(problem, current=planned, free=free, guide=guide), session)
-        relaxation.refine(Effort(1, ROUNDS))
-        return relaxation.points
-
-    found = session.map(follow, [Guide(passing="planned"), Guide(passing="roundabout")])
-    return sorted(found, key=lambda points: len(problem.conflicts(points)))
+    planned = replace(problem, current=np.where(free[:, None], plan.points, points), free=free)
+    guides = Guide(passing="planned"), Guide(passing="roundabout")
+    tries = [Relaxation(replace(planned, guide=guide), session) for guide in guides]
+    session.map(lambda relaxation: relaxation.refine(Effort(1, rounds=1)), tries)
+    better = min(tries, key=lambda r: (len(r.with_stop("infeasible", "stopped")), r.bound))
+    better.refine(Effort(1, ROUNDS))
+    return better.points
 
 
 def repair(problem: Problem, points: Floats, session: Session) -> Floats | None:
-    """Remove what is still broken, moving one aircraft at a time, or a pair if that fails."""
+    """Remove what is still broken, earliest first. No step breaks anything new."""
     plan = problem.plan
-    while not session.expired:
-        conflicts, unflyable = problem.conflicts(points), problem.unflyable(points)
-        if not conflicts and not len(unflyable):
-            return points
-        tries = [[p] for p in dict.fromkeys(plan.aircraft[unflyable].tolist())]
-        tries += [[p] for p in dict.fromkeys(p for c in conflicts for p in (c.q, c.p))]
-        tries += [[c.p, c.q] for c in conflicts]
-        for movers in tries:
-            free = problem.free & np.isin(plan.aircraft, movers)
-            smaller = replace(problem, current=points, free=free)
-            if free.any() and (moved := _attempt(smaller, session, NODES)) is not None:
-                points = moved
-                break
-        else:
+    for p in np.unique(plan.aircraft[problem.unflyable(points)]).tolist():
+        own = problem.free & (plan.aircraft == p)
+        alone = replace(problem, current=points, free=own, guide=Guide())
+        mended = _attempt(_ignoring(alone, problem.conflicts(points)), session)
+        points = np.where(own[:, None], plan.points, points) if mended is None else mended
+    while conflicts := problem.conflicts(points):
+        tries = _ways_to_part(replace(problem, current=points), conflicts)
+        found = (_attempt(smaller, session) for smaller in tries if not session.expired)
+        if (parted := next((points for points in found if points is not None), None)) is None:
             return None
-    return None
+        points = parted
+    return None if len(problem.unflyable(points)) else points
+
+
+def _ways_to_part(problem: Problem, conflicts: list[Conflict]) -> Iterator[Problem]:
+    """Ever larger problems for the first conflict's pair, then for the next one's."""
+    for conflict in conflicts:
+        pair = conflict.p, conflict.q
+        others = [c for c in conflicts if (c.p, c.q) != pair]
+        for margin_nm, loose in ((TOUCHING_NM, ()), (NEARBY_NM, ()), (NEARBY_NM, pair)):
+            near = [c for c in problem.conflicts(problem.current, margin_nm) if {c.p, c.q} & {*pair}]
+            near.sort(key=lambda c: abs(c.first - conflict.first))
+            movers = list(dict.fromkeys([*pair, *(p for c in near for p in (c.p, c.q))]))
+            free = problem.free & np.isin(problem.plan.aircraft, movers[:MOST_MOVERS])
+            guide = Guide(frozenset(loose), open_pair=pair)
+            yield _ignoring(replace(problem, free=free, guide=guide), others)
+
+
+def _ignoring(problem: Problem, conflicts: list[Conflict]) -> Problem:
+    last = int(problem.plan.step.max())
+    return replace(problem, waived=(*problem.waived, *(Conflict(0, last, c.p, c.q) for c in conflicts)))
 
 
 def settle(problem: Problem, points: Floats, session: Session) -> Floats | None:
@@ -65,7 +80,7 @@ def settle(problem: Problem, points: Floats, session: Session) -> Floats | None:
 
     A binary may be a millionth off and still count as whole, which a big-M turns into a miss.
     """
-    return _attempt(replace(problem, current=points, guide=Guide()), session, NODES)
+    return _attempt(replace(problem, current=points, guide=Guide()), session)
 
 
 def improve(
@@ -77,7 +92,7 @@ def improve(
         _neighbourhood(replace(problem, current=points), knot, touching, rng)
         for knot in knots * (2 if len(knots) == 1 else 1)
     ]
-    for found in session.map(lambda smaller: _attempt(smaller, session, NODES), tries):
+    for found in session.map(lambda smaller: _attempt(smaller, session), tries):
         if found is not None:
             points = best_of(problem, points, found)
     return points
@@ -85,19 +100,13 @@ def improve(
 
 def best_of(problem: Problem, one: Floats, other: Floats) -> Floats:
     """Combine two answers: the cheaper one for each group of aircraft that can be swapped."""
-    plan, count = problem.plan, len(problem.plan.names)
-    differs = np.zeros(count, dtype=bool)
-    differs[plan.aircraft[(one != other).any(axis=1)]] = True
     saving = problem.objective.cost(one) - problem.objective.cost(other)
     ties: list[tuple[int, int]] = []
     while True:
-        ends = np.array(ties, dtype=int).reshape(-1, 2).T
-        graph = coo_matrix((np.ones(len(ties)), tuple(ends)), shape=(count, count))
-        group = connected_components(graph, directed=False)[1][plan.aircraft]
+        group = components(len(problem.plan.names), ties)[problem.plan.aircraft]
         mixed = np.where((np.bincount(group, saving) > 1e-9)[group, None], other, one)
         # Each answer is conflict-free, so a conflict joins two groups that chose differently.
-        clashes = [(c.p, c.q) for c in problem.conflicts(mixed)] if differs.any() else []
-        if not clashes:
+        if not (clashes := [(c.p, c.q) for c in problem.conflicts(mixed)]):
             return mixed
         ties += clashes
 
@@ -105,27 +114,26 @@ def best_of(problem: Problem, one: Floats, other: Floats) -> Floats:
 def _neighbourhood(
     problem: Problem, knot: Piece, touching: list[Conflict], rng: np.random.Generator
 ) -> Problem:
-    plan, cells = problem.plan, np.array(knot.cells)
-    members = np.unique(plan.aircraft[cells])
+    """A costly aircraft of the knot, and some of those that bind it or each other."""
+    plan = problem.plan
+    members = np.unique(plan.aircraft[list(knot.cells)])
     costs = np.bincount(plan.aircraft, problem.objective.cost(problem.current))[members] + 1e-3
+    links = [(c.p, c.q) for c in touching if c.q < len(plan.names)]
+    links += [(q, p) for p, q in links]
     movers = [int(rng.choice(members, p=costs / costs.sum()))]
-    while len(movers) < MOST_MOVERS:
-        near = [
-            b for c in touching for a, b in ((c.p, c.q), (c.q, c.p))
-            if a in movers and b not in movers and b < len(plan.names)
-        ]  # fmt: skip
-        if not near:
-            break
+    while len(movers) < MOST_MOVERS and (near := [q for p, q in links if p in movers and q not in movers]):
         movers.append(int(rng.choice(near)))
-    during = (plan.step >= plan.step[cells].min() - 10) & (plan.step <= plan.step[cells].max() + 10)
-    free: Mask = problem.free & during & np.isin(plan.aircraft, movers)
-    loose = frozenset(movers[: rng.integers(0, 3)])
-    return replace(problem, free=free, guide=Guide(loose, seed=int(rng.integers(1, 2**31))))
+    guide = Guide(seed=int(rng.integers(1, 2**31)))
+    match rng.integers(3):  # nobody chooses anew, or one pair does, or one aircraft
+        case 1:
+            guide = replace(guide, open_pair=(min(movers[:2]), max(movers[:2])))
+        case 2:
+            guide = replace(guide, loose=frozenset(movers[:1]))
+    return replace(problem, free=problem.free & np.isin(plan.aircraft, movers), guide=guide)
 
 
-def _attempt(problem: Problem, session: Session, nodes: int) -> Floats | None:
+def _attempt(problem: Problem, session: Session) -> Floats | None:
     relaxation = Relaxation(problem, session)
-    if problem.guide and problem.guide.passing == "current":
-        relaxation.start_from(problem.current)
-    relaxation.refine(Effort(nodes, ROUNDS))
+    relaxation.start_from(problem.current)
+    relaxation.refine(Effort(NODES, ROUNDS))
     return relaxation.points if problem.is_solved_by(relaxation.points) else None

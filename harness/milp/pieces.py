@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 
+from harness.graphs import components
 from harness.milp.problem import Problem
 from harness.tracks import Ints, Mask
 
@@ -39,12 +38,9 @@ def split(problem: Problem, modelled: Mask, apart: Mapping[Pair, set[int]]) -> l
             if runs:
                 ties += pairwise(runs)
                 owners.append((runs[0], p, q, t))
-    count = int(starts.sum())
-    ends = np.array(ties, dtype=int).reshape(-1, 2).T
-    graph = coo_matrix((np.ones(len(ties)), tuple(ends)), shape=(count, count))
-    pieces, label = connected_components(graph, directed=False)
+    label = components(int(starts.sum()), ties)
 
-    separations: list[dict[Pair, list[int]]] = [{} for _ in range(pieces)]
+    separations: list[dict[Pair, list[int]]] = [{} for _ in np.unique(label)]
     for owner, p, q, t in owners:
         separations[label[owner]].setdefault((p, q), []).append(t)
     return [

@@ -19,10 +19,14 @@ from harness.tracks import Floats, Ints, Mask, Tracks
 class Guide:
     """Settles the pairs' sides beforehand: that proves nothing, but leaves little to search."""
 
-    loose: frozenset[int] = frozenset()  # these aircraft still choose theirs
+    loose: frozenset[int] = frozenset()  # these aircraft still choose theirs,
+    open_pair: tuple[int, int] | None = None  # and so does this pair
     # Keep the sides of `current`; or pass on the planned side, or all one way round.
     passing: Literal["current", "planned", "roundabout"] = "current"
     seed: int = 0  # decides among sides that hold equally well
+
+    def settles(self, p: int, q: int) -> bool:
+        return self.loose.isdisjoint((p, q)) and (p, q) != self.open_pair
 
 
 @dataclass(frozen=True, eq=False)

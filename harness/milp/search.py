@@ -82,12 +82,11 @@ def _cheapest(
         return heuristics.best_of(problem, best, found) if problem.is_solved_by(found) else best
     if knots and best is not None:  # they have been guessed at before
         return best
-    for points in heuristics.guess(problem, found, knots, session) if knots else [found]:
-        if best is None or not knots or problem.is_solved_by(points):
-            answer = heuristics.repair(problem, points, session)
-            if answer is not None:
-                best = answer if best is None else heuristics.best_of(problem, best, answer)
-    return best
+    points = heuristics.guess(problem, found, knots, session) if knots else found
+    answer = heuristics.repair(problem, points, session)
+    if best is None or answer is None:
+        return answer if best is None else best
+    return heuristics.best_of(problem, best, answer)
 
 
 def _improved(

@@ -1,12 +1,11 @@
 """Who may be affected within a window: a component of the paper's potential-conflict graph."""
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from harness.airspace import Airspace
 from harness.detection import Conflict
+from harness.graphs import components
 from harness.tracks import Floats, Ints
 
 
@@ -29,8 +28,7 @@ def affected(sky: Airspace, conflict: Conflict, start: int, end: int) -> list[in
         closing += travel[j] * _share_towards(bearing + np.pi - heading[j], cone[j])
     linked = np.hypot(dx, dy) <= closing + minsep
 
-    graph = coo_matrix((np.ones(linked.sum()), (i[linked], j[linked])), shape=(len(flying),) * 2)
-    component = connected_components(graph, directed=False)[1]
+    component = components(len(flying), np.column_stack([i, j])[linked])
     ours = component[np.isin(flying, (conflict.p, conflict.q))]
     return list(flying[np.isin(component, ours)].tolist())
 
