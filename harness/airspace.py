@@ -56,7 +56,9 @@ class Airspace:
         plan = self.problem.plan
         flying = (plan.first_step <= step) & (step <= plan.last_step)
         positions = np.full((len(self.aircraft), 2), np.nan)
-        positions[flying] = self.problem.current[(plan.bounds[:-1] + step - plan.first_step)[flying], :2]
+        positions[flying] = self.problem.current[
+            (plan.bounds[:-1] + step - plan.first_step)[flying], :2
+        ]
         return positions
 
     def replan(
@@ -98,7 +100,9 @@ class Airspace:
 
     def give_up_on_cause(self) -> None:
         """After a failed replan: give up on the pairs that no replan could part, or on one."""
-        suspects = [c for c in self._suspects if self.problem.unwaived(c.p, c.q, range(c.first, c.last + 1))]
+        suspects = [
+            c for c in self._suspects if self.problem.unwaived(c.p, c.q, range(c.first, c.last + 1))
+        ]
         suspects = suspects or self.conflicts()
         hopeless = [conflict for conflict in suspects if self._is_hopeless(conflict)]
         for conflict in hopeless or suspects[:1]:
@@ -119,7 +123,9 @@ class Airspace:
             own = self._cells([p])
             fronts = range(len(plan.names), len(plan.names) + len(problem.scenario.weather))
             everywhere = [Conflict(0, self.last_step, p, q) for q in fronts]
-            alone = replace(self.problem, free=problem.free & own, known=own, waived=tuple(everywhere))
+            alone = replace(
+                self.problem, free=problem.free & own, known=own, waived=tuple(everywhere)
+            )
             points = self._optimise(alone, whole=False).points
             if points is None:
                 raise InputError(
@@ -129,7 +135,10 @@ class Airspace:
             self._adopt(points)
 
     def _optimise(self, problem: Problem, whole: bool) -> Outcome:
-        patience_s = np.inf if whole else PATIENCE * self._session.remaining_s
+        patience_s = PATIENCE * self._session.remaining_s
+        if whole:  # the other objectives need time for a second solve, to bound them
+            alone = problem.scenario.objective == "deviation"
+            patience_s = np.inf if alone else self._session.remaining_s / 2
         outcome = optimise(problem, self._session, patience_s)
         if outcome.status == "time_limit":
             self.proof = outcome if whole else None
@@ -142,10 +151,14 @@ class Airspace:
         return chosen[self.problem.plan.aircraft]
 
     def _adopt(self, points: Floats) -> bool:
-        moved = set(self.problem.plan.aircraft[(points != self.problem.current).any(axis=1)].tolist())
+        moved = set(
+            self.problem.plan.aircraft[(points != self.problem.current).any(axis=1)].tolist()
+        )
         self.problem = replace(self.problem, current=points)
         kept = [c for c in self._conflicts if moved.isdisjoint((c.p, c.q))]
-        self._conflicts = sorted(kept + find_conflicts(self.problem.scenario, points, self._cells(moved)))
+        self._conflicts = sorted(
+            kept + find_conflicts(self.problem.scenario, points, self._cells(moved))
+        )
         return bool(moved)
 
     def _is_hopeless(self, conflict: Conflict) -> bool:

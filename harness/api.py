@@ -21,7 +21,15 @@ from harness.verifier import Verification
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_CONFLICT_COLUMNS = ["aircraft", "step", "start_s", "end_s", "duration_s", "closest_nm", "closest_at_s"]
+_CONFLICT_COLUMNS = [
+    "aircraft",
+    "step",
+    "start_s",
+    "end_s",
+    "duration_s",
+    "closest_nm",
+    "closest_at_s",
+]
 
 
 def load(folder: str | os.PathLike[str]) -> Result:

@@ -47,14 +47,23 @@ def examine(progress: Callable[[str], None]) -> Iterator[Finding]:
                 continue
             try:
                 _prove(engine, solver)
-                yield Finding(engine, solver, "ok", f"both formulations reach the known optimum ({found})")
+                yield Finding(
+                    engine, solver, "ok", f"both formulations reach the known optimum ({found})"
+                )
             except SetupError as error:
                 yield Finding(engine, solver, "FAILED", str(error))
 
 
 def _prove(engine: str, solver: str) -> None:
     for formulation in FORMULATIONS:
-        result = solve(known_case(), engine=engine, solver=solver, formulation=formulation, jobs=1, time_limit_s=60)
+        result = solve(
+            known_case(),
+            engine=engine,
+            solver=solver,
+            formulation=formulation,
+            jobs=1,
+            time_limit_s=60,
+        )
         if result.status != "optimal" or abs((result.objective_nm or 0) - OPTIMUM_NM) > 1e-4:
             raise SetupError(
                 f"the {formulation} formulation ends {result.status} at {result.objective_nm} n.m., "

@@ -1,8 +1,12 @@
 """Tables as Markdown, aligned so that they also read well in a terminal."""
 
-import math
+from __future__ import annotations
 
-import pandas as pd
+import math
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def number(value: object, digits: int = 3) -> str:

@@ -17,6 +17,15 @@ FORMAT = 1
 Status = Literal["optimal", "feasible", "deadlock", "infeasible", "time_limit"]
 
 
+_MEANING = {
+    "optimal": "conflict-free, verified, and proven the cheapest",
+    "feasible": "conflict-free and verified",
+    "deadlock": "this strategy cannot resolve every conflict",
+    "infeasible": "proven: not every conflict can be resolved",
+    "time_limit": "no conflict-free answer in time; raise --time-limit",
+}
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     scenario: Scenario = field(repr=False)
@@ -69,6 +78,34 @@ class Result:
             "scenario": scenario.settings(),
             "origin": asdict(plan.origin) if plan.origin else None,
         }
+
+    def facts(self) -> dict[str, str]:
+        """The summary, in words."""
+        scenario, unit = self.scenario, OBJECTIVE_UNITS[self.scenario.objective]
+        lines = {"status": f"{self.status}: {_MEANING[self.status]}"}
+        if self.objective_nm is not None:
+            lines["deviation"] = f"{self.objective_nm:.4f} n.m."
+            if (
+                scenario.objective != "deviation"
+                or abs((self.objective_value or 0) - self.objective_nm) > 1e-4
+            ):
+                lines["objective"] = f"{self.objective_value:.4f} {unit} ({scenario.objective})"
+        if self.lower_bound is not None:
+            gap = "" if self.gap is None else f", gap {self.gap:.2%}"
+            lines["lower bound"] = f"{self.lower_bound:.4f} {unit}{gap}"
+        lines["route changes"] = f"{self.route_changes} of {len(scenario.plan.names)} aircraft"
+        lines["replans"] = f"{self.replans}" + f", {self.widenings} widenings" * bool(
+            self.widenings
+        )
+        if self.closest_approach_nm is not None:
+            lines["closest approach"] = f"{self.closest_approach_nm:.2f} n.m. in a straight line"
+        lines["runtime"] = f"{self.runtime_s:.2f} s, {self.solves} solves"
+        lines["solved by"] = (
+            f"{self.strategy} strategy, {self.engine} engine, {self.solver}, "
+            f"{self.formulation} formulation"
+        )
+        lines["under"] = scenario.rules.describe()
+        return lines
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write plan.csv, trajectories.csv and summary.json, all or none."""

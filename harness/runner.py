@@ -72,7 +72,9 @@ def run(
     return result
 
 
-def _result(sky: Airspace, session: Session, strategy: str, timed_out: bool, started: float) -> Result:
+def _result(
+    sky: Airspace, session: Session, strategy: str, timed_out: bool, started: float
+) -> Result:
     scenario, options, objective = sky.problem.scenario, session.options, sky.problem.objective
     tracks = scenario.plan.at(sky.problem.current.round(DECIMALS))
     verdict = verifier.check(scenario, tracks)
@@ -89,7 +91,9 @@ def _result(sky: Airspace, session: Session, strategy: str, timed_out: bool, sta
         if bound is not None and sky.proof:
             bound = min(bound, value)
             gap = (value - bound) / value if value > 1e-4 else 0.0
-            closed = scenario.objective == "deviation" or value - bound <= options.gap * value + 1e-3
+            closed = (
+                scenario.objective == "deviation" or value - bound <= options.gap * value + 1e-3
+            )
             status = "optimal" if sky.proof.status == "optimal" and closed else "feasible"
     is_plain = scenario.objective == "deviation" and not scenario.rules.level_changes
     return Result(

@@ -12,7 +12,9 @@ from harness.options import FILTERS, FORMULATIONS, ORDERS, Options
 from harness.rules import RULES
 
 _DEFAULT = Options()
-_EPILOG = "exit status: 0 conflict-free, 1 not conflict-free, 2 bad input or set-up, 130 interrupted"
+_EPILOG = (
+    "exit status: 0 conflict-free, 1 not conflict-free, 2 bad input or set-up, 130 interrupted"
+)
 
 
 def parser() -> argparse.ArgumentParser:
@@ -27,7 +29,11 @@ def parser() -> argparse.ArgumentParser:
     def command(name: str, text: str) -> argparse.ArgumentParser:
         # A flag that is not given is absent, so that a file's value or the default applies.
         return commands.add_parser(
-            name, help=text, description=text, argument_default=argparse.SUPPRESS, allow_abbrev=False
+            name,
+            help=text,
+            description=text,
+            argument_default=argparse.SUPPRESS,
+            allow_abbrev=False,
         )
 
     c = command("reproduce", "run the paper's experiments, and compare")
@@ -37,7 +43,12 @@ def parser() -> argparse.ArgumentParser:
     c = command("generate", "write random traffic")
     c.add_argument("--aircraft", type=int, default=30, metavar="N", help="(30)")
     c.add_argument("--seed", type=int, default=0, help="(0)")
-    c.add_argument("--pattern", choices=("box", "field"), default="box", help="the paper's square, entered at its edges (default); or a field that grows with N")
+    c.add_argument(
+        "--pattern",
+        choices=("box", "field"),
+        default="box",
+        help="the paper's square, entered at its edges (default); or a field that grows with N",
+    )
     c.add_argument("--out", type=Path, default=None, metavar="FILE", help="(standard output)")
 
     c = command("conflicts", "list a plan's conflicts: who, when, how long, how close")
@@ -48,8 +59,17 @@ def parser() -> argparse.ArgumentParser:
     _traffic_flags(c)
     c.add_argument("--out", type=Path, required=True, metavar="DIR")
     c.add_argument("--objective", help="deviation (default), time, fuel or fewest-changes")
-    c.add_argument("--level-changes", action=argparse.BooleanOptionalAction, help="let aircraft climb and descend")
-    c.add_argument("--keep-data", action="store_true", default=False, help="keep each trajectory.dat, under DIR/data")
+    c.add_argument(
+        "--level-changes",
+        action=argparse.BooleanOptionalAction,
+        help="let aircraft climb and descend",
+    )
+    c.add_argument(
+        "--keep-data",
+        action="store_true",
+        default=False,
+        help="keep each trajectory.dat, under DIR/data",
+    )
     _strategy_flags(c)
     _solver_flags(c)
 
@@ -63,7 +83,9 @@ def parser() -> argparse.ArgumentParser:
     c.add_argument("--restart", action="store_true", default=False, help="discard the runs in DIR")
     _solver_flags(c)
 
-    c = command("report", "write DIR/report.html and DIR/figures, for a result, a study or results/")
+    c = command(
+        "report", "write DIR/report.html and DIR/figures, for a result, a study or results/"
+    )
     c.add_argument("folder", type=Path, metavar="DIR")
 
     for c in (
@@ -71,26 +93,60 @@ def parser() -> argparse.ArgumentParser:
         command("fly", "fly a result's plan and resolution in the BlueSky simulator"),
     ):
         c.add_argument("folder", type=Path, metavar="DIR")
-        c.add_argument("--origin", type=float, nargs=2, default=None, metavar=("LAT", "LON"), help="where x = y = 0 lies, for tracks that have no latitude (0 0)")
+        c.add_argument(
+            "--origin",
+            type=float,
+            nargs=2,
+            default=None,
+            metavar=("LAT", "LON"),
+            help="where x = y = 0 lies, for tracks that have no latitude (0 0)",
+        )
+        c.add_argument(
+            "--separation",
+            dest="separation_nm",
+            type=float,
+            metavar="NM",
+            help="that BlueSky is to check (the result's own)",
+        )
 
     c = command("bench", "time formulations, solvers, strategies and fleet sizes")
     c.add_argument("--out", type=Path, default=Path("out/bench"), metavar="DIR", help="(out/bench)")
-    c.add_argument("--only", nargs="+", default=None, metavar="PART", help="of: formulations, strategies, reference, scale")
-    c.add_argument("--cap", type=float, default=30.0, metavar="S", help="on each run of the formulations part (30)")
+    c.add_argument(
+        "--only",
+        nargs="+",
+        default=None,
+        metavar="PART",
+        help="of: formulations, strategies, reference, scale",
+    )
+    c.add_argument(
+        "--cap",
+        type=float,
+        default=30.0,
+        metavar="S",
+        help="on each run of the formulations part (30)",
+    )
 
     command("doctor", "solve a known case on each engine and solver found")
     return top
 
 
 def _traffic_flags(c: argparse.ArgumentParser) -> None:
-    c.add_argument("file", type=Path, metavar="FILE", help="tracks, ADS-B, acrp-lib, TD, or a scenario.toml")
+    c.add_argument(
+        "file", type=Path, metavar="FILE", help="tracks, ADS-B, acrp-lib, TD, or a scenario.toml"
+    )
     add = c.add_argument_group("traffic and rules").add_argument
     add("--from", dest="start", metavar="TIME", help="11:30, 2018-08-01T11:30 or seconds")
     add("--to", dest="end", metavar="TIME")
     add("--level", metavar="FL", help="put every aircraft on this flight level")
     add("--rules", choices=RULES, help="(paper for tracks files, real for the others)")
     add("--separation", dest="separation_nm", type=float, metavar="NM", help="(5)")
-    add("--cone", dest="cone_deg", type=float, metavar="DEG", help="to either side (paper 45, real 30)")
+    add(
+        "--cone",
+        dest="cone_deg",
+        type=float,
+        metavar="DEG",
+        help="to either side (paper 45, real 30)",
+    )
     add("--min-speed-factor", type=float, metavar="F", help="real rules: of planned speed (0.94)")
     add("--max-speed-factor", type=float, metavar="F", help="(1.03)")
     add("--turn-rate", dest="turn_deg_s", type=float, metavar="DEG_S", help="real rules (1)")
@@ -98,14 +154,38 @@ def _traffic_flags(c: argparse.ArgumentParser) -> None:
 
 def _strategy_flags(c: argparse.ArgumentParser) -> None:
     add = c.add_argument_group("strategy").add_argument
-    add("--strategy", default="centralized", help=f"{', '.join(strategies.names())}, or FILE.py (centralized)")
-    add("--window", type=_window, metavar="W", help=f"a radius in steps, or auto ({_DEFAULT.window})")
+    add(
+        "--strategy",
+        default="centralized",
+        help=f"{', '.join(strategies.names())}, or FILE.py (centralized)",
+    )
+    add(
+        "--window",
+        type=_window,
+        metavar="W",
+        help=f"a radius in steps, or auto ({_DEFAULT.window})",
+    )
     add("--filter", choices=FILTERS, help=f"of the aircraft in a window ({_DEFAULT.filter})")
     add("--strict-window", action="store_true", help="do not widen a window that has no solution")
-    add("--radius", dest="radius_nm", type=float, metavar="NM", help=f"of detection ({_DEFAULT.radius_nm:g})")
-    add("--order", choices=ORDERS, help="of active aircraft (most-conflicts; listed within a radius)")
+    add(
+        "--radius",
+        dest="radius_nm",
+        type=float,
+        metavar="NM",
+        help=f"of detection ({_DEFAULT.radius_nm:g})",
+    )
+    add(
+        "--order",
+        choices=ORDERS,
+        help="of active aircraft (most-conflicts; listed within a radius)",
+    )
     add("--order-seed", type=int, metavar="N", help="for --order random (0)")
-    add("--replan-nodes", type=int, metavar="N", help=f"of search for one aircraft's replan; 0 for no limit ({_DEFAULT.replan_nodes})")
+    add(
+        "--replan-nodes",
+        type=int,
+        metavar="N",
+        help=f"of search for one aircraft's replan; 0 for no limit ({_DEFAULT.replan_nodes})",
+    )
 
 
 def _solver_flags(c: argparse.ArgumentParser) -> None:
@@ -113,7 +193,13 @@ def _solver_flags(c: argparse.ArgumentParser) -> None:
     add("--engine", choices=("auto", *ENGINES), help="(auto: AMPL if it starts and has the solver)")
     add("--solver", choices=SOLVERS, help=f"({_DEFAULT.solver})")
     add("--formulation", choices=FORMULATIONS, help="(tight; paper is Figure 1 as printed)")
-    add("--time-limit", dest="time_limit_s", type=float, metavar="S", help=f"of one whole run ({_DEFAULT.time_limit_s:g})")
+    add(
+        "--time-limit",
+        dest="time_limit_s",
+        type=float,
+        metavar="S",
+        help=f"of one whole run ({_DEFAULT.time_limit_s:g})",
+    )
     add("--gap", type=float, help=f"relative, within which an answer is optimal ({_DEFAULT.gap:g})")
     add("--jobs", type=int, metavar="N", help=f"solves at once ({_DEFAULT.jobs} here)")
 

@@ -79,15 +79,23 @@ def solve(arguments: Namespace) -> int:
     options, out = _options(arguments), arguments.out
     require_writable(out)
     for name, heeded_by in _HEEDED_BY.items():
-        if name in options and arguments.strategy in {"centralized", *sum(_HEEDED_BY.values(), ())} - {*heeded_by}:
+        if name in options and arguments.strategy in {
+            "centralized",
+            *sum(_HEEDED_BY.values(), ()),
+        } - {*heeded_by}:
             flag = "--" + name.removesuffix("_nm").replace("_", "-")
-            print(f"warning: {flag} is for {' and '.join(heeded_by)}, and has no effect here", file=sys.stderr)
+            print(
+                f"warning: {flag} is for {' and '.join(heeded_by)}, and has no effect here",
+                file=sys.stderr,
+            )
     scenario = _scenario(arguments)
     with tempfile.TemporaryDirectory() as scratch:
         data = Path(scratch, "data") if arguments.keep_data else None
         try:
             with display.progress(arguments.strategy) as progress:
-                result = harness.solve(scenario, arguments.strategy, progress=progress, keep_data=data, **options)
+                result = harness.solve(
+                    scenario, arguments.strategy, progress=progress, keep_data=data, **options
+                )
         except Interrupted as interrupted:
             if not (result := interrupted.result).conflict_free:
                 raise
@@ -107,7 +115,9 @@ def verify(arguments: Namespace) -> int:
     verdict = harness.verify(result)
     print(result.scenario.rules.describe())
     if verdict.ok:
-        print(f"verified: conflict-free, {verdict.objective_nm:.4f} n.m. of deviation, {verdict.route_changes} route changes")
+        print(
+            f"verified: conflict-free, {verdict.objective_nm:.4f} n.m. of deviation, {verdict.route_changes} route changes"
+        )
     else:
         print(f"rejected:\n{display.listed(verdict.violations)}")
     return int(not verdict.ok)
@@ -144,13 +154,20 @@ def study(arguments: Namespace) -> int:
     jobs = options.pop("jobs", Options().jobs)
     experiment = read_experiment(arguments.experiment, options)
     with display.progress(experiment.name) as progress:
-        runs = run_study(experiment, arguments.out, jobs, arguments.scheduler, arguments.restart, progress).runs
+        runs = run_study(
+            experiment, arguments.out, jobs, arguments.scheduler, arguments.restart, progress
+        ).runs
     shown = ["aircraft", "variant", "runs", "failure_rate", "median_cost_ratio", "median_runtime_s"]
     print(markdown.table(aggregates(runs)[shown]))
-    print(f"\n{len(runs)} runs in {arguments.out / 'runs.csv'}; next: minsep report {arguments.out}")
+    print(
+        f"\n{len(runs)} runs in {arguments.out / 'runs.csv'}; next: minsep report {arguments.out}"
+    )
     failed = runs[runs["status"] == "failed"]
     if len(failed):
-        print(f"{len(failed)} failed, and will be tried again if you run this again. The first: {failed['error'].iloc[0]}", file=sys.stderr)
+        print(
+            f"{len(failed)} failed, and will be tried again if you run this again. The first: {failed['error'].iloc[0]}",
+            file=sys.stderr,
+        )
     return int(bool(len(failed)))
 
 
@@ -197,9 +214,14 @@ def _on_globe(arguments: Namespace) -> harness.Result:
     from harness.projection import Origin
 
     result = harness.load(arguments.folder)
+    result = replace(
+        result, scenario=result.scenario.replace(**_given(arguments, ["separation_nm"]))
+    )
     if result.tracks.origin:
         if arguments.origin:
-            raise InputError(f"{arguments.folder}: --origin is for tracks without latitudes; these have them")
+            raise InputError(
+                f"{arguments.folder}: --origin is for tracks without latitudes; these have them"
+            )
         return result
     origin = Origin(*(arguments.origin or (0.0, 0.0)))
     require_number("the origin's latitude", origin.latitude, -90, 90)

@@ -27,7 +27,13 @@ SEEKING = 300  # nodes beyond its limit, for a search that has no solution yet
 # A node is a few pivots from its parent, too few to repay scaling or steepest edges. The
 # dual simplex method can lose its way in an infeasible node; the others then start afresh.
 METHODS = (
-    {"presolve": "off", "simplex_strategy": 1, "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1, "solver": "simplex"},
+    {
+        "presolve": "off",
+        "simplex_strategy": 1,
+        "simplex_scale_strategy": 0,
+        "simplex_dual_edge_weight_strategy": 1,
+        "solver": "simplex",
+    },
     {"presolve": "on", "simplex_scale_strategy": 2, "simplex_dual_edge_weight_strategy": -1},
     {"presolve": "off", "simplex_strategy": 4},  # primal
     {"solver": "ipm"},
@@ -109,7 +115,11 @@ class Node(NamedTuple):
 
 def search(lp: highspy.Highs, choices: Choices, job: Job) -> Solution:
     """Plunge to a leaf, then go on from the open node with the least bound."""
-    deadline, order, learnt = time.monotonic() + job.time_limit_s, count(0, -1), PseudoCosts(choices)
+    deadline, order, learnt = (
+        time.monotonic() + job.time_limit_s,
+        count(0, -1),
+        PseudoCosts(choices),
+    )
     best, wanted = None, np.inf  # only a node that costs less than `wanted` is of interest
     node: Node | None = Node(0.0, next(order), frozenset())
     waiting: list[Node] = []
@@ -147,7 +157,9 @@ def search(lp: highspy.Highs, choices: Choices, job: Job) -> Solution:
             continue
         group = learnt.pick(misses)
         node, *others = [
-            Node(cost, next(order), taken | {int(choices.options[group, slot])}, (group, slot), miss)
+            Node(
+                cost, next(order), taken | {int(choices.options[group, slot])}, (group, slot), miss
+            )
             for miss, slot in sorted(zip(misses[group].tolist(), count()))
             if miss < np.inf
         ]
@@ -172,7 +184,12 @@ def _solve(lp: highspy.Highs, ceiling: float, deadline: float) -> Status:
         status = lp.getModelStatus()
         if status == Status.kUnboundedOrInfeasible:  # no cost is negative
             return Status.kInfeasible
-        if status in (Status.kOptimal, Status.kInfeasible, Status.kObjectiveBound, Status.kTimeLimit):
+        if status in (
+            Status.kOptimal,
+            Status.kInfeasible,
+            Status.kObjectiveBound,
+            Status.kTimeLimit,
+        ):
             return status
         lp.clearSolver()
     return Status.kUnknown

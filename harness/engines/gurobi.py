@@ -49,4 +49,6 @@ def solve(matrix: Matrix, job: Job) -> Solution:
                 "than the size-limited Gurobi licence allows. Use --solver highs, or set "
                 "GRB_LICENSE_FILE to a full licence (free for academics)"
             ) from None
-        raise SetupError(f"Gurobi failed: {error}. Check its licence, or use --solver highs") from None
+        raise SetupError(
+            f"Gurobi failed: {error}. Check its licence, or use --solver highs"
+        ) from None

@@ -57,7 +57,9 @@ class Worker:
         with contextlib.suppress(BrokenPipeError):  # reported by _receive
             self.process.stdin.write(pickle.dumps(job))
             self.process.stdin.flush()
-        return self._receive(lambda: cancelled() or time.monotonic() > deadline) or Answer("stopped")
+        return self._receive(lambda: cancelled() or time.monotonic() > deadline) or Answer(
+            "stopped"
+        )
 
     def _receive(self, give_up: Callable[[], bool]) -> Any:
         assert self.process.stdout

@@ -60,7 +60,9 @@ class Session:
                 self.cancelled = True
                 raise
 
-    def solve(self, write_data: Callable[[], str], nodes: int | None = None, time_share: float = 1.0) -> Answer:
+    def solve(
+        self, write_data: Callable[[], str], nodes: int | None = None, time_share: float = 1.0
+    ) -> Answer:
         """Solve within `nodes`, which only a tight piece has, and a share of the time left."""
         if self.expired:
             return Answer("stopped")
@@ -78,7 +80,11 @@ class Session:
                 answer = worker.solve(job, lambda: self.cancelled)
         with self._lock:
             self.seconds.update(
-                {"rendering": rendering_s, "translation": answer.translate_s, "solver": answer.solver_s}
+                {
+                    "rendering": rendering_s,
+                    "translation": answer.translate_s,
+                    "solver": answer.solver_s,
+                }
             )
             if answer.stop in ("optimal", "infeasible") and nodes is not None:
                 if len(self._answers) > 2000:

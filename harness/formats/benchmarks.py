@@ -41,9 +41,15 @@ def read_acrp(source: str, text: str, period: Period) -> Scenario:
         at, numbers = params[name]
         if count is None and len(numbers) == 1 and numbers[0] > 0:
             return numbers
-        if count and len(numbers) == 2 * count and sorted(numbers[::2]) == list(range(1, count + 1)):
+        if (
+            count
+            and len(numbers) == 2 * count
+            and sorted(numbers[::2]) == list(range(1, count + 1))
+        ):
             return numbers[1::2][np.argsort(numbers[::2])]
-        expected = f"a value for each aircraft from 1 to {count}" if count else "one positive number"
+        expected = (
+            f"a value for each aircraft from 1 to {count}" if count else "one positive number"
+        )
         raise InputError(f"{source}, line {_line(text, at)}: param {name} must have {expected}")
 
     count = int(np.ceil(param("n")[0]))
@@ -95,10 +101,15 @@ def _numbers(source: str, text: str, at: int, part: str) -> Floats:
     """The numbers in a part of the text that starts at `at`."""
     numbers = []
     for word in re.finditer(r"\S+", part):
-        if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", word[0]) or abs(float(word[0])) > 1e5:
+        if (
+            not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", word[0])
+            or abs(float(word[0])) > 1e5
+        ):
             hint = "; is a ';' missing before it?" * (word[0] == "param")
             line = _line(text, at + word.start())
-            raise InputError(f"{source}, line {line}: {word[0][:40]!r} is not a usable number{hint}")
+            raise InputError(
+                f"{source}, line {line}: {word[0][:40]!r} is not a usable number{hint}"
+            )
         numbers.append(float(word[0]))
     return np.array(numbers)
 

@@ -34,7 +34,9 @@ def read_geographic(table: Table, period: Period) -> Tracks:
     start_s, end_s = period.limits(table.source, rows["t"].min(), rows["t"].max())
     require_at_most(table.source, rows["name"].nunique(), 10 * MOST_AIRCRAFT, "aircraft")
     parts = {
-        name: part[part["t"].between(start_s - CONTEXT_S, end_s + CONTEXT_S)] if is_dense(part["t"].to_numpy()) else part
+        name: part[part["t"].between(start_s - CONTEXT_S, end_s + CONTEXT_S)]
+        if is_dense(part["t"].to_numpy())
+        else part
         for name, part in _flights(rows, recorded)
         if part["t"].iloc[0] <= end_s and part["t"].iloc[-1] >= start_s
     }
@@ -59,11 +61,15 @@ def read_geographic(table: Table, period: Period) -> Tracks:
 
 def origin_of(table: Table) -> Origin | None:
     """For a table with both kinds of position, such as a result's: the projection between them."""
-    found = [table.find(names) for names in (["x_nm"], ["y_nm"], columns.LATITUDE, columns.LONGITUDE)]
+    found = [
+        table.find(names) for names in (["x_nm"], ["y_nm"], columns.LATITUDE, columns.LONGITUDE)
+    ]
     if not all(found):
         return None
     some = table.where(np.arange(len(table.frame)) % max(len(table.frame) // 20, 1) == 0)
-    x, y, latitude, longitude = (values.numbers(some, str(column), optional=True) for column in found)
+    x, y, latitude, longitude = (
+        values.numbers(some, str(column), optional=True) for column in found
+    )
     if not (np.abs(latitude) < 89).all() or not np.isfinite(x + y + longitude).all():
         return None
 
@@ -84,7 +90,10 @@ def _rows(table: Table, recorded: bool) -> pd.DataFrame:
     key = table.require(("aircraft", "flight_id", "icao24", *columns.NAME), "the aircraft")
     seconds, dated = times(table)
     rows = pd.DataFrame({"name": values.names(table, key), "t": seconds})
-    for axis, names, most in (("latitude", columns.LATITUDE, 90), ("longitude", columns.LONGITUDE, 360)):
+    for axis, names, most in (
+        ("latitude", columns.LATITUDE, 90),
+        ("longitude", columns.LONGITUDE, 360),
+    ):
         column = table.require(names, f"the {axis}")
         rows[axis] = values.numbers(table, column, optional=recorded)
         table.refuse(rows[axis].abs() > most, column, f"is not within {most} degrees")
@@ -139,7 +148,9 @@ def _centre(table: Table, rows: pd.DataFrame) -> Origin:
         "from the middle of the traffic"
     )
     if radius.max() > WIDEST_NM:
-        raise InputError(f"{text}, and one plane serves for {WIDEST_NM:,}; split the traffic by area")
+        raise InputError(
+            f"{text}, and one plane serves for {WIDEST_NM:,}; split the traffic by area"
+        )
     if radius.max() > WIDE_NM:
         stretch = 100 * (radius.max() / 3440) ** 2 / 6
         warnings.warn(f"{text}, where the plane is {stretch:.1f}% off", InputWarning, stacklevel=2)

@@ -60,12 +60,16 @@ def _read_scenario(
     with toml_file.located(path, text):
         require_keys(contents, ("traffic", *_SELECTION, *SETTINGS))
         if not isinstance(contents.get("traffic"), str):
-            raise InputError('traffic must name the file of tracks: traffic = "tracks.csv"', key="traffic")
+            raise InputError(
+                'traffic must name the file of tracks: traffic = "tracks.csv"', key="traffic"
+            )
         traffic = path.parent / contents.pop("traffic")
         if not traffic.is_file():
             raise InputError(f"traffic: there is no file {traffic}", key="traffic")
     start, end, own_level = (contents.pop(key, None) for key in _SELECTION)
-    period = Period(start if period.start is None else period.start, end if period.end is None else period.end)
+    period = Period(
+        start if period.start is None else period.start, end if period.end is None else period.end
+    )
     scenario = _read_traffic(str(traffic), read_text(traffic), period)
     with toml_file.located(path, text):
         scenario = _on_level(scenario, own_level if level is None else level)

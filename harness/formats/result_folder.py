@@ -56,7 +56,14 @@ def load(folder: Path) -> Result:
     try:
         origin = Origin(**summary["origin"]) if summary["origin"] else None
         require_choice("status", summary["status"], get_args(Status))
-        for name in ("objective_nm", "objective_value", "closest_approach_nm", "lower_bound", "gap", "runtime_s"):
+        for name in (
+            "objective_nm",
+            "objective_value",
+            "closest_approach_nm",
+            "lower_bound",
+            "gap",
+            "runtime_s",
+        ):
             if summary[name] is not None:
                 require_number(name, summary[name], 0, 1e15)
         conflicts = tuple(
@@ -69,7 +76,12 @@ def load(folder: Path) -> Result:
             for entry in summary["conflicts"]
         )
         scenario = Scenario(replace(plan, origin=origin)).replace(**summary["scenario"])
-        return Result(scenario, replace(tracks, origin=origin), conflicts, **{name: summary[name] for name in PLAIN_FIELDS})
+        return Result(
+            scenario,
+            replace(tracks, origin=origin),
+            conflicts,
+            **{name: summary[name] for name in PLAIN_FIELDS},
+        )
     except KeyError as error:
         raise InputError(f"{path}: the key {error} is missing") from None
     except (TypeError, ValueError, IndexError) as error:

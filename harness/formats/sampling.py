@@ -80,7 +80,10 @@ def sample(
     spans, brief = {}, []
     for name in sorted(flights, key=natural_order):
         first, last = max(flights[name].first_s, start_s), min(flights[name].last_s, end_s)
-        steps = range(int(np.ceil((first - start_s) / STEP_S - 1e-6)), int((last - start_s) / STEP_S + 1e-6) + 1)
+        steps = range(
+            int(np.ceil((first - start_s) / STEP_S - 1e-6)),
+            int((last - start_s) / STEP_S + 1e-6) + 1,
+        )
         if len(steps) > 1:
             spans[name] = steps
         elif first <= last:
@@ -92,7 +95,9 @@ def sample(
         text = f"{source}: left out, as not there for a whole step of {STEP_S} s: {listed}"
         warnings.warn(text, InputWarning, stacklevel=2)
     require_at_most(source, len(spans), MOST_AIRCRAFT, "aircraft")
-    require_at_most(source, sum(map(len, spans.values())), MOST_CELLS, f"positions at steps of {STEP_S} s")
+    require_at_most(
+        source, sum(map(len, spans.values())), MOST_CELLS, f"positions at steps of {STEP_S} s"
+    )
     skipped = min(steps.start for steps in spans.values())
     routes = [flights[name].at(start_s + STEP_S * np.array(spans[name])) for name in spans]
     firsts = [steps.start - skipped for steps in spans.values()]

@@ -101,8 +101,14 @@ def from_csv(source: str, text: str) -> Table:
     try:
         for row in reader:
             line = skipped + reader.line_num
-            filled = len(row) if row and row[-1] else len("\0".join(row).rstrip("\0 \t").split("\0"))
-            if not "".join(row).strip() or row == header or (filled == 1 and row[0].startswith("#")):
+            filled = (
+                len(row) if row and row[-1] else len("\0".join(row).rstrip("\0 \t").split("\0"))
+            )
+            if (
+                not "".join(row).strip()
+                or row == header
+                or (filled == 1 and row[0].startswith("#"))
+            ):
                 continue
             if filled > max(width, len(header)) or len(row) <= wanted[0] + 1 < width:
                 raise InputError(

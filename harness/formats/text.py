@@ -42,7 +42,9 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}: this is not a text file")
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
-    return unicodedata.normalize("NFC", text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"))
+    return unicodedata.normalize(
+        "NFC", text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    )
 
 
 def require_at_most(source: object, count: float, most: int, what: str) -> None:
@@ -76,7 +78,9 @@ def _decode(path: Path, data: bytes) -> str:
         return data.decode(encoding)
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
-            raise InputError(f"{path}: this is not a text file, or its {encoding} is damaged") from None
+            raise InputError(
+                f"{path}: this is not a text file, or its {encoding} is damaged"
+            ) from None
         line = data.count(b"\n", 0, error.start) + 1
     # Digits are the same in all legacy code pages, so a wrong guess can only misspell a name.
     if b"\0" not in data:

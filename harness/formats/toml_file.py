@@ -22,7 +22,9 @@ def parse(path: Path, text: str) -> dict[str, Any]:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     with located(path, text):
         if (version := contents.pop("format", FORMAT)) != FORMAT:
-            raise InputError(f"format {version!r} is unknown; this minsep reads format {FORMAT}", key="format")
+            raise InputError(
+                f"format {version!r} is unknown; this minsep reads format {FORMAT}", key="format"
+            )
     return contents
 
 
@@ -41,7 +43,11 @@ def _line_of(lines: list[str], key: str | None, section: Any) -> int | None:
 
     def matching(name: str, after: int = 0) -> list[int]:
         pattern = rf"""(^|[\s\[.{{,])["']?{re.escape(name)}["']?\s*[=\].]"""
-        return [n for n, line in enumerate(lines, 1) if n >= after and re.search(pattern, line.split("#")[0] if "#" not in name else line)]
+        return [
+            n
+            for n, line in enumerate(lines, 1)
+            if n >= after and re.search(pattern, line.split("#")[0] if "#" not in name else line)
+        ]
 
     start = 0
     if section is not None:

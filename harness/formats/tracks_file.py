@@ -73,7 +73,12 @@ def tracks_csv(tracks: Tracks) -> str:
     frame["aircraft"] = frame["aircraft"].map(values.escaped)
     frame["t_s"] = frame["t_s"].map(lambda t: f"{t:.6f}".rstrip("0").rstrip("."))
     if "altitude_ft" in frame:
-        frame["altitude_ft"] = frame["altitude_ft"].map(lambda ft: f"{ft:.4f}".rstrip("0").rstrip("."))
+        frame["altitude_ft"] = frame["altitude_ft"].map(
+            lambda ft: f"{ft:.4f}".rstrip("0").rstrip(".")
+        )
     return frame.to_csv(
-        index=False, float_format=f"%.{DECIMALS}f", date_format="%Y-%m-%dT%H:%M:%SZ", lineterminator="\n"
+        index=False,
+        float_format=f"%.{DECIMALS}f",
+        date_format="%Y-%m-%dT%H:%M:%SZ",
+        lineterminator="\n",
     )

@@ -143,7 +143,13 @@ def _dates(table: Table, column: str, texts: pd.Series) -> Floats:
     if times.isna().any():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            times = pd.to_datetime(distinct, utc=True, errors="coerce", format="mixed", dayfirst=day_first)
-    values = (times - pd.Timestamp(0, tz="UTC")).total_seconds().to_numpy()[distinct.get_indexer(pd.Index(texts))]
+            times = pd.to_datetime(
+                distinct, utc=True, errors="coerce", format="mixed", dayfirst=day_first
+            )
+    values = (
+        (times - pd.Timestamp(0, tz="UTC"))
+        .total_seconds()
+        .to_numpy()[distinct.get_indexer(pd.Index(texts))]
+    )
     table.refuse(~(values > 0), column, "is not a date and time")
     return np.asarray(values, dtype=float)

@@ -53,7 +53,9 @@ class Encounter:
         track = _guided(problem, p, q, problem.current[own] - problem.current[other])
         guided = None if track is None else track @ normals.T
         reach = _reach(problem, p, normals, first, last) + _reach(problem, q, -normals, first, last)
-        return cls(p, q, first, problem.scenario.rules.real, normals, clearance, base, guided, *reach)
+        return cls(
+            p, q, first, problem.scenario.rules.real, normals, clearance, base, guided, *reach
+        )
 
     @classmethod
     def _with_weather(cls, problem: Problem, p: int, q: int) -> Encounter:
@@ -81,7 +83,9 @@ class Encounter:
         short = self.clearance[steps - self.first, None] - self.base[self.ends(steps)]
         # Where nobody can move, a miss within the margin is no reason to fail.
         stuck = self.highest[self.ends(steps)] <= SLACK
-        return np.where(stuck & (short < MARGIN_NM * self.swept + TOLERANCE_NM), short.clip(max=0), short)
+        return np.where(
+            stuck & (short < MARGIN_NM * self.swept + TOLERANCE_NM), short.clip(max=0), short
+        )
 
     def in_reach(self, steps: Ints) -> Mask:
         """[step, side]"""

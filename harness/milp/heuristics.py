@@ -62,7 +62,9 @@ def _ways_to_part(problem: Problem, conflicts: list[Conflict]) -> Iterator[Probl
         pair = conflict.p, conflict.q
         others = [c for c in conflicts if (c.p, c.q) != pair]
         for margin_nm, loose in ((TOUCHING_NM, ()), (NEARBY_NM, ()), (NEARBY_NM, pair)):
-            near = [c for c in problem.conflicts(problem.current, margin_nm) if {c.p, c.q} & {*pair}]
+            near = [
+                c for c in problem.conflicts(problem.current, margin_nm) if {c.p, c.q} & {*pair}
+            ]
             near.sort(key=lambda c: abs(c.first - conflict.first))
             movers = list(dict.fromkeys([*pair, *(p for c in near for p in (c.p, c.q))]))
             free = problem.free & np.isin(problem.plan.aircraft, movers[:MOST_MOVERS])
@@ -72,7 +74,9 @@ def _ways_to_part(problem: Problem, conflicts: list[Conflict]) -> Iterator[Probl
 
 def _ignoring(problem: Problem, conflicts: list[Conflict]) -> Problem:
     last = int(problem.plan.step.max())
-    return replace(problem, waived=(*problem.waived, *(Conflict(0, last, c.p, c.q) for c in conflicts)))
+    return replace(
+        problem, waived=(*problem.waived, *(Conflict(0, last, c.p, c.q) for c in conflicts))
+    )
 
 
 def settle(problem: Problem, points: Floats, session: Session) -> Floats | None:
@@ -121,7 +125,9 @@ def _neighbourhood(
     links = [(c.p, c.q) for c in touching if c.q < len(plan.names)]
     links += [(q, p) for p, q in links]
     movers = [int(rng.choice(members, p=costs / costs.sum()))]
-    while len(movers) < MOST_MOVERS and (near := [q for p, q in links if p in movers and q not in movers]):
+    while len(movers) < MOST_MOVERS and (
+        near := [q for p, q in links if p in movers and q not in movers]
+    ):
         movers.append(int(rng.choice(near)))
     guide = Guide(seed=int(rng.integers(1, 2**31)))
     match rng.integers(3):  # nobody chooses anew, or one pair does, or one aircraft

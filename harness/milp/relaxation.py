@@ -45,7 +45,9 @@ class Effort:
 
 
 def is_knot(piece: Piece) -> bool:
-    return len(piece.apart) >= KNOT_PAIRS or (len(piece.cells) >= KNOT_CELLS and len(piece.apart) > 1)
+    return len(piece.apart) >= KNOT_PAIRS or (
+        len(piece.cells) >= KNOT_CELLS and len(piece.apart) > 1
+    )
 
 
 class Relaxation:
@@ -138,7 +140,9 @@ class Relaxation:
     def _steps_to_rejoin(self, cell: int) -> int:
         """A guess at how long an aircraft takes from this move's ends to its plan."""
         envelope, plan = self.problem.envelope, self.problem.plan
-        offset = np.abs(self.points[cell : cell + 2] - plan.points[cell : cell + 2]).sum(axis=1).max()
+        offset = (
+            np.abs(self.points[cell : cell + 2] - plan.points[cell : cell + 2]).sum(axis=1).max()
+        )
         rate = max((envelope.vmax[cell] - envelope.vmin[cell]) / 2, TOLERANCE_NM)
         return CELL_MARGIN[self.problem.scenario.rules.name] + int(min(offset / rate, 40))
 

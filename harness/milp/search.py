@@ -37,9 +37,10 @@ def optimise(problem: Problem, session: Session, patience_s: float = np.inf) -> 
         return _printed(problem, session)
     impatient_at, rng = time.monotonic() + patience_s, np.random.default_rng(0)
     lone = np.ptp(problem.plan.aircraft[problem.free]) == 0
+    whole = np.array_equal(problem.free, problem.envelope.movable)
     # Proving the last few percent of one aircraft's zigzags can take minutes and changes its
     # route little, so a replan of one among many is content with an answer.
-    hasty = lone and patience_s < np.inf and session.options.replan_nodes > 0
+    hasty = lone and not whole and session.options.replan_nodes > 0
     effort = Effort(session.options.replan_nodes if hasty else FIRST_NODES)
     if not lone:  # knots wait until there is an answer to fall back on
         effort = replace(effort, knots=False, pause_at=time.monotonic() + EARLY_S)
@@ -64,14 +65,20 @@ def optimise(problem: Problem, session: Session, patience_s: float = np.inf) -> 
             session.report(problem.cost(best), relaxation.bound)
             if hasty or session.expired or time.monotonic() > impatient_at:
                 return Outcome("feasible", best, relaxation.bound)
-            if not (waiting or stale) and relaxation.bound < (1 - WORTH_IMPROVING) * problem.cost(best):
+            if not (waiting or stale) and relaxation.bound < (1 - WORTH_IMPROVING) * problem.cost(
+                best
+            ):
                 until = min(time.monotonic() + 4 * (time.monotonic() - started), impatient_at)
-                knots = [piece for piece in unproven if is_knot(piece) or effort.nodes > FIRST_NODES]
+                knots = [
+                    piece for piece in unproven if is_knot(piece) or effort.nodes > FIRST_NODES
+                ]
                 best, stale = _improved(problem, session, best, knots, until, rng, relaxation.bound)
         elif session.expired:
             return Outcome("time_limit", bound=relaxation.bound)
-        share = 0.9 if stale else TIME_SHARE
-        effort = Effort(effort.nodes * (1 if waiting else GROWTH), knots=not paused, time_share=share)
+        share = 0.9 if stale and patience_s == np.inf else TIME_SHARE
+        effort = Effort(
+            effort.nodes * (1 if waiting else GROWTH), knots=not paused, time_share=share
+        )
 
 
 def _cheapest(
@@ -124,6 +131,8 @@ def objective_bound(problem: Problem, session: Session, outcome: Outcome) -> flo
         if relaxation.bound >= target - 1e-5 * price:
             break
         relaxation.refine(Effort(nodes, rounds=1))
+    if problem.scenario.objective == "fewest-changes" and (problem.objective.weight == 1).all():
+        return float(np.ceil(relaxation.bound / price - 1e-3))  # a count is whole
     return relaxation.bound / price
 
 

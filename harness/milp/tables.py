@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from functools import cache
 from typing import Any
 
-import jinja2
 import numpy as np
 
-from harness import assets
 from harness.milp.problem import Problem
+from harness.templating import template
 from harness.tracks import Ints, Mask
 
 Row = tuple[Any, ...]
@@ -41,21 +39,5 @@ def figure1(problem: Problem, cells: Ints, moves: Ints, faces: Mask) -> Tables:
 
 
 def render(problem: Problem, tables: Tables) -> str:
-    return _template().render(tables=tables, minsep=float(problem.scenario.rules.separation_nm))
-
-
-@cache
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(assets.TEMPLATES),
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        keep_trailing_newline=True,
-    )
-    environment.filters["lines"] = _lines
-    return environment.get_template("trajectory.dat.j2")
-
-
-def _lines(table: list[Row]) -> str:
-    line = "  " + " ".join(["%.13g"] * len(table[0]))
-    return "\n".join([line % row for row in table])
+    minsep = float(problem.scenario.rules.separation_nm)
+    return template("trajectory.dat.j2").render(tables=tables, minsep=minsep)

@@ -75,7 +75,12 @@ def _separation(tables: Tables, problem: Problem, e: Encounter, steps: Ints) -> 
     # Where some side holds whatever anyone does, there is nothing to ask.
     certain = (e.shortfall(steps) <= e.lowest[e.ends(steps)] + 1e-12).all(axis=1).any(axis=1)
     steps = steps[~certain]
-    pair, ends, short, sides = (e.p + 1, e.q + 1), e.ends(steps), e.shortfall(steps), e.in_reach(steps)
+    pair, ends, short, sides = (
+        (e.p + 1, e.q + 1),
+        e.ends(steps),
+        e.shortfall(steps),
+        e.in_reach(steps),
+    )
     if problem.guide and e.guided is not None:
         room = (e.guided[ends] - e.base[ends] - short).min(axis=1)
         # At a corner of the zone two sides hold, and the other one may lead somewhere better.

@@ -5,13 +5,13 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import pandas as pd
 
 from harness import assets, markdown
 from harness.study import claims
 from harness.study.aggregates import aggregates, cost_ratios, solved
 from harness.study.folder import Study, load_study
+from harness.templating import template
 
 TABLES = ("table1", "table2", "time_window")
 STUDIES = ("claims", "printed", "sensitivity", "stability", "altitude")
@@ -44,16 +44,9 @@ def comparison(
     skipped: pd.DataFrame,
     record: dict[str, Any],
 ) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(assets.TEMPLATES),
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        keep_trailing_newline=True,
-    )
-    environment.filters |= {"table": markdown.table, "number": markdown.number}
     studies = studies_for(out)
     central = runs[runs["strategy"] == "centralized"]
-    return environment.get_template("comparison.md.j2").render(
+    return template("comparison.md.j2").render(
         tables={name: side_by_side(name, table) for name, table in tables.items()},
         runs=runs,
         solved=int(solved(runs).sum()),
@@ -65,7 +58,9 @@ def comparison(
         aggregates={name: aggregates(study.runs) for name, study in studies.items()},
         claims=claims,
         in_tables={claim: _in_tables(runs, claim) for claim in claims.CLAIMS},
-        beaten=_times_optimum_beaten(pd.concat([runs, *(s.runs for n, s in studies.items() if n == "claims")])),
+        beaten=_times_optimum_beaten(
+            pd.concat([runs, *(s.runs for n, s in studies.items() if n == "claims")])
+        ),
     )
 
 

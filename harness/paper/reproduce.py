@@ -42,7 +42,9 @@ class Reproduction:
         return all(result.conflict_free for result in self.results.values())
 
 
-def reproduce(out: Path, options: Mapping[str, Any], progress: Callable[[str], None]) -> Reproduction:
+def reproduce(
+    out: Path, options: Mapping[str, Any], progress: Callable[[str], None]
+) -> Reproduction:
     """Nothing is written until every run has ended, so Ctrl-C leaves earlier results whole."""
     require_writable(out)
     shared = {key: value for key, value in options.items() if key != "jobs"}
@@ -60,11 +62,15 @@ def reproduce(out: Path, options: Mapping[str, Any], progress: Callable[[str], N
     for name, result in found.results.items():
         files |= result_folder.contents(result, out / "runs" / name)
     for aircraft, seed in runs[["aircraft", "seed"]].drop_duplicates().itertuples(index=False):
-        files[out / "instances" / f"aircraft{aircraft}-seed{seed}.csv"] = tracks_csv(generate(aircraft, seed).plan)
+        files[out / "instances" / f"aircraft{aircraft}-seed{seed}.csv"] = tracks_csv(
+            generate(aircraft, seed).plan
+        )
     for name, table in found.tables.items():
         files[out / f"{name}.csv"] = csv_text(table)
         if (out / "published").resolve() != assets.PUBLISHED:
-            files[out / "published" / f"{name}.csv"] = (assets.PUBLISHED / f"{name}.csv").read_text()
+            files[out / "published" / f"{name}.csv"] = (
+                assets.PUBLISHED / f"{name}.csv"
+            ).read_text()
     files[out / "runs.csv"] = csv_text(runs)
     files[out / "skipped.csv"] = csv_text(skipped)
     files[out / "record.json"] = result_folder.json_text(record)
@@ -74,7 +80,11 @@ def reproduce(out: Path, options: Mapping[str, Any], progress: Callable[[str], N
 
 
 def _table(
-    found: Reproduction, name: str, shared: dict[str, Any], jobs: int, progress: Callable[[str], None]
+    found: Reproduction,
+    name: str,
+    shared: dict[str, Any],
+    jobs: int,
+    progress: Callable[[str], None],
 ) -> None:
     spec, rows = _read(assets.EXPERIMENTS / f"{name}.toml"), []
     for aircraft, least in zip(spec["aircraft"], spec["min_conflicts"], strict=True):
@@ -85,19 +95,30 @@ def _table(
                 runs = _try_seed(spec["run"], aircraft, seed, least, shared, jobs)
                 if not isinstance(runs, str):
                     break
-                found.skipped.append({"table": name, "aircraft": aircraft, "seed": seed, "why": runs})
+                found.skipped.append(
+                    {"table": name, "aircraft": aircraft, "seed": seed, "why": runs}
+                )
             else:
-                raise InputError(f"{name}.toml: no seed gives {aircraft} aircraft {least} conflicts")
+                raise InputError(
+                    f"{name}.toml: no seed gives {aircraft} aircraft {least} conflicts"
+                )
             for label, task, result in runs:
                 found.runs.append(row_of(task, result) | {"table": name, "row": label})
                 if label:
-                    found.results[f"{name}-{label}" + f"-{instance}" * (spec["instances"] > 1)] = result
+                    found.results[f"{name}-{label}" + f"-{instance}" * (spec["instances"] > 1)] = (
+                        result
+                    )
                     rows.append({spec["columns"][0]: label} | _cells(result))
     found.tables[name] = pd.DataFrame(rows, columns=spec["columns"])
 
 
 def _try_seed(
-    specs: list[dict[str, Any]], aircraft: int, seed: int, least: int, shared: dict[str, Any], jobs: int
+    specs: list[dict[str, Any]],
+    aircraft: int,
+    seed: int,
+    least: int,
+    shared: dict[str, Any],
+    jobs: int,
 ) -> list[tuple[str, Task, Result]] | str:
     """The runs, or why the seed is skipped."""
     if (pairs := conflicting_pairs(generate(aircraft, seed))) < least:
@@ -109,7 +130,9 @@ def _try_seed(
         task = Task(aircraft, seed, spec["strategy"], choices, shared)
         result = run(task.scenario(), task.strategy, task.options(jobs))
         if label and result.status in ("deadlock", "infeasible"):
-            return f"{task.strategy}: {result.status}, {result.conflicts[0].describe(result.tracks)}"
+            return (
+                f"{task.strategy}: {result.status}, {result.conflicts[0].describe(result.tracks)}"
+            )
         runs.append((label, task, result))
     return runs
 
@@ -118,7 +141,10 @@ def _cells(result: Result) -> dict[str, str]:
     """To the paper's precision. A run without an answer leaves its cells empty."""
     cells = {"route_changes": "", "objective_nm": "", "runtime_s": f"{result.runtime_s:.2f}"}
     if result.conflict_free:
-        cells |= {"route_changes": str(result.route_changes), "objective_nm": f"{result.objective_nm:.1f}"}
+        cells |= {
+            "route_changes": str(result.route_changes),
+            "objective_nm": f"{result.objective_nm:.1f}",
+        }
     return cells
 
 
@@ -130,7 +156,9 @@ def _read(path: Path) -> dict[str, Any]:
         for key in (key for key in _KEYS if key not in spec):
             raise InputError(f"{key} is missing")
         if len(spec["aircraft"]) != len(spec["min_conflicts"]):
-            raise InputError("min_conflicts needs a number for each fleet size", key="min_conflicts")
+            raise InputError(
+                "min_conflicts needs a number for each fleet size", key="min_conflicts"
+            )
         for keys in spec["run"]:
             require_keys(keys, ("label", *RUN_KEYS))
     return spec

@@ -1,1 +1,47 @@
-def write_report(folder): return folder
+"""Pictures, and the page that holds them: of a result, a study, or what `reproduce` wrote."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from harness.errors import InputError
+from harness.files import write_files
+from harness.formats import result_folder
+from harness.report import page, sections, style
+from harness.result import Result
+from harness.study.folder import load_study
+
+
+def figures_of(source: Result | Path) -> dict[str, Figure]:
+    return {picture.name: picture.figure for part in _sections(source) for picture in part.pictures}
+
+
+def write_report(folder: Path) -> Path:
+    parts = _sections(folder)
+    files: dict[Path, str | bytes] = {}
+    drawings = {}
+    for picture in (picture for part in parts for picture in part.pictures):
+        drawings[picture.name] = style.svg(picture.figure, picture.name)
+        files[folder / "figures" / f"{picture.name}.svg"] = drawings[picture.name]
+        files[folder / "figures" / f"{picture.name}.png"] = style.png(picture.figure)
+    files[folder / "report.html"] = page.html(folder.resolve().name, parts, drawings)
+    write_files(files)
+    return folder / "report.html"
+
+
+def _sections(source: Result | Path) -> list[sections.Section]:
+    with style.applied():
+        if isinstance(source, Result):
+            return [sections.of_result(source)]
+        if (source / "summary.json").exists():
+            return [sections.of_result(result_folder.load(source))]
+        if (source / "study.json").exists():
+            return [sections.of_study(load_study(source))]
+        if (source / "record.json").exists():
+            return sections.of_reproduction(source)
+    raise InputError(
+        f"{source}: nothing to report on; expected a folder from `minsep solve` (summary.json), "
+        "`minsep study` (study.json) or `minsep reproduce` (record.json)"
+    )

@@ -22,7 +22,12 @@ def cost_ratios(runs: pd.DataFrame) -> pd.Series:
     """
     same = INSTANCE + [name for name in _SETTINGS if name in runs and runs[name].nunique() > 1]
     proven = (runs["strategy"] == "centralized") & (runs["status"] == "optimal")
-    optimum = runs["objective_value"].where(proven).groupby([runs[name] for name in same], dropna=False).transform("min")
+    optimum = (
+        runs["objective_value"]
+        .where(proven)
+        .groupby([runs[name] for name in same], dropna=False)
+        .transform("min")
+    )
     cost = runs["objective_value"].where(solved(runs), np.inf)
     return cost / optimum.where(optimum > 1e-4)
 
@@ -47,8 +52,13 @@ def aggregates(runs: pd.DataFrame) -> pd.DataFrame:
             "max_runtime_s": group["runtime_s"].max(),
         }
         if "spread" in group:
-            spreads = group[[name for name in group if str(name).startswith("spread")]].astype(float)
-            row |= {"spreads_measured": spreads["spread"].count(), "max_spread": spreads["spread"].max()}
+            spreads = group[[name for name in group if str(name).startswith("spread")]].astype(
+                float
+            )
+            row |= {
+                "spreads_measured": spreads["spread"].count(),
+                "max_spread": spreads["spread"].max(),
+            }
             row |= {f"mean_{name}": value for name, value in spreads.mean().items()}
         rows.append(row)
     return pd.DataFrame(rows)

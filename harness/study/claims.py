@@ -87,10 +87,17 @@ def statistic(claim: Claim, paired: Floats) -> Floats:
     return np.asarray(np.median(top / bottom, axis=-1))
 
 
-def judge(sample: Floats, measure: Callable[[Floats], Floats], low: float, high: float) -> dict[str, object]:
+def judge(
+    sample: Floats, measure: Callable[[Floats], Floats], low: float, high: float
+) -> dict[str, object]:
     """Resample whole instances, which keeps the runs of each paired."""
     if len(sample) < FEWEST:
-        return {"instances": len(sample), "ours": np.nan, "95% interval": "-", "verdict": "cannot be told"}
+        return {
+            "instances": len(sample),
+            "ours": np.nan,
+            "95% interval": "-",
+            "verdict": "cannot be told",
+        }
     picks = np.random.default_rng(0).integers(len(sample), size=(RESAMPLES, len(sample)))
     least, most = np.quantile(measure(sample[picks]), [0.025, 0.975], method="nearest").tolist()
     verdict = "cannot be told"
@@ -112,7 +119,8 @@ def verdicts(runs: pd.DataFrame, claim: Claim) -> pd.DataFrame:
         return pd.DataFrame()
     groups = [(str(size), group) for size, group in runs.groupby("aircraft")]
     return pd.DataFrame(
-        {"aircraft": size} | judge(pairs(group, claim), lambda s: statistic(claim, s), claim.low, claim.high)
+        {"aircraft": size}
+        | judge(pairs(group, claim), lambda s: statistic(claim, s), claim.low, claim.high)
         for size, group in groups + [("all", runs)] * (len(groups) > 1)
     )
 

@@ -76,7 +76,9 @@ def on_dask(tasks: list[Task], scheduler: str) -> Iterator[tuple[Task, Row]]:
     try:
         from distributed import Client, as_completed
     except ImportError:
-        raise SetupError("--scheduler needs Dask: run `make dask`, or `pip install '.[dask]'`") from None
+        raise SetupError(
+            "--scheduler needs Dask: run `make dask`, or `pip install '.[dask]'`"
+        ) from None
     try:
         client = Client(scheduler, timeout=CONNECT_S)
     except (OSError, ValueError) as error:

@@ -88,7 +88,10 @@ def read_experiment(path: Path, overrides: Mapping[str, Any]) -> Experiment:
     with toml_file.located(path, text):
         if "columns" in contents:
             raise InputError("this is one of the paper's tables; run it with `minsep reproduce`")
-        require_keys(contents, ("aircraft", "seeds", "min_conflicts", "steps", "side_nm", "run", *RUN_KEYS[1:]))
+        require_keys(
+            contents,
+            ("aircraft", "seeds", "min_conflicts", "steps", "side_nm", "run", *RUN_KEYS[1:]),
+        )
         for key in ("aircraft", "seeds", "run"):
             if key not in contents:
                 raise InputError(f"{'[[run]]' if key == 'run' else key} is missing")
@@ -153,7 +156,9 @@ def _seeds(contents: dict[str, Any], size: int, shape: dict[str, Any], most: int
     else:
         require_number("seeds", seeds, 1, max(most, 1), whole=True)
         candidates, count = list(range(max(seeds, _SEEDS_TRIED))), seeds
-    usable = (s for s in candidates if not least or conflicting_pairs(generate(size, s, **shape)) >= least)
+    usable = (
+        s for s in candidates if not least or conflicting_pairs(generate(size, s, **shape)) >= least
+    )
     chosen = list(itertools.islice(usable, count))
     if not chosen:
         raise InputError(f"no seed gives {size} aircraft {least} conflicts", key="min_conflicts")

@@ -23,6 +23,10 @@ from harness.study.experiment import RUN_KEYS, Experiment
 from harness.study.rows import MEASURES, Row
 
 FORMAT = 1
+_NEEDED = (
+    "aircraft", "seed", "strategy", "variant", "conflicting_pairs", "status", "objective_nm",
+    "objective_value", "route_changes", "widenings", "runtime_s",
+)  # fmt: skip
 _COUNTS = (
     "route_changes", "replans", "unproven_replans", "widenings", "solves", "conflicts_left", "spread",
     "spread_beyond_partners", "spread_with_ties",
@@ -44,7 +48,7 @@ def load_study(folder: Path) -> Study:
         runs = pd.read_csv(path, dtype={"window": "str"})
     except (ValueError, OSError) as error:
         raise InputError(f"{path}: {error}") from None
-    for column in ("aircraft", "seed", "strategy", "variant", "conflicting_pairs", *MEASURES):
+    for column in _NEEDED:
         if column not in runs:
             raise InputError(f"{path}, line 1: the column {column} is missing")
     return Study(str(record.get("experiment", folder.name)), runs, record)
@@ -77,7 +81,9 @@ def run_study(
         done = _finished(journal, fingerprint)
         due = [task for task in experiment.tasks if task.key not in done]
         progress(f"{len(done)} of {len(experiment.tasks)} runs done")
-        rows = executors.on_dask(due, scheduler) if scheduler and due else executors.locally(due, jobs)
+        rows = (
+            executors.on_dask(due, scheduler) if scheduler and due else executors.locally(due, jobs)
+        )
         with contextlib.closing(rows):  # type: ignore[type-var]
             for task, row in rows:
                 done[task.key] = row
@@ -86,7 +92,11 @@ def run_study(
                 os.fsync(journal.fileno())
                 progress(f"{len(done)} of {len(experiment.tasks)} runs done")
         runs = runs_frame([done[task.key] for task in experiment.tasks])
-        record |= {"runs": len(runs), "jobs": "dask" if scheduler else jobs, "machine": machine.describe()}
+        record |= {
+            "runs": len(runs),
+            "jobs": "dask" if scheduler else jobs,
+            "machine": machine.describe(),
+        }
         write_files(
             {
                 folder / "runs.csv": csv_text(runs),

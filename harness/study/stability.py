@@ -38,7 +38,9 @@ class Remembering(Airspace):
 class Conservative(Airspace):
     """Among equally good answers, takes one that leaves aircraft on routes from the history."""
 
-    def __init__(self, scenario: Scenario, session: Session, history: list[Floats], disturbed: int) -> None:
+    def __init__(
+        self, scenario: Scenario, session: Session, history: list[Floats], disturbed: int
+    ) -> None:
         super().__init__(scenario, session)
         self.history, self.disturbed = history, disturbed
 
@@ -64,14 +66,22 @@ class Conservative(Airspace):
             for route in routes[p]:
                 held = points.copy()
                 held[own] = route
-                found = optimise(replace(problem, current=held, free=free & ~own), self._session).points
-                if found is not None and problem.cost(found) <= ceiling and problem.is_solved_by(found):
+                found = optimise(
+                    replace(problem, current=held, free=free & ~own), self._session
+                ).points
+                if (
+                    found is not None
+                    and problem.cost(found) <= ceiling
+                    and problem.is_solved_by(found)
+                ):
                     points, free = found, free & ~own
                     break
         return replace(outcome, points=points)
 
     def _old_routes(self, cells: Mask) -> list[Floats]:
-        return list({points[cells].tobytes(): points[cells] for points in self.history[::-1]}.values())
+        return list(
+            {points[cells].tobytes(): points[cells] for points in self.history[::-1]}.values()
+        )
 
 
 def measure(task: Task) -> tuple[Result, dict[str, Any]]:

@@ -23,7 +23,9 @@ def motion_violations(scenario: Scenario, flown: Tracks) -> list[str]:
     for p, name in enumerate(flown.names):
         cells = flown.cells(p)
         own = scenario.aircraft.get(name, Aircraft())
-        for rule, misses, first in _checks(scenario, own, scenario.plan.points[cells], flown.points[cells]):
+        for rule, misses, first in _checks(
+            scenario, own, scenario.plan.points[cells], flown.points[cells]
+        ):
             for i in np.flatnonzero(misses > TOLERANCE)[:1]:
                 when = flown.clock(flown.time_s(flown.step[cells[first + i]]))
                 found.append(f"{rule}: {name} at {when}, by {misses[i]:.4g}")
@@ -58,7 +60,11 @@ def _checks(scenario: Scenario, own: Aircraft, plan: Floats, flown: Floats) -> I
             for moves in (move, planned)
             for before in [np.append(planned[0], moves[:-1])]
         )
-        yield "turn rate", (turn - planned_turn - np.radians(rules.turn_deg_s * STEP_S)) * (move != 0), 0
+        yield (
+            "turn rate",
+            (turn - planned_turn - np.radians(rules.turn_deg_s * STEP_S)) * (move != 0),
+            0,
+        )
 
     if rules.level_changes:
         rate = rules.climb_ft_min / FT_PER_LEVEL * STEP_S / 60

@@ -109,7 +109,9 @@ def closest_approach(scenario: Scenario, flown: Tracks) -> float | None:
     """In a straight line, between steps too; None if no two aircraft share a level and a time."""
     within, extent = 2 * scenario.rules.separation_nm, np.ptp(flown.points[:, :2], axis=0).sum()
     while True:
-        closest = _passes(scenario, flown, within, between_steps=True).nearest()[1].min(initial=np.inf)
+        closest = (
+            _passes(scenario, flown, within, between_steps=True).nearest()[1].min(initial=np.inf)
+        )
         crowd = np.bincount(flown.step).astype(float)
         expected_pairs = (crowd**2).sum() * min(4 * within / max(extent, 1), 1) ** 2
         if closest <= within or within > extent or expected_pairs > MOST_PAIRS:

@@ -1,0 +1,58 @@
+"""A result's encounters, as the figures and the page show them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from harness import verifier
+from harness.result import Result
+from harness.tracks import STEP_S, Floats, Ints, Tracks
+from harness.verifier import Loss
+
+
+@dataclass(frozen=True, eq=False)
+class Meeting:
+    loss: Loss  # as planned; or as left, if the plan had none there
+    aircraft: tuple[int, ...]  # one only, if it meets weather
+    step: float  # of the closest approach
+    deviation_nm: float  # of those aircraft, around that time
+    resolved: bool
+
+    @property
+    def title(self) -> str:
+        return " and ".join(self.loss.aircraft)
+
+    def cells(self, tracks: Tracks, p: int, around: int) -> Ints:
+        first, last = ((t - tracks.start_s) / STEP_S for t in (self.loss.start_s, self.loss.end_s))
+        return tracks.cells(p, int(first) - around, int(np.ceil(last)) + around)
+
+    def centre(self, tracks: Tracks) -> Floats:
+        return np.mean([position(tracks, p, self.step) for p in self.aircraft], axis=0)
+
+
+def position(tracks: Tracks, p: int, step: float) -> Floats:
+    cells = tracks.cells(p)
+    return np.array(
+        [np.interp(step, tracks.step[cells], axis) for axis in tracks.points[cells, :2].T]
+    )
+
+
+def meetings(result: Result) -> list[Meeting]:
+    """In order of time."""
+    plan, numbers = result.scenario.plan, {n: p for p, n in enumerate(result.scenario.plan.names)}
+    planned = verifier.conflicts_of(result.scenario, plan)
+    left = {loss.aircraft for loss in result.conflicts}
+    new = [
+        loss for loss in result.conflicts if loss.aircraft not in {old.aircraft for old in planned}
+    ]
+    offset = np.abs(result.tracks.points - plan.points).sum(axis=1)
+    found = []
+    for loss in sorted(planned + new, key=lambda loss: loss.start_s):
+        aircraft = tuple(numbers[name] for name in loss.aircraft[: 1 if loss.is_weather else 2])
+        at_s = (loss.start_s + loss.end_s) / 2 if loss.is_weather else loss.closest_at_s
+        step = (at_s - plan.start_s) / STEP_S
+        near = sum(offset[plan.cells(p, int(step) - 10, int(step) + 10)].sum() for p in aircraft)
+        found.append(Meeting(loss, aircraft, step, float(near), loss.aircraft not in left))
+    return found

@@ -1,0 +1,53 @@
+"""The numbers that the page's script animates."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from harness.report.encounters import Meeting
+from harness.result import Result
+from harness.rules import ROUTE_CHANGE_NM
+from harness.tracks import STEP_S, Tracks
+
+
+def data(result: Result, meetings: list[Meeting]) -> dict[str, Any]:
+    plan, flown, rules = result.scenario.plan, result.tracks, result.scenario.rules
+    moved = set(
+        plan.aircraft[np.abs(flown.points - plan.points).sum(axis=1) > ROUTE_CHANGE_NM].tolist()
+    )
+
+    def route(tracks: Tracks, p: int) -> Any:
+        return tracks.points[tracks.cells(p), : 2 + flown.has_altitude].round(2).tolist()
+
+    return {
+        "stepSeconds": STEP_S,
+        "startSeconds": plan.start_s,
+        "utc": plan.origin is not None,
+        "lastStep": int(plan.step.max()),
+        "separation": rules.separation_nm,
+        "round": rules.real,
+        "aircraft": [
+            {
+                "name": name,
+                "first": int(plan.first_step[p]),
+                "plan": route(plan, p),
+                "flown": route(flown, p) if p in moved else None,
+            }
+            for p, name in enumerate(plan.names)
+        ],
+        "weather": [
+            {"corners": front.polygon_nm, "drift": front.shift(np.ones(1))[0, :2].tolist()}
+            for front in result.scenario.weather
+        ],
+        "encounters": [
+            {
+                "title": f"{m.title}, {plan.clock(round(plan.time_s(m.step)))}"
+                + ", not resolved" * (not m.resolved),
+                "step": m.step,
+                "centre": m.centre(plan).tolist(),
+            }
+            for m in meetings
+        ],
+    }

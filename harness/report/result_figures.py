@@ -1,0 +1,279 @@
+"""The figures of one result."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.markers import MarkerStyle
+from matplotlib.patches import Patch, Polygon
+from matplotlib.path import Path
+from matplotlib.ticker import MaxNLocator
+
+from harness.envelope import unit
+from harness.report import style
+from harness.report.encounters import Meeting, position
+from harness.result import Result
+from harness.rules import ROUTE_CHANGE_NM
+from harness.tracks import FT_PER_LEVEL, STEP_S, Floats, Tracks
+
+NAMED_UP_TO = 40  # aircraft; more names than this would cover the picture
+DART = Path([(0, 1), (0.6, -0.8), (0, -0.35), (-0.6, -0.8), (0, 1)], closed=True)
+PAIR = style.BLUE, style.ORANGE
+
+
+def _offsets(result: Result) -> Floats:
+    return np.abs(result.tracks.points - result.scenario.plan.points)
+
+
+def _routes(tracks: Tracks) -> list[Floats]:
+    return np.split(tracks.points[:, :2], tracks.bounds[1:-1])
+
+
+def _weather(axes: Axes, result: Result, step: float, alpha: float = 0.35) -> None:
+    for front in result.scenario.weather:
+        corners = np.array(front.polygon_nm) + front.shift(np.array([step]))[:, :2]
+        axes.add_patch(Polygon(corners, color=style.SKY, alpha=alpha, linewidth=0))
+
+
+def draw_tracks(axes: Axes, result: Result, meetings: list[Meeting]) -> list[Line2D | Patch]:
+    """Returns the legend's entries."""
+    plan, count = result.scenario.plan, len(result.tracks.names)
+    width = 1.0 if count <= 100 else 0.35
+    # Only the part of a route that is off plan is drawn over it, with the step to either side.
+    off = _offsets(result).sum(axis=1) > ROUTE_CHANGE_NM
+    moves = np.flatnonzero(plan.flies_on & (off | np.roll(off, -1)))
+    changed = np.stack(
+        [result.tracks.points[moves, :2], result.tracks.points[moves + 1, :2]], axis=1
+    )
+    many = count > 200
+    axes.add_collection(
+        LineCollection(_routes(plan), colors=style.PALE, linewidths=width, rasterized=many)
+    )
+    axes.add_collection(
+        LineCollection(
+            list(changed),
+            colors=style.BLUE,
+            linewidths=1.7 * width,
+            capstyle="round",
+            zorder=3,
+            rasterized=many,
+        )
+    )
+    starts = plan.points[plan.bounds[:-1], :2]
+    axes.plot(*starts.T, "o", color=style.GREY, markersize=2.5 * width)
+    entries: list[Line2D | Patch] = [
+        Line2D(
+            [],
+            [],
+            color=style.PALE,
+            marker="o",
+            markersize=3,
+            markerfacecolor=style.GREY,
+            label="plan, and its start",
+        ),
+        Line2D([], [], color=style.BLUE, linewidth=1.7, label="resolved, where off plan"),
+    ]
+    for resolved, marker, label in (
+        (True, "o", "conflict resolved"),
+        (False, "X", "conflict left"),
+    ):
+        if centres := [m.centre(plan) for m in meetings if m.resolved == resolved]:
+            size, face = 9 * width**0.8, "none" if resolved else style.RED
+            entries += axes.plot(
+                *np.array(centres).T,
+                marker,
+                color=style.RED,
+                markerfacecolor=face,
+                markersize=size,
+                markeredgewidth=0.7 * width,
+                label=label,
+            )
+    if result.scenario.weather:
+        _weather(axes, result, 0)
+        _weather(axes, result, plan.step.max(), alpha=0.15)
+        entries.append(Patch(color=style.SKY, alpha=0.35, label="weather (paler: at the end)"))
+    for name, start in zip(plan.names if count <= NAMED_UP_TO else (), starts, strict=False):
+        axes.annotate(
+            style.short(name),
+            start,
+            xytext=(2, 2),
+            textcoords="offset points",
+            fontsize=6,
+            color=style.GREY,
+        )
+    axes.set(xlabel="x (n.m.)", ylabel="y (n.m.)")
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.autoscale_view()
+    return entries
+
+
+def tracks(result: Result, meetings: list[Meeting]) -> Figure:
+    width, height = np.ptp(result.scenario.plan.points[:, :2], axis=0) + 1
+    figure = style.figure(float(np.clip(style.WIDTH_IN * height / width, 3, 6.4)))
+    entries = draw_tracks(figure.subplots(), result, meetings)
+    figure.legend(handles=entries, loc="outside upper center", ncols=len(entries))
+    return figure
+
+
+def draw_close_up(axes: Axes, result: Result, meeting: Meeting) -> None:
+    plan, flown, rules = result.scenario.plan, result.tracks, result.scenario.rules
+    near = np.abs(plan.step - meeting.step) <= 5
+    centre, shown = meeting.centre(plan), []
+    for p, colour in zip(meeting.aircraft, PAIR, strict=False):
+        cells = meeting.cells(plan, p, around=25)
+        axes.plot(*plan.points[cells, :2].T, "--", color=colour, linewidth=0.6)
+        axes.plot(*flown.points[cells, :2].T, ".-", color=colour, linewidth=1, markersize=2.5)
+        here, ahead = position(flown, p, meeting.step), position(flown, p, meeting.step + 0.01)
+        angle = np.degrees(np.arctan2(*(ahead - here)[::-1])) - 90
+        axes.plot(
+            *here,
+            marker=MarkerStyle(DART).rotated(deg=angle),
+            color=colour,
+            markersize=9,
+            markeredgecolor="white",
+            markeredgewidth=0.4,
+            zorder=5,
+        )
+        own = near & (plan.aircraft == p)
+        shown += [plan.points[own, :2], flown.points[own, :2]]
+    if not meeting.loss.is_weather:
+        ring = unit(np.linspace(0, 2 * np.pi, 60 if rules.real else 4, endpoint=False))
+        zone = position(flown, meeting.aircraft[0], meeting.step) + rules.separation_nm * ring
+        axes.add_patch(Polygon(zone, color=style.BLUE, alpha=0.12, linewidth=0))
+        shown.append(zone)
+    _weather(axes, result, meeting.step)
+    reach = 1.1 * np.abs(np.concatenate(shown) - centre).max()
+    axes.set(
+        xlim=centre[0] + np.array([-reach, reach]),
+        ylim=centre[1] + np.array([-reach, reach]),
+        aspect="equal",
+    )
+    axes.locator_params(nbins=3)
+    axes.tick_params(labelsize=6)
+    title = " and ".join(map(style.short, meeting.loss.aircraft)) + "\n"
+    title += (
+        plan.clock(round(plan.time_s(meeting.step)))
+        .removesuffix(" UTC")
+        .split(" ", plan.origin is not None)[-1]
+    )
+    heights = [_offsets(result)[meeting.cells(plan, p, 2), 2].max() for p in meeting.aircraft]
+    title += f", {FT_PER_LEVEL * sum(heights):,.0f} ft of level change" * bool(sum(heights) > 1e-3)
+    axes.set_title(
+        title + ", not resolved" * (not meeting.resolved),
+        fontsize=7,
+        color="black" if meeting.resolved else style.RED,
+    )
+
+
+def close_ups(result: Result, meetings: list[Meeting]) -> Figure:
+    columns = min(len(meetings), 4) if len(meetings) != 4 else 2
+    rows = -(-len(meetings) // columns)
+    figure = style.figure(rows * min(style.WIDTH_IN / columns + 0.25, 3.6) + 0.5)
+    for n, meeting in enumerate(meetings):
+        draw_close_up(figure.add_subplot(rows, columns, n + 1), result, meeting)
+    entries = [
+        Line2D([], [], color=style.GREY, linestyle="--", linewidth=0.6, label="plan"),
+        Line2D(
+            [], [], color=style.GREY, marker=".", linewidth=1, label="resolved, a dot each step"
+        ),
+        Line2D(
+            [],
+            [],
+            color=style.GREY,
+            marker=MarkerStyle(DART),
+            linestyle="none",
+            label="at the planned closest approach",
+        ),
+        Patch(color=style.BLUE, alpha=0.12, label="the first aircraft's zone then"),
+    ]
+    figure.legend(handles=entries, loc="outside upper center", ncols=4)
+    figure.supxlabel("x and y in n.m.", fontsize=7)
+    return figure
+
+
+def _distance(result: Result, tracks: Tracks, p: int, q: int) -> Floats:
+    """Rows of (minutes, distance as the rules measure it); NaN where they are on different levels."""
+    rules = result.scenario.rules
+    first, last = tracks.first_step[[p, q]].max(), tracks.last_step[[p, q]].min()
+    gap = tracks.points[tracks.cells(p, first, last)] - tracks.points[tracks.cells(q, first, last)]
+    steps = np.linspace(first, last, (last - first) * (8 if rules.real else 1) + 1)
+    dx, dy, dz = (np.interp(steps, np.arange(first, last + 1), axis) for axis in gap.T)
+    distance = np.hypot(dx, dy) if rules.real else np.abs(dx) + np.abs(dy)
+    hidden = np.abs(dz) * FT_PER_LEVEL >= rules.vertical_ft - rules.wobble_ft
+    hidden |= distance > 8 * rules.separation_nm  # far above the axes
+    return np.column_stack([steps * STEP_S / 60, np.where(hidden, np.nan, distance)])
+
+
+def separation(result: Result, meetings: list[Meeting]) -> Figure:
+    rules, figure = result.scenario.rules, style.figure(4.0)
+    pairs = {m.aircraft: m.resolved for m in meetings if len(m.aircraft) == 2}
+    upper, lower = figure.subplots(2, sharex=True, sharey=True)
+    for axes, tracks, title in (
+        (upper, result.scenario.plan, "planned"),
+        (lower, result.tracks, "resolved"),
+    ):
+        colours = [
+            style.GREY if axes is upper else style.BLUE if ok else style.RED
+            for ok in pairs.values()
+        ]
+        lines = [_distance(result, tracks, *pair) for pair in pairs]
+        many = len(pairs) > 60
+        axes.add_collection(
+            LineCollection(
+                lines,
+                colors=colours,
+                linewidths=0.3 if many else 0.8,
+                alpha=0.5 if many else 1,
+                rasterized=many,
+            )
+        )
+        axes.axhspan(0, rules.separation_nm, color=style.RED, alpha=0.08, linewidth=0)
+        axes.axhline(
+            rules.separation_nm,
+            color=style.RED,
+            linewidth=0.8,
+            label=f"limit, {rules.separation_nm:g} n.m.",
+        )
+        axes.set_title(title, loc="left")
+    upper.set(xlim=(0, result.tracks.step.max() * STEP_S / 60), ylim=(0, 4 * rules.separation_nm))
+    figure.legend(*upper.get_legend_handles_labels(), loc="upper right")
+    lower.set_xlabel(f"minutes after {result.tracks.clock(result.tracks.start_s)}")
+    figure.supylabel(
+        "straight-line distance (n.m.)" if rules.real else "L1 distance at the steps (n.m.)",
+        fontsize=8,
+    )
+    return figure
+
+
+def deviation(result: Result) -> Figure:
+    plan, offsets = result.scenario.plan, _offsets(result)
+    climbs = bool(offsets[:, 2].max() > ROUTE_CHANGE_NM)
+    figure = style.figure(2.8 + 1.4 * climbs)
+    panels = figure.subplots(1 + climbs, sharex=True, squeeze=False)[:, 0]
+    totals = np.bincount(plan.aircraft, offsets[:, :2].sum(axis=1))
+    highest = np.maximum.reduceat(offsets[:, 2], plan.bounds[:-1]) * FT_PER_LEVEL
+    order = np.lexsort((-highest, -totals.round(4)))
+    named = len(order) <= NAMED_UP_TO
+    for axes, values, label in zip(
+        panels,
+        (totals, highest),
+        ("total L1 deviation (n.m.)", "most off level (ft)"),
+        strict=False,
+    ):
+        if named:
+            axes.bar(np.arange(len(order)), values[order], color=style.BLUE)
+            axes.set_xticks(
+                np.arange(len(order)),
+                [style.short(plan.names[p]) for p in order],
+                rotation=90 * (len(order) > 12),
+            )
+            axes.set_xlim(-1, max(len(order), 6))
+        else:
+            axes.stairs(values[order], fill=True, color=style.BLUE)
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.set(ylabel=label, ylim=(0, None))
+    panels[-1].set_xlabel("aircraft, from most deviation to least")
+    return figure

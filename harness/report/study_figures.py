@@ -1,0 +1,196 @@
+"""The figures of a study, and of the paper's tables."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from harness.report import style
+from harness.study.aggregates import aggregates, cost_ratios, solved
+from harness.study.claims import first_variant, published
+
+LABELS = {
+    "objective_nm": "total deviation (n.m.)",
+    "route_changes": "route changes",
+    "runtime_s": "runtime (s)",
+    "cost_ratio": "cost over the centralized optimum",
+    "spread": "other aircraft whose routes change",
+}
+_STAR = {
+    "marker": "*",
+    "color": "black",
+    "markersize": 8,
+    "markeredgecolor": "white",
+    "markeredgewidth": 0.4,
+    "linestyle": "none",
+}
+
+
+def _colour(strategy: str) -> str:
+    return style.STRATEGY_COLOURS.get(strategy, style.GREY)
+
+
+def _panels(figure: Figure, count: int, **shared: bool) -> list[Axes]:
+    rows, columns = -(-count // 3), min(count, 3)
+    panels = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)  # type: ignore[call-overload]
+    for spare in panels[count:]:
+        spare.set_visible(False)
+    return panels[:count]
+
+
+def distribution(runs: pd.DataFrame, measure: str) -> Figure:
+    """A dot for each run, a box for the quartiles, and a star for each published number."""
+    runs = runs.assign(cost_ratio=cost_ratios(runs))
+    variants, sizes = list(runs["variant"].unique()), sorted(runs["aircraft"].unique())
+    figure = style.figure(-(-len(sizes) // 3) * (1.0 + 0.27 * len(variants)))
+    paper, rng, starred = published(), np.random.default_rng(0), False
+    logarithmic = measure in ("runtime_s", "cost_ratio")
+    panels = _panels(figure, len(sizes), sharey=True, sharex=logarithmic)
+    for axes, size in zip(panels, sizes, strict=True):
+        of_size = runs[runs["aircraft"] == size]
+        for row, variant in enumerate(variants):
+            own = of_size[of_size["variant"] == variant]
+            strategy = runs.loc[runs["variant"] == variant, "strategy"].iloc[0]
+            values = (
+                own.loc[solved(own) | (measure == "runtime_s"), measure]
+                .dropna()
+                .to_numpy(dtype=float)
+            )
+            axes.plot(
+                values,
+                row + rng.uniform(-0.22, 0.22, len(values)),
+                ".",
+                color=_colour(strategy),
+                alpha=0.55,
+                markersize=4,
+                markeredgewidth=0,
+            )
+            if len(values):
+                axes.boxplot(
+                    values,
+                    positions=[row],
+                    orientation="horizontal",
+                    widths=0.62,
+                    whis=0,
+                    showfliers=False,
+                    showcaps=False,
+                    manage_ticks=False,
+                    boxprops={"linewidth": 0.5},
+                    medianprops={"color": "black"},
+                )
+            if failures := int((~solved(own)).sum()):
+                axes.text(
+                    1,
+                    row - 0.3,
+                    f"{failures} failed",
+                    transform=axes.get_yaxis_transform(),
+                    ha="right",
+                    va="center",
+                    fontsize=5.5,
+                    color=style.GREY,
+                )
+            theirs = paper[(paper["aircraft"] == size) & (paper["strategy"] == strategy)]
+            if (
+                measure in paper
+                and len(theirs)
+                and variant == first_variant(runs, strategy)["variant"].iloc[0]
+            ):
+                starred = True
+                axes.plot(theirs[measure], [row] * len(theirs), zorder=5, **_STAR)  # type: ignore[arg-type]
+        axes.set_title(f"{size} aircraft")
+        axes.set_yticks(range(len(variants)), variants)
+        axes.set_ylim(len(variants) - 0.5, -0.6)
+        if not logarithmic:
+            axes.locator_params(axis="x", integer=True, nbins=5)
+    if logarithmic and np.isfinite(runs[measure].astype(float)).any():
+        panels[0].set_xscale("log")
+        panels[0].autoscale_view()
+        style.log_axis(panels[0].xaxis)
+        if measure == "runtime_s":
+            panels[0].xaxis.get_major_locator().set_params(numticks=5)  # type: ignore[call-arg]
+    figure.supxlabel(LABELS[measure], fontsize=8)
+    if starred:
+        figure.legend(handles=[Line2D([], [], label="published", **_STAR)], loc="lower right")  # type: ignore[arg-type]
+    return figure
+
+
+def cost_against_time(runs: pd.DataFrame) -> Figure:
+    """Each variant's medians; numbered, because variants that differ little lie close."""
+    table, sizes = aggregates(runs), sorted(runs["aircraft"].unique())
+    relative = np.isfinite(table["median_cost_ratio"]).any()
+    cost = "median_cost_ratio" if relative else "median_objective_nm"
+    variants = runs.drop_duplicates("variant").set_index("variant")["strategy"]
+    columns = 3 if variants.index.str.len().max() < 34 else 2
+    figure = style.figure(
+        -(-len(sizes) // 3) * (2.6 if len(sizes) > 1 else 3.4) + 0.16 * -(-len(variants) // columns)
+    )
+    panels = _panels(figure, len(sizes), sharey=True)
+    for axes, size in zip(panels, sizes, strict=True):
+        own = table[table["aircraft"] == size].set_index("variant")
+        for number, (variant, strategy) in enumerate(variants.items(), 1):
+            point = own["median_runtime_s"].get(variant, np.nan), own[cost].get(variant, np.nan)
+            if np.isfinite(point).all():
+                axes.plot(
+                    *point,
+                    "o",
+                    color=_colour(strategy),
+                    markersize=9,
+                    alpha=0.85,
+                    markeredgecolor="white",
+                    markeredgewidth=0.5,
+                    zorder=2 * number,
+                )
+                axes.text(
+                    *point,
+                    str(number),
+                    color="white",
+                    ha="center",
+                    va="center_baseline",
+                    fontsize=5.5,
+                    zorder=2 * number + 1,
+                )
+        axes.margins(0.12)
+        axes.set(title=f"{size} aircraft", xlim=(0, None))
+        axes.locator_params(axis="x", nbins=5)
+    panels[0].set_ylabel("median cost over the optimum" if relative else "median deviation (n.m.)")
+    panels[len(panels) // 2].set_xlabel("median runtime (s)")
+    entries = [
+        Line2D(
+            [],
+            [],
+            marker="o",
+            linestyle="none",
+            color=_colour(strategy),
+            label=f"{number}  {variant}",
+        )
+        for number, (variant, strategy) in enumerate(variants.items(), 1)
+    ]
+    figure.legend(handles=entries, loc="outside lower center", ncols=columns, fontsize=7)
+    return figure
+
+
+def tables(ours: pd.DataFrame, theirs: pd.DataFrame) -> Figure:
+    """The rows of all three tables, which `label` names."""
+    figure = style.figure(3.6)
+    for axes, measure in zip(
+        _panels(figure, 3, sharey=True), ("route_changes", "objective_nm", "runtime_s"), strict=True
+    ):
+        rows = np.arange(len(ours))
+        values = [
+            pd.to_numeric(frame[measure].astype("str").str.lstrip("<"), errors="coerce")
+            for frame in (ours, theirs)
+        ]
+        axes.hlines(rows, *values, color=style.PALE, linewidth=0.8)
+        axes.plot(values[0], rows, "o", color=style.BLUE, markersize=4.5, label="ours")
+        axes.plot(values[1], rows, label="published, on other instances", **_STAR)  # type: ignore[arg-type]
+        axes.set_xlabel(LABELS[measure])
+        axes.set_yticks(rows, ours["label"])
+        axes.set_ylim(len(ours) - 0.5, -0.5)
+    axes.set_xscale("log")
+    style.log_axis(axes.xaxis)
+    axes.xaxis.get_major_locator().set_params(numticks=5)  # type: ignore[call-arg]
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    return figure
