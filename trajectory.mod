@@ -27,6 +27,7 @@ param vmin {MOVES} >= 0;
 param vmax {MOVES} >= 0;
 param cone {MOVES} >= 0, default pi/4;
 param weight {CELLS} >= 0, default 1;
+param far >= 0;                   # no flight gets so far off plan; CBC errs if x, y are free
 
 # |u| + |v| is the largest of sx*u + sy*v over the four quadrants.
 set QUADRANTS := 0..3;
@@ -35,8 +36,8 @@ param sy {k in QUADRANTS} := if k <= 1 then 1 else -1;
 
 check {(p,t) in MOVES}: (p,t+1) in CELLS;
 
-var x {CELLS};
-var y {CELLS};
+var x {(p,t) in CELLS} >= trajx[p,t] - far, <= trajx[p,t] + far;
+var y {(p,t) in CELLS} >= trajy[p,t] - far, <= trajy[p,t] + far;
 var east {CELLS} >= 0;            # |x - trajx| = east + west
 var west {CELLS} >= 0;
 var north {CELLS} >= 0;           # |y - trajy| = north + south

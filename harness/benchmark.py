@@ -63,8 +63,8 @@ def benchmark(
             rows.append(process.submit(_measure, case).result())
     runs = pd.DataFrame(rows)
     text = ", ".join(f"{key} {value}" for key, value in machine.describe().items()) + "\n"
-    for part, own in runs.groupby("part", sort=False):
-        text += f"\n## {part}\n\n{markdown.table(_summary(str(part), own))}\n"
+    for name, own in runs.groupby("part", sort=False):
+        text += f"\n## {name}\n\n{markdown.table(_summary(str(name), own))}\n"
     write_files({out / "runs.csv": runs.round(4).to_csv(index=False), out / "bench.md": text})
     return text
 
@@ -132,12 +132,22 @@ def _measure(case: Case) -> dict[str, Any]:
         {f"{stage}_s": result.seconds.get(stage, 0.0) for stage in STAGES},
     )
     return row | {
-        **{key: getattr(result, key) for key in ("status", "objective_nm", "lower_bound_nm", "runtime_s", "slowest_replan_s", "solves")},
+        **{
+            key: getattr(result, key)
+            for key in (
+                "status",
+                "objective_nm",
+                "lower_bound_nm",
+                "runtime_s",
+                "slowest_replan_s",
+                "solves",
+            )
+        },
         **stages,
         "rest_s": max(result.runtime_s - sum(stages.values()), 0.0) if jobs == 1 else np.nan,
         # At most: as if every worker had the largest one's peak, and all at once.
         "peak_mb": round((own + jobs * worker) / (2**20 if sys.platform == "darwin" else 2**10)),
-    }  # fmt: skip
+    }
 
 
 def _summary(part: str, runs: pd.DataFrame) -> pd.DataFrame:

@@ -66,6 +66,6 @@ def _prove(engine: str, solver: str) -> None:
         )
         if result.status != "optimal" or abs((result.objective_nm or 0) - OPTIMUM_NM) > 1e-4:
             raise SetupError(
-                f"the {formulation} formulation ends {result.status} at {result.objective_nm} n.m., "
-                f"but the optimum is {OPTIMUM_NM}"
+                f"the {formulation} formulation ends {result.status} at "
+                f"{result.objective_nm} n.m., but the optimum is {OPTIMUM_NM}"
             )

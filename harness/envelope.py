@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -79,6 +79,14 @@ class Envelope:
         climb = rules.level_changes * rules.climb_ft_min / FT_PER_LEVEL * STEP_S / 60
         movable = np.roll(plan.flies_on, 1) & (per_cell(scenario, "fixed", 0) == 0)
         return cls(scenario, heading, v0, cone, vmin, vmax, swerve, climb, movable)
+
+    @cached_property
+    def farthest(self) -> Floats:
+        """No legal flight deviates more in a cell: it and its plan part at both their speeds."""
+        plan = self.scenario.plan
+        parting = np.sqrt(2) * (self.vmax + self.v0) + self.climb
+        total = np.cumsum(parting) - parting
+        return np.asarray(total - total[plan.bounds[plan.aircraft]])
 
     def advance(self, cells: Ints, normals: Floats) -> tuple[Floats, Floats]:
         """[cell, normal]: the least and the most that a legal move gains along a normal."""

@@ -55,7 +55,10 @@ class Rules:
         require_number("climb_ft_min", self.climb_ft_min, 1, 20_000)
         require_number("level_cost_nm", self.level_cost_nm, 0.001, 1000)
         if not isinstance(self.level_changes, bool):
-            raise InputError(f"level_changes must be true or false, not {self.level_changes!r}")
+            raise InputError(
+                f"level_changes must be true or false, not {self.level_changes!r}",
+                key="level_changes",
+            )
 
     @property
     def real(self) -> bool:
@@ -93,7 +96,7 @@ class Aircraft:
 
     def __post_init__(self) -> None:
         if not isinstance(self.fixed, bool):
-            raise InputError(f"fixed must be true or false, not {self.fixed!r}")
+            raise InputError(f"fixed must be true or false, not {self.fixed!r}", key="fixed")
         if self.min_speed_kt is not None:
             require_number("min_speed_kt", self.min_speed_kt, 0, 5000)
         if self.max_speed_kt is not None:

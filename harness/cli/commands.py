@@ -116,7 +116,8 @@ def verify(arguments: Namespace) -> int:
     print(result.scenario.rules.describe())
     if verdict.ok:
         print(
-            f"verified: conflict-free, {verdict.objective_nm:.4f} n.m. of deviation, {verdict.route_changes} route changes"
+            f"verified: conflict-free, {verdict.objective_nm:.4f} n.m. of deviation, "
+            f"{verdict.route_changes} route changes"
         )
     else:
         print(f"rejected:\n{display.listed(verdict.violations)}")
@@ -138,7 +139,8 @@ def reproduce(arguments: Namespace) -> int:
     print(
         f"{sum(r.conflict_free for r in results)} of {len(results)} rows verified conflict-free, "
         f"{sum(central)} of {len(central)} centralized rows proven optimal "
-        f"({results[0].engine} engine, {results[0].solver}, {results[0].formulation} formulation).\n"
+        f"({results[0].engine} engine, {results[0].solver}, "
+        f"{results[0].formulation} formulation).\n"
         "The paper's instances are unpublished, so rows cannot match to the digit.\n"
         f"Its claims are weighed in {arguments.out / 'comparison.md'}; pictures are in {page}."
     )
@@ -165,7 +167,8 @@ def study(arguments: Namespace) -> int:
     failed = runs[runs["status"] == "failed"]
     if len(failed):
         print(
-            f"{len(failed)} failed, and will be tried again if you run this again. The first: {failed['error'].iloc[0]}",
+            f"{len(failed)} failed, and will be tried again if you run this again. "
+            f"The first: {failed['error'].iloc[0]}",
             file=sys.stderr,
         )
     return int(bool(len(failed)))

@@ -18,7 +18,7 @@ from harness.errors import SetupError
 # Each driver has its own keys, and an unknown one is an error.
 DRIVER_OPTIONS = {
     "highs": "timelim={seconds} mipgap={gap} threads=1 bestbound=1",
-    "cbc": "timelim={seconds} ratioGap={gap}",
+    "cbc": "timelim={seconds} ratioGap={gap} preprocess=off",  # see cbc.py
     "gurobi": "timelim={seconds} mipgap={gap} threads=1 bestbound=1 intfocus=1",
 }
 SECONDS_PER_NODE = 0.03  # a limit on nodes becomes one on time, which all three drivers take

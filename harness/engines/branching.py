@@ -170,7 +170,7 @@ def search(lp: highspy.Highs, choices: Choices, job: Job) -> Solution:
     return Solution("stopped" if best is None else "feasible", best, bound)
 
 
-def _solve(lp: highspy.Highs, ceiling: float, deadline: float) -> Status:
+def _solve(lp: highspy.Highs, ceiling: float, deadline: float) -> highspy.HighsModelStatus:
     """kUnknown if no method settles it."""
     lp.setOptionValue("objective_bound", ceiling)
     for method in METHODS:

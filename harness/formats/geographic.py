@@ -144,7 +144,7 @@ def _centre(table: Table, rows: pd.DataFrame) -> Origin:
     origin = Origin(*np.degrees(centre).round(2).tolist())
     radius = np.hypot(*origin.to_plane(np.degrees(latitude), np.degrees(longitude)))
     text = (
-        f"{table.at(rows.index[radius.argmax()])}: this position is {radius.max():,.0f} n.m. "
+        f"{table.at(rows.index[int(radius.argmax())])}: this position is {radius.max():,.0f} n.m. "
         "from the middle of the traffic"
     )
     if radius.max() > WIDEST_NM:

@@ -20,7 +20,7 @@ def text(result: Result) -> str:
     for kind, tracks in (("plan", plan), ("resolved", result.tracks)):
         for p, name in enumerate(plan.names):
             cells = plan.cells(p)
-            properties = {
+            properties: dict[str, Any] = {
                 "kind": kind,
                 "aircraft": name,
                 "t_s": [plan.time_s(t) for t in plan.step[cells]],
@@ -46,7 +46,7 @@ def _coordinates(tracks: Tracks, points: Floats) -> Any:
     """Longitude, latitude, and altitude in metres if there is one."""
     assert tracks.origin
     latitude, longitude = tracks.origin.to_globe(points[:, 0], points[:, 1])
-    heights = points.T[2:] * FT_PER_LEVEL * METRES_PER_FT if tracks.has_altitude else []
+    heights = points.T[2 : 2 + tracks.has_altitude] * FT_PER_LEVEL * METRES_PER_FT
     return np.column_stack([longitude, latitude, *heights]).round(7).tolist()
 
 

@@ -66,15 +66,7 @@ def load(folder: Path) -> Result:
         ):
             if summary[name] is not None:
                 require_number(name, summary[name], 0, 1e15)
-        conflicts = tuple(
-            Loss(
-                (entry["aircraft"][0], entry["aircraft"][1]),
-                *(float(entry[key]) for key in ("start_s", "end_s", "closest_nm", "closest_at_s")),
-                is_weather=entry["aircraft"][1] not in plan.names,
-                cause=entry.get("cause"),
-            )  # type: ignore[misc]
-            for entry in summary["conflicts"]
-        )
+        conflicts = tuple(_loss(entry, plan) for entry in summary["conflicts"])
         scenario = Scenario(replace(plan, origin=origin)).replace(**summary["scenario"])
         return Result(
             scenario,
@@ -86,6 +78,14 @@ def load(folder: Path) -> Result:
         raise InputError(f"{path}: the key {error} is missing") from None
     except (TypeError, ValueError, IndexError) as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _loss(entry: dict[str, Any], plan: Tracks) -> Loss:
+    first, second = entry["aircraft"]
+    numbers = {key: float(entry[key]) for key in ("start_s", "end_s", "closest_nm", "closest_at_s")}
+    return Loss(
+        (first, second), **numbers, is_weather=second not in plan.names, cause=entry.get("cause")
+    )
 
 
 def _tracks(path: Path) -> Tracks:

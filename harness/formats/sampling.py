@@ -39,7 +39,7 @@ class Flight:
 
 @dataclass(frozen=True)
 class Period:
-    """`--from` and `--to`: seconds, a time of day on the traffic's first day, or a date and time."""
+    """`--from` and `--to`: seconds, a time of day on the first day, or a date and time."""
 
     start: Moment = None
     end: Moment = None

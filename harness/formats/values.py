@@ -98,7 +98,7 @@ def seconds(table: Table, column: str, unit_s: float | None) -> tuple[Floats, bo
     """Times in seconds, and whether they count from 1970. `unit_s` is what the name says."""
     if pd.api.types.is_timedelta64_dtype(table.frame[column]):
         table.refuse(table.frame[column].isna(), column, "is missing")
-        return table.frame[column].dt.total_seconds().to_numpy(), False
+        return table.frame[column].dt.total_seconds().to_numpy(dtype=np.float64), False
     texts = _texts(table, column)
     table.refuse(texts.str.lower().isin(_MISSING), column, "is missing")
     if re.fullmatch(_CLOCK, texts.iloc[0]):

@@ -89,7 +89,7 @@ class Encounter:
 
     def in_reach(self, steps: Ints) -> Mask:
         """[step, side]"""
-        return (self.shortfall(steps) <= self.highest[self.ends(steps)] + SLACK).all(axis=1)
+        return (self.shortfall(steps) - self.highest[self.ends(steps)]).max(axis=1) <= SLACK
 
     def needs(self, steps: Ints) -> Floats:
         """[step, side, any row]: the least offset there, to be on that side at that step."""

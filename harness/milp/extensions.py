@@ -86,11 +86,7 @@ def _changes(tables: Tables, problem: Problem, own: Ints, price: float) -> None:
     cells = own[~paid[plan.aircraft[own]]]
     counted = np.unique(plan.aircraft[cells])
     tables["COUNTED"] = [(p + 1, price * objective.weight[plan.bounds[p]]) for p in counted]
-    # In a step, the aircraft and its plan part by no more than both their speeds.
-    parting = np.sqrt(2) * (problem.envelope.vmax + problem.envelope.v0) + problem.envelope.climb
-    total = np.cumsum(parting) - parting
-    farthest = total[cells] - total[plan.bounds[plan.aircraft[cells]]]
-    tables["COUNTED_CELLS"] = rows(problem, cells, farthest)
+    tables["COUNTED_CELLS"] = rows(problem, cells, problem.envelope.farthest[cells])
 
     asked = {(p - 1, q - 1, t) for p, q, t in tables["APART"]}
     clashes = {

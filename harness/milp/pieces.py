@@ -31,7 +31,8 @@ def split(problem: Problem, modelled: Mask, apart: Mapping[Pair, set[int]]) -> l
     run = np.full(len(modelled), -1)
     run[cells] = np.cumsum(starts) - 1
 
-    ties, owners = [], []
+    ties: list[Pair] = []
+    owners = []
     for (p, q), steps in sorted(apart.items()):
         for t in sorted(steps):
             runs = [r for r in run[separation_cells(problem, p, q, t)].tolist() if r >= 0]

@@ -31,6 +31,7 @@ CELL_MARGIN = {"paper": 3, "real": 6}
 
 
 TIME_SHARE = 1 / 3  # of the time left, for one piece, so that it cannot starve the rest
+CORNER_NM = 1.5  # a move that cuts a corner comes within this of the limit
 TOUCHING_NM = 0.5  # this near the limit, two aircraft are likely to bind each other
 KNOT_PAIRS, KNOT_CELLS = 7, 160  # a piece with this many of either is seldom proven quickly
 
@@ -134,8 +135,30 @@ class Relaxation:
             if left_out[max(cell - problem.scenario.rules.real, 0) : cell + 2].any():
                 p, t, steps = plan.aircraft[cell], plan.step[cell], self._steps_to_rejoin(cell)
                 self.include(plan.cells(p, t - steps, t + 1 + steps))
-        for conflict in problem.conflicts(self.points):
+        for conflict in problem.conflicts(self.points) + self._cut_corners():
             self.require(conflict)
+
+    def _cut_corners(self) -> list[Conflict]:
+        """Changed moves that keep truly clear, but not beyond one side, as the model demands.
+
+        Letting them pass would make the optimum depend on which steps happen to be modelled.
+        """
+        problem, plan, found = self.problem, self.problem.plan, []
+        if not (problem.scenario.rules.real or problem.scenario.weather):
+            return []
+        offsets = self.points - problem.base
+        for near in problem.conflicts(self.points, CORNER_NM):
+            ours = [p for p in (near.p, near.q) if p < len(plan.names)]
+            if not any(offsets[plan.cells(p, near.first, near.last + 1)].any() for p in ours):
+                continue
+            e = self._encounter(near.p, near.q)
+            own, *other = (offsets[plan.cells(p, e.first, e.last)] for p in ours)
+            steps = np.arange(near.first, near.last + 1)
+            relative = (own - sum(other))[e.ends(steps)]
+            misses = (e.shortfall(steps) - relative @ e.normals.T).max(axis=1).min(axis=1)
+            cut = steps[(misses > TOLERANCE_NM) & relative.any(axis=(1, 2))]
+            found += [Conflict(t, t, e.p, e.q) for t in cut.tolist()]
+        return found
 
     def _steps_to_rejoin(self, cell: int) -> int:
         """A guess at how long an aircraft takes from this move's ends to its plan."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from typing import Any
 
@@ -39,5 +40,5 @@ def figure1(problem: Problem, cells: Ints, moves: Ints, faces: Mask) -> Tables:
 
 
 def render(problem: Problem, tables: Tables) -> str:
-    minsep = float(problem.scenario.rules.separation_nm)
-    return template("trajectory.dat.j2").render(tables=tables, minsep=minsep)
+    minsep, far = float(problem.scenario.rules.separation_nm), problem.envelope.farthest.max()
+    return template("trajectory.dat.j2").render(tables=tables, minsep=minsep, far=math.ceil(far))

@@ -57,7 +57,7 @@ def _min_speed(tables: Tables, problem: Problem, moves: Ints, faces: Mask) -> No
     chord = unit(heading)
     if not problem.scenario.rules.real:  # the line on which both edges of the cone reach vmin
         edges = unit(np.stack([heading - cone, heading + cone], axis=1))
-        chord = np.linalg.solve(edges, l1(edges)[..., None])[..., 0]
+        chord = np.linalg.solve(edges, l1(edges)[..., None])[..., 0].astype(float)
     tables["CHORDS"] = rows(problem, moves, chord[:, 0], chord[:, 1])
 
     choices = faces & (faces.sum(axis=1) > 1)[:, None]
@@ -73,7 +73,7 @@ def _min_speed(tables: Tables, problem: Problem, moves: Ints, faces: Mask) -> No
 
 def _separation(tables: Tables, problem: Problem, e: Encounter, steps: Ints) -> None:
     # Where some side holds whatever anyone does, there is nothing to ask.
-    certain = (e.shortfall(steps) <= e.lowest[e.ends(steps)] + 1e-12).all(axis=1).any(axis=1)
+    certain = (e.shortfall(steps) - e.lowest[e.ends(steps)]).max(axis=1).min(axis=1) <= 1e-12
     steps = steps[~certain]
     pair, ends, short, sides = (
         (e.p + 1, e.q + 1),

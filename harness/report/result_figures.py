@@ -195,7 +195,7 @@ def close_ups(result: Result, meetings: list[Meeting]) -> Figure:
 
 
 def _distance(result: Result, tracks: Tracks, p: int, q: int) -> Floats:
-    """Rows of (minutes, distance as the rules measure it); NaN where they are on different levels."""
+    """Rows of (minutes, distance as the rules measure it); NaN while on different levels."""
     rules = result.scenario.rules
     first, last = tracks.first_step[[p, q]].max(), tracks.last_step[[p, q]].min()
     gap = tracks.points[tracks.cells(p, first, last)] - tracks.points[tracks.cells(q, first, last)]

@@ -47,7 +47,8 @@ def of_result(result: Result, title: str = "") -> Section:
     shown = [meeting for meeting in meetings if meeting in worst]
     caption = "Each encounter, close up."
     if len(shown) < len(meetings):
-        caption = f"Of {len(meetings)} encounters, the {len(shown)} that cost most. The playback zooms to any."
+        caption = f"Of {len(meetings)} encounters, the {len(shown)} that cost most."
+        caption += " The playback zooms to any."
     for n, first in enumerate(range(0, len(shown), CLOSE_UPS_EACH), 1):
         figure = result_figures.close_ups(result, shown[first : first + CLOSE_UPS_EACH])
         pictures.append(Picture(f"encounters-{n}", caption, figure))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -19,7 +21,7 @@ LABELS = {
     "cost_ratio": "cost over the centralized optimum",
     "spread": "other aircraft whose routes change",
 }
-_STAR = {
+_STAR: dict[str, Any] = {
     "marker": "*",
     "color": "black",
     "markersize": 8,
@@ -33,9 +35,9 @@ def _colour(strategy: str) -> str:
     return style.STRATEGY_COLOURS.get(strategy, style.GREY)
 
 
-def _panels(figure: Figure, count: int, **shared: bool) -> list[Axes]:
+def _panels(figure: Figure, count: int, **shared: Any) -> list[Axes]:
     rows, columns = -(-count // 3), min(count, 3)
-    panels = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)  # type: ignore[call-overload]
+    panels = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
     for spare in panels[count:]:
         spare.set_visible(False)
     return panels[:count]
@@ -99,7 +101,7 @@ def distribution(runs: pd.DataFrame, measure: str) -> Figure:
                 and variant == first_variant(runs, strategy)["variant"].iloc[0]
             ):
                 starred = True
-                axes.plot(theirs[measure], [row] * len(theirs), zorder=5, **_STAR)  # type: ignore[arg-type]
+                axes.plot(theirs[measure], [row] * len(theirs), zorder=5, **_STAR)
         axes.set_title(f"{size} aircraft")
         axes.set_yticks(range(len(variants)), variants)
         axes.set_ylim(len(variants) - 0.5, -0.6)
@@ -113,7 +115,7 @@ def distribution(runs: pd.DataFrame, measure: str) -> Figure:
             panels[0].xaxis.get_major_locator().set_params(numticks=5)  # type: ignore[call-arg]
     figure.supxlabel(LABELS[measure], fontsize=8)
     if starred:
-        figure.legend(handles=[Line2D([], [], label="published", **_STAR)], loc="lower right")  # type: ignore[arg-type]
+        figure.legend(handles=[Line2D([], [], label="published", **_STAR)], loc="lower right")
     return figure
 
 
@@ -183,9 +185,9 @@ def tables(ours: pd.DataFrame, theirs: pd.DataFrame) -> Figure:
             pd.to_numeric(frame[measure].astype("str").str.lstrip("<"), errors="coerce")
             for frame in (ours, theirs)
         ]
-        axes.hlines(rows, *values, color=style.PALE, linewidth=0.8)
+        axes.hlines(rows, values[0], values[1], color=style.PALE, linewidth=0.8)
         axes.plot(values[0], rows, "o", color=style.BLUE, markersize=4.5, label="ours")
-        axes.plot(values[1], rows, label="published, on other instances", **_STAR)  # type: ignore[arg-type]
+        axes.plot(values[1], rows, label="published, on other instances", **_STAR)
         axes.set_xlabel(LABELS[measure])
         axes.set_yticks(rows, ours["label"])
         axes.set_ylim(len(ours) - 0.5, -0.5)

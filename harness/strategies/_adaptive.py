@@ -1,5 +1,7 @@
 """Time windows that find their own width: `--window auto`."""
 
+import math
+
 from harness.airspace import Airspace
 from harness.detection import Conflict
 from harness.strategies._affected import affected
@@ -10,7 +12,7 @@ WORTHWHILE = 1e-4  # the share of the cost that a growth must save to be followe
 
 def resolve_adaptively(sky: Airspace) -> None:
     while conflicts := sky.conflicts():
-        conflict, growth, cost = conflicts[0], RADIUS, None
+        conflict, growth, cost = conflicts[0], RADIUS, math.inf
         start, end = conflict.first - RADIUS, conflict.last + RADIUS
         while True:
             movers, start, end = _merged(sky, conflict, start, end)
@@ -22,7 +24,7 @@ def resolve_adaptively(sky: Airspace) -> None:
             if solved:
                 # The pinned ends cost something if moving them apart saves something.
                 before, cost = cost, sky.problem.cost(sky.problem.current)
-                if before is not None and cost >= before * (1 - WORTHWHILE):
+                if cost >= before * (1 - WORTHWHILE):
                     break
             start, end, growth = start - growth, end + growth, 2 * growth
             sky.widenings += 1

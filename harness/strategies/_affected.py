@@ -12,7 +12,7 @@ from harness.tracks import Floats, Ints
 def affected(sky: Airspace, conflict: Conflict, start: int, end: int) -> list[int]:
     plan, envelope = sky.problem.plan, sky.problem.envelope
     flying = np.flatnonzero((plan.first_step <= end) & (plan.last_step >= start))
-    windows = [plan.cells(p, start, end) for p in flying]
+    windows = [plan.cells(p, start, end) for p in flying.tolist()]
     position = sky.problem.current[[cells[0] for cells in windows], :2]
     # Over a whole window, each aircraft can travel 2·w·vmax.
     travel = np.array([envelope.vmax[cells[:-1]].sum() for cells in windows])

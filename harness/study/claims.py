@@ -73,7 +73,7 @@ def pairs(runs: pd.DataFrame, claim: Claim) -> Floats:
     values = runs[claim.measure].astype(float)
     if claim.measure != "runtime_s":
         failing = (claim.measure == "objective_value") & (runs["strategy"] == claim.top)
-        values = values.where(solved(runs), np.where(failing, np.inf, np.nan))
+        values = values.where(solved(runs), failing.map({True: np.inf, False: np.nan}))
     runs = runs.assign(value=values)
     sides = [first_variant(runs, s).set_index(INSTANCE)["value"] for s in (claim.top, claim.bottom)]
     return pd.concat(sides, axis=1).dropna().to_numpy(dtype=float)
@@ -94,7 +94,7 @@ def judge(
     if len(sample) < FEWEST:
         return {
             "instances": len(sample),
-            "ours": np.nan,
+            "ours": float(measure(sample)) if len(sample) else np.nan,
             "95% interval": "-",
             "verdict": "cannot be told",
         }
@@ -126,7 +126,7 @@ def verdicts(runs: pd.DataFrame, claim: Claim) -> pd.DataFrame:
 
 
 def level_change_verdict(runs: pd.DataFrame) -> pd.DataFrame:
-    """Unchanged means that the median cost ratio, distributed over centralized, moves by under 10%."""
+    """Unchanged: the median cost of distributed over centralized moves by under 10%."""
     runs = runs.assign(ratio=cost_ratios(runs)).query("strategy == 'distributed'")
     paired = runs.pivot(index=INSTANCE, columns="level_changes", values="ratio").dropna()
     flat, spatial = paired[False].to_numpy(), paired[True].to_numpy()

@@ -28,8 +28,8 @@ _NEEDED = (
     "objective_value", "route_changes", "widenings", "runtime_s",
 )  # fmt: skip
 _COUNTS = (
-    "route_changes", "replans", "unproven_replans", "widenings", "solves", "conflicts_left", "spread",
-    "spread_beyond_partners", "spread_with_ties",
+    "route_changes", "replans", "unproven_replans", "widenings", "solves", "conflicts_left",
+    "spread", "spread_beyond_partners", "spread_with_ties",
 )  # fmt: skip
 
 
@@ -108,7 +108,7 @@ def run_study(
 
 
 def runs_frame(rows: list[Row]) -> pd.DataFrame:
-    given = [key for key in RUN_KEYS[1:] if any(key in row for row in rows)]
+    given = [k for k in RUN_KEYS[1:] if k not in MEASURES and any(k in row for row in rows)]
     first = ["aircraft", "seed", "strategy", "variant", *given, "conflicting_pairs", *MEASURES]
     columns = list(dict.fromkeys([*first, *(key for row in rows for key in row)]))
     frame = pd.DataFrame(rows, columns=columns, dtype=object)

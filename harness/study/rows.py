@@ -17,8 +17,8 @@ Row = dict[str, Any]
 
 MEASURES = (
     "status", "objective_nm", "lower_bound_nm", "objective_value", "lower_bound", "route_changes",
-    "replans", "unproven_replans", "widenings", "closest_approach_nm", "runtime_s", "slowest_replan_s", "solves",
-    "engine", "solver", "formulation",
+    "replans", "unproven_replans", "widenings", "closest_approach_nm", "runtime_s",
+    "slowest_replan_s", "solves", "rules", "objective", "engine", "solver", "formulation",
 )  # fmt: skip
 
 
@@ -34,13 +34,12 @@ def run_task(task: Task, version: str = __version__) -> Row:
 
 
 def row_of(task: Task, result: Result) -> Row:
+    summary = result.summary()
     return _heading(task) | {
         "conflicting_pairs": conflicting_pairs(result.scenario),
-        **{name: getattr(result, name) for name in MEASURES},
+        **{name: summary[name] for name in MEASURES},
         "proven_gap": result.gap,  # `gap` is the option
         "conflicts_left": len(result.conflicts),
-        "rules": result.scenario.rules.name,
-        "objective": result.scenario.objective,
     }
 
 

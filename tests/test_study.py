@@ -1,0 +1,213 @@
+import os
+import signal
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+from cases import head_on, started
+
+import harness
+from harness.options import Options
+from harness.runner import run
+from harness.study import claims, stability
+from harness.study.aggregates import aggregates
+from harness.study.experiment import Task
+
+EXPERIMENT = """aircraft = [8, 12]
+seeds = 4
+[[run]]
+strategy = ["centralized", "gated.py"]
+[[run]]
+strategy = "time-window"
+window = [4, "auto"]
+"""
+# Distributed control that, on 12 aircraft, first does what the file `gate` says.
+GATED = """import os, time
+from pathlib import Path
+from harness.strategies import distributed
+gate = Path(__file__).with_name("gate")
+
+def resolve(sky):
+    while len(sky.aircraft) == 12 and gate.exists():
+        order = gate.read_text()
+        gate.with_name("reached").touch()
+        if order == "crash once":
+            gate.unlink(missing_ok=True)
+        if order.startswith("crash"):
+            os.kill(os.getpid(), 9)
+        time.sleep(0.05)
+    distributed.resolve(sky)
+"""
+TIMES = ["runtime_s", "slowest_replan_s"]
+
+
+def prepared(folder):
+    (folder / "gated.py").write_text(GATED)
+    (folder / "e.toml").write_text(EXPERIMENT)
+    return "study", folder / "e.toml", "--out", folder / "out"
+
+
+def runs_in(folder):
+    return pd.read_csv(folder / "out" / "runs.csv").drop(columns=TIMES)
+
+
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("one")
+    assert started(*prepared(folder), "--jobs", 1).wait() == 0
+    runs = runs_in(folder)
+    assert len(runs) == 32 and runs["objective_nm"].max() > 1
+    assert list(runs)[:5] == ["aircraft", "seed", "strategy", "variant", "window"]
+    return runs
+
+
+def test_killed_halfway_and_resumed_on_two_processes(tmp_path, minsep, expected):
+    arguments = (*prepared(tmp_path), "--jobs", 2)
+    (tmp_path / "gate").write_text("wait")
+    process = started(*arguments)
+    while not (tmp_path / "reached").exists():
+        assert process.poll() is None
+        time.sleep(0.05)
+    assert "another study is running" in minsep(*arguments).err
+    process.send_signal(signal.SIGKILL)
+    process.wait()
+    journal = tmp_path / "out" / "journal.jsonl"
+    before = journal.read_text()
+    journal.write_text(before + '["cut sho')
+    (tmp_path / "gate").unlink()
+    assert minsep(*arguments).status == 0
+    pd.testing.assert_frame_equal(runs_in(tmp_path), expected)
+    assert 10 < before.count("\n") < 32 == journal.read_text().count("\n")
+
+    (tmp_path / "e.toml").write_text("# only a comment\n" + EXPERIMENT)
+    assert minsep(*arguments).status == 0
+    (tmp_path / "e.toml").write_text(EXPERIMENT.replace("seeds = 4", "seeds = 1"))
+    refused = minsep(*arguments)
+    assert refused.status == 2 and "--restart" in refused.err and len(runs_in(tmp_path)) == 32
+    assert minsep(*arguments, "--restart").status == 0 and len(runs_in(tmp_path)) == 8
+
+
+def test_a_crash_costs_a_retry_or_a_row(tmp_path, minsep, expected):
+    arguments = prepared(tmp_path)
+    (tmp_path / "e.toml").write_text(EXPERIMENT.replace("[8, 12]", "12").replace("= 4", "= 1"))
+    (tmp_path / "gate").write_text("crash always")
+    assert minsep(*arguments).status == 1
+    assert runs_in(tmp_path)["status"].eq("failed").tolist() == [False, True, False, False]
+    assert pd.read_csv(tmp_path / "out" / "aggregates.csv")["failure_rate"].tolist() == [0, 1, 0, 0]
+    assert minsep("report", tmp_path / "out").status == 0
+    (tmp_path / "gate").write_text("crash once")
+    assert minsep(*arguments).status == 0
+    assert runs_in(tmp_path)["objective_nm"].tolist() == expected["objective_nm"][16:20].tolist()
+
+
+def test_on_dask_with_a_worker_killed(tmp_path, minsep, expected):
+    from distributed import LocalCluster
+
+    (tmp_path / "gate").write_text("crash once")
+    with LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+    ) as cluster:
+        assert minsep(*prepared(tmp_path), "--scheduler", cluster.scheduler_address).status == 0
+    assert not (tmp_path / "gate").exists()
+    pd.testing.assert_frame_equal(runs_in(tmp_path), expected)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("window =", "windows =", "line 7: unknown key 'windows'"),
+        ("[4,", "[0,", "line 7: window must be a whole number"),
+        ('"time-window"', '"window"', "line 6: unknown strategy 'window'"),
+        ("seeds = 4", "seeds = []", "line 2: seeds must be a value"),
+        ("seeds = 4", "", "seeds is missing"),
+        ("[8, 12]", "[8, -1]", "line 1: aircraft must be"),
+        ("seeds = 4", 'seeds = 4\nsolver = "cplex"', "line 3: unknown solver 'cplex'"),
+    ],
+)
+def test_what_is_wrong_in_an_experiment_is_named(tmp_path, minsep, old, new, message):
+    arguments = prepared(tmp_path)
+    (tmp_path / "e.toml").write_text(EXPERIMENT.replace(old, new))
+    ran = minsep(*arguments)
+    assert ran.status == 2 and message in ran.err and not os.path.exists(tmp_path / "out")
+
+
+def made_up(ratios):
+    """Distributed runs at these multiples of the optimum; infinite ones are deadlocks."""
+    rows = [
+        {
+            "seed": seed,
+            "strategy": strategy,
+            "variant": strategy,
+            "status": status if cost < np.inf else "deadlock",
+        }
+        | dict.fromkeys(("objective_nm", "objective_value"), cost if cost < np.inf else np.nan)
+        for seed, ratio in enumerate(ratios)
+        for strategy, status, cost in (
+            ("centralized", "optimal", 10 + seed),
+            ("distributed", "feasible", (10 + seed) * ratio),
+        )
+    ]
+    return pd.DataFrame(rows).assign(
+        aircraft=10, conflicting_pairs=1, route_changes=2, widenings=0, runtime_s=1.0
+    )
+
+
+@pytest.mark.parametrize(
+    ("ratios", "verdict"),
+    [
+        (np.linspace(1.0, 1.25, 30), "holds"),
+        (np.linspace(1.4, 2.0, 30), "does not hold"),
+        (np.linspace(1.0, 1.6, 30), "cannot be told"),
+        ([1.1] * 3, "cannot be told"),
+        ([1.1] * 5 + [np.inf] * 25, "does not hold"),
+    ],
+)
+def test_verdicts_come_from_the_runs(ratios, verdict):
+    [found] = claims.verdicts(made_up(ratios), claims.CLAIMS[1]).to_dict("records")
+    assert (found["verdict"], found["instances"]) == (verdict, len(ratios))
+    assert found["ours"] == pytest.approx(np.median(ratios))
+
+
+def test_deadlocks_stay_in_the_denominators():
+    runs = made_up([1.0, 1.5, 2.0, np.inf])
+    row = aggregates(runs).iloc[1]
+    assert (row["runs"], row["deadlock"], row["failure_rate"], row["median_cost_ratio"]) == (
+        4,
+        1,
+        0.25,
+        1.75,
+    )
+    # 10 and 16.5 are our two cheapest; the paper's 15.8 lies between them.
+    assert claims.percentiles(runs)["objective_nm"].tolist() == ["13.3 (100%)", "15.8 (25%)"]
+
+
+@pytest.mark.parametrize("strategy", ["centralized", "distributed", "time-window"])
+def test_a_tie_is_no_cascade(strategy):
+    """With nothing disturbed, another solver picks other optima; the count must not see that."""
+    traffic, history = harness.generate(12, 0), []
+    before = run(
+        traffic, strategy, Options(), airspace=lambda *a: stability.Remembering(*a, history)
+    )
+    other = Options(solver="gurobi")
+    assert stability.changed(before, run(traffic, strategy, other))
+    after = run(
+        traffic, strategy, other, airspace=lambda *a: stability.Conservative(*a, history, -1)
+    )
+    assert stability.changed(before, after) == set()
+
+
+def test_a_real_knock_on_change_is_counted(monkeypatch):
+    """Shifting the fixed aircraft forces the other to change, and not the other way round."""
+    monkeypatch.setattr(Task, "scenario", lambda task: head_on(aircraft={"a": {"fixed": True}}))
+    found = [
+        stability.measure(Task(2, seed, "centralized", {"disturb_nm": 0.5}))[1] for seed in range(4)
+    ]
+    assert {(f["disturbed"], f["spread"], f["spread_beyond_partners"]) for f in found} == {
+        ("a", 1, 0),
+        ("b", 0, 0),
+    }
