@@ -65,14 +65,15 @@ def test_jitter_and_frozen_positions_are_smoothed():
     assert (traffic.plan.points[:, 2] == 35).all()
 
 
-def test_opensky_state_vectors(tmp_path):
+@pytest.mark.parametrize("per_second", [1.0, 1000.0])
+def test_opensky_state_vectors(tmp_path, per_second):
     frame = recorded()
     seconds = frame["timestamp"] // 1000
     states = pd.DataFrame(
         {
             "time": seconds + 2, "icao24": frame["icao24"], "lat": frame["latitude"],
             "lon": frame["longitude"], "callsign": frame["callsign"] + "   ", "onground": False,
-            "baroaltitude": 10_668.0, "geoaltitude": 11_000.0, "lastposupdate": seconds + 0.0,
+            "baroaltitude": 10_668.0, "geoaltitude": 11_000.0, "lastposupdate": seconds * per_second,
         }
     )  # fmt: skip
     states.loc[5, ["lat", "lon"]] = states.loc[6, "baroaltitude"] = states.loc[7, "callsign"] = None
@@ -81,7 +82,8 @@ def test_opensky_state_vectors(tmp_path):
     )
     parked = states.head(9).assign(icao24="abc123", callsign="PARKED", onground=True)
     pd.concat([states, stale, parked]).to_csv(tmp_path / "states.csv", index=False)
-    found, expected = harness.read(tmp_path / "states.csv").plan, harness.read(frame).plan
+    with pytest.warns(harness.InputWarning, match="line 7: no position; 1 such rows"):
+        found, expected = harness.read(tmp_path / "states.csv").plan, harness.read(frame).plan
     assert (found.names, found.start_s) == (expected.names, expected.start_s)
     columns = ["latitude", "longitude", "altitude_ft"]
     assert found.frame()[columns].to_numpy() == pytest.approx(

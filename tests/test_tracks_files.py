@@ -77,6 +77,13 @@ def test_a_legacy_code_page_is_read_with_a_warning(tmp_path):
         assert_as_clean(read(tmp_path, CLEAN.encode("cp1252")))
 
 
+def test_another_code_page_can_be_named(tmp_path):
+    content = CLEAN.replace("Zoë", "Пиго").encode("cp1251")
+    assert read(tmp_path, content, encoding="cp1251").plan.names[-1] == "Пиго"
+    with pytest.raises(harness.InputError, match="line 8: this is not utf-8"):
+        read(tmp_path, content, encoding="utf-8")
+
+
 def test_a_frame():
     frame = pd.DataFrame(ROWS, columns=HEADER.split(","))
     assert_as_clean(harness.read(frame))

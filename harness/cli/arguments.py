@@ -121,9 +121,9 @@ def parser() -> argparse.ArgumentParser:
     c.add_argument(
         "--cap",
         type=float,
-        default=30.0,
+        default=20.0,
         metavar="S",
-        help="on each run of the formulations part (30)",
+        help="on each run of the formulations part (20)",
     )
 
     command("doctor", "solve a known case on each engine and solver found")
@@ -138,6 +138,7 @@ def _traffic_flags(c: argparse.ArgumentParser) -> None:
     add("--from", dest="start", metavar="TIME", help="11:30, 2018-08-01T11:30 or seconds")
     add("--to", dest="end", metavar="TIME")
     add("--level", metavar="FL", help="put every aircraft on this flight level")
+    add("--encoding", metavar="NAME", help="of a file in a legacy code page (cp1252)")
     add("--rules", choices=RULES, help="(paper for tracks files, real for the others)")
     add("--separation", dest="separation_nm", type=float, metavar="NM", help="(5)")
     add(

@@ -41,7 +41,9 @@ def _options(arguments: Namespace) -> dict[str, Any]:
 
 
 def _scenario(arguments: Namespace) -> Scenario:
-    return harness.read(arguments.file, **_given(arguments, ("start", "end", "level", *SETTINGS)))
+    return harness.read(
+        arguments.file, **_given(arguments, ("start", "end", "level", "encoding", *SETTINGS))
+    )
 
 
 def generate(arguments: Namespace) -> int:

@@ -103,9 +103,13 @@ def _rows(table: Table, recorded: bool) -> pd.DataFrame:
         rows["label"] = values.names(table, "callsign", optional=True)
     if dated and "lastposupdate" in table.frame:
         measured = values.numbers(table, "lastposupdate", optional=True)
+        measured = measured / 1000.0 ** np.round(np.log10(np.abs(measured / seconds) + 1) / 3)  # ms
         fresh = ~(seconds - measured > STALE_S)
         rows = rows.assign(t=np.where(np.isnan(measured), seconds, measured))[fresh]
-    rows = rows.dropna(subset=["latitude", "longitude"])
+    if len(lost := rows.index[rows["latitude"].isna() | rows["longitude"].isna()]):
+        text = f"{table.at(lost[0])}: no position; {len(lost):,} such rows are left out"
+        warnings.warn(text, InputWarning, stacklevel=2)
+    rows = rows.drop(lost)
     if recorded:
         rows = rows.sort_values([c for c in ("t", "z") if c in rows], kind="stable")
         rows = rows.drop_duplicates(["name", "t", "latitude", "longitude"])

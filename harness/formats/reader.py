@@ -29,21 +29,23 @@ def read(
     start: Moment = None,
     end: Moment = None,
     level: str | float | None = None,
+    encoding: str | None = None,
     **settings: Any,
 ) -> Scenario:
     """A scenario from a file or a frame.
 
     `start` and `end` keep a part of the time, and `level` puts every aircraft on one flight
-    level. Other keywords are those of a scenario file, and override it.
+    level. `encoding` is for a legacy code page. Other keywords are those of a scenario file,
+    and override it.
     """
     period = Period(start, end)
     if isinstance(source, pd.DataFrame):
         scenario = _from_table(table.from_frame(source), period)
     else:
         path = Path(source)
-        text = read_text(path)
+        text = read_text(path, encoding)
         if _is_scenario(path, text):
-            return _read_scenario(path, text, period, level, settings)
+            return _read_scenario(path, text, period, level, encoding, settings)
         scenario = _read_traffic(str(path), text, period)
     return _on_level(scenario, level).replace(**settings)
 
@@ -54,7 +56,12 @@ def _is_scenario(path: Path, text: str) -> bool:
 
 
 def _read_scenario(
-    path: Path, text: str, period: Period, level: str | float | None, overrides: dict[str, Any]
+    path: Path,
+    text: str,
+    period: Period,
+    level: str | float | None,
+    encoding: str | None,
+    overrides: dict[str, Any],
 ) -> Scenario:
     contents = toml_file.parse(path, text)
     with toml_file.located(path, text):
@@ -70,7 +77,7 @@ def _read_scenario(
     period = Period(
         start if period.start is None else period.start, end if period.end is None else period.end
     )
-    scenario = _read_traffic(str(traffic), read_text(traffic), period)
+    scenario = _read_traffic(str(traffic), read_text(traffic, encoding), period)
     with toml_file.located(path, text):
         scenario = _on_level(scenario, own_level if level is None else level)
         if "rules" in overrides and "rules" not in contents:

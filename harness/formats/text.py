@@ -32,12 +32,16 @@ _NOT_TEXT = {
 }
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, encoding: str | None = None) -> str:
     data = _read_bytes(path)
     for mark, kind in _NOT_TEXT.items():
         if data.startswith(mark):
             raise InputError(f"{path}: this is {kind}; save the table as CSV")
-    text = _decode(path, data).lstrip("\ufeff").rstrip("\x1a")
+    text = (
+        (_decode_as(path, data, encoding) if encoding else _decode(path, data))
+        .lstrip("\ufeff")
+        .rstrip("\x1a")
+    )
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file")
     if not text.strip():
@@ -69,6 +73,16 @@ def _read_bytes(path: Path) -> bytes:
     return data
 
 
+def _decode_as(path: Path, data: bytes, encoding: str) -> str:
+    try:
+        return data.decode(encoding)
+    except LookupError:
+        raise InputError(f"unknown encoding {encoding!r}; try cp1251, gbk, cp932 or such") from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: this is not {encoding}") from None
+
+
 def _decode(path: Path, data: bytes) -> str:
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
     head = data[:400]
@@ -86,7 +100,7 @@ def _decode(path: Path, data: bytes) -> str:
     if b"\0" not in data:
         warnings.warn(
             f"{path}, line {line}: not UTF-8, so read as Windows-1252; if a name looks wrong, "
-            "save the file as UTF-8",
+            "give --encoding or save the file as UTF-8",
             InputWarning,
             stacklevel=2,
         )

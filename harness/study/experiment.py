@@ -70,7 +70,7 @@ class Experiment:
         """Changes with anything that a run depends on, and not with comments or paths."""
         files = {task.strategy for task in self.tasks if task.strategy.endswith(".py")}
         runs = [asdict(task) | {"strategy": task.variant} for task in self.tasks]
-        described = [__version__, sorted(Path(file).read_text() for file in files), runs]
+        described = [__version__, sorted(read_text(Path(file)) for file in files), runs]
         return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:16]
 
 
