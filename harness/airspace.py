@@ -11,6 +11,7 @@ import numpy as np
 from harness.detection import Conflict, find_conflicts
 from harness.engines.session import Session
 from harness.errors import InputError
+from harness.milp.inseparable import immovable_steps, inseparable_part
 from harness.milp.problem import Outcome, Problem
 from harness.milp.search import optimise
 from harness.options import Options
@@ -39,7 +40,7 @@ class Airspace:
         self.problem = Problem.whole(scenario)  # its `current` and `waived` are the state
         self.replans = self.unproven_replans = self.widenings = 0
         self.slowest_replan_s = 0.0
-        self.hopeless: list[Conflict] = []  # given up on with a proof that all cannot be resolved
+        self.inseparable: list[Conflict] = []  # given up on, with proof that some must be
         self.proof: Outcome | None = None  # of a replan of everything, if that was the last
         self._session = session
         self._conflicts = find_conflicts(scenario, scenario.plan.points)
@@ -48,8 +49,7 @@ class Airspace:
 
     def conflicts(self) -> list[Conflict]:
         """Those not given up on, earliest first. A `q` that is no aircraft is weather."""
-        waived = self.problem.waived
-        return [c for c in self._conflicts if not any(waiver.covers(c) for waiver in waived)]
+        return self.problem.unwaived(self._conflicts)
 
     def positions(self, step: int) -> Floats:
         """Each aircraft's (x, y) in n.m. on its current route; NaN where it is not flying."""
@@ -74,6 +74,8 @@ class Airspace:
         Routes stay as they are up to step `start`, and from step `end` on, unless that is the
         last step of all. Returns False, and changes nothing, if there are no such routes.
         """
+        if self._session.expired:
+            raise OutOfTime
         plan, own = self.problem.plan, self._cells(movers)
         free = self.problem.free & own & (plan.step > start)
         if end is not None and end < self.last_step:
@@ -96,43 +98,30 @@ class Airspace:
 
     def give_up(self, conflict: Conflict) -> None:
         """Leave this conflict unresolved, so that the rest can be. The result names it."""
-        self._waive(conflict, hopeless=self._is_hopeless(conflict))
+        if not self._waive_inseparable(conflict):
+            self._waive(conflict)
 
     def give_up_on_cause(self) -> None:
         """After a failed replan: give up on the pairs that no replan could part, or on one."""
-        suspects = [
-            c for c in self._suspects if self.problem.unwaived(c.p, c.q, range(c.first, c.last + 1))
-        ]
-        suspects = suspects or self.conflicts()
-        hopeless = [conflict for conflict in suspects if self._is_hopeless(conflict)]
-        for conflict in hopeless or suspects[:1]:
-            self._waive(conflict, hopeless=bool(hopeless) or self._whole_failed)
+        suspects = self.problem.unwaived(self._suspects) or self.conflicts()
+        if not [conflict for conflict in suspects if self._waive_inseparable(conflict)]:
+            self._waive(suspects[0])
+            self.inseparable += suspects[:1] * self._whole_failed
 
     def prepare(self) -> None:
         """Deal with what is no strategy's business: unflyable plans, and conflicts at entry."""
-        problem, plan = self.problem, self.problem.plan
-        for conflict in self.conflicts():
-            ours = [p for p in (conflict.p, conflict.q) if p in self.aircraft]
-            # A conflict at a step is there at once; one along a move may start later in it.
-            swept = problem.scenario.rules.real or len(ours) == 1
-            for step in range(conflict.first, conflict.last + 1):
-                if not any(problem.free[plan.cells(p, step, step + swept)].any() for p in ours):
-                    self._waive(conflict, hopeless=True)
-                    break
-        for p in np.unique(plan.aircraft[problem.unflyable(plan.points)]).tolist():
-            own = self._cells([p])
-            fronts = range(len(plan.names), len(plan.names) + len(problem.scenario.weather))
-            everywhere = [Conflict(0, self.last_step, p, q) for q in fronts]
-            alone = replace(
-                self.problem, free=problem.free & own, known=own, waived=tuple(everywhere)
-            )
-            points = self._optimise(alone, whole=False).points
-            if points is None:
+        plan = self.problem.plan
+        for p in np.unique(plan.aircraft[self.problem.unflyable(plan.points)]).tolist():
+            alone = replace(self.problem.alone(p), current=self.problem.current)
+            if (points := self._optimise(alone, whole=False).points) is None:
                 raise InputError(
                     f"aircraft {plan.names[p]!r} cannot keep to its speed limits and end on its "
-                    f"route, as the objective {problem.scenario.objective} requires"
+                    f"route, as the objective {self.problem.scenario.objective} requires"
                 )
             self._adopt(points)
+        for conflict in self.conflicts():
+            if immovable_steps(self.problem, conflict):
+                self.give_up(conflict)
 
     def _optimise(self, problem: Problem, whole: bool) -> Outcome:
         patience_s = PATIENCE * self._session.remaining_s
@@ -161,22 +150,11 @@ class Airspace:
         )
         return bool(moved)
 
-    def _is_hopeless(self, conflict: Conflict) -> bool:
-        """Whether the pair could not be parted even with the sky to itself."""
-        pair, problem = self._cells((conflict.p, conflict.q)), self.problem
-        alone = replace(problem, current=problem.plan.points, free=problem.free & pair, known=pair)
-        outcome = optimise(alone, self._session, patience_s=0)
-        return any((c.p, c.q) == (conflict.p, conflict.q) for c in outcome.suspects)
+    def _waive_inseparable(self, conflict: Conflict) -> bool:
+        if part := inseparable_part(self.problem, self._session, conflict):
+            self._waive(part)
+            self.inseparable.append(part)
+        return part is not None
 
-    def _waive(self, conflict: Conflict, hopeless: bool) -> None:
-        kept = []
-        for other in self.problem.waived:
-            touches = other.first <= conflict.last + 1 and conflict.first <= other.last + 1
-            if touches and (other.p, other.q) == (conflict.p, conflict.q):
-                span = min(conflict.first, other.first), max(conflict.last, other.last)
-                conflict = Conflict(*span, conflict.p, conflict.q)
-            else:
-                kept.append(other)
-        self.problem = replace(self.problem, waived=(*kept, conflict))
-        if hopeless:
-            self.hopeless.append(conflict)
+    def _waive(self, conflict: Conflict) -> None:
+        self.problem = replace(self.problem, waived=(*self.problem.waived, conflict))

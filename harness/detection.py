@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -26,9 +26,13 @@ class Conflict:
     p: int
     q: int
 
-    def covers(self, other: Conflict) -> bool:
-        same_pair = (self.p, self.q) == (other.p, other.q)
-        return same_pair and self.first <= other.first and other.last <= self.last
+    def without(self, other: Conflict) -> list[Conflict]:
+        """The parts before and after the other, if that is of the same pair."""
+        if (self.p, self.q) != (other.p, other.q) or other.first > other.last:
+            return [self]
+        before = replace(self, last=min(self.last, other.first - 1))
+        after = replace(self, first=max(self.first, other.last + 1))
+        return [part for part in (before, after) if part.first <= part.last]
 
 
 def find_conflicts(
@@ -52,6 +56,7 @@ def find_conflicts(
         start, end = points[i] - points[j], points[i + onward] - points[j + onward]
         enter, leave = _same_level(scenario, points, i, j, i + onward, j + onward)
         close = (enter < leave) & (_closest(start, end, enter, leave) < limit)
+        close &= involving[np.stack([i, j, i + onward, j + onward])].any(axis=0)
     else:
         i, j = _neighbours(plan.step, points, 0 * points, limit, involving, among)
         enter, leave = _same_level(scenario, points, i, j, i, j)

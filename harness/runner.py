@@ -83,9 +83,9 @@ def _result(
 
     value = float(objective.value(tracks.points).sum()) if verdict.ok else None
     bound = gap = None
-    if sky.proof and not sky.problem.waived and (verdict.ok or scenario.objective == "deviation"):
+    if sky.proof and not sky.problem.waived:
         bound = objective_bound(sky.problem, session, sky.proof)
-    status: Status = "infeasible" if sky.hopeless else "time_limit" if timed_out else "deadlock"
+    status: Status = "infeasible" if sky.inseparable else "time_limit" if timed_out else "deadlock"
     if value is not None:
         status = "feasible"
         if bound is not None and sky.proof:
@@ -139,7 +139,7 @@ def _with_cause(sky: Airspace, loss: Loss, timed_out: bool) -> Loss:
             for c in conflicts
         )
 
-    if is_among(sky.hopeless):
+    if is_among(sky.inseparable):
         return replace(loss, cause="inseparable")
     given_up = is_among(sky.problem.waived) or not timed_out
     return replace(loss, cause="deadlock" if given_up else "time_limit")

@@ -189,6 +189,12 @@ def test_real_rules_keep_a_true_five_miles_where_the_papers_do_not():
     assert paper.closest_approach_nm < 4 and real.closest_approach_nm >= 5
 
 
+def test_a_pair_may_enter_in_a_corner_of_the_octagon():
+    """5.3 n.m. apart at entry, and closing so slowly that flying parallel resolves it."""
+    routes = {"a": line((0, 0), (2, 0), 40), "b": line((2.03, 4.9), (2 - 2.03 / 30, 0), 40)}
+    assert harness.solve(scenario(routes, rules="real"), "distributed").conflict_free
+
+
 def test_a_plan_outside_the_l1_speed_limits_is_named():
     """480 kt north-east is 679 kt in L1."""
     traffic = scenario(

@@ -73,7 +73,8 @@ def test_opensky_state_vectors(tmp_path, per_second):
         {
             "time": seconds + 2, "icao24": frame["icao24"], "lat": frame["latitude"],
             "lon": frame["longitude"], "callsign": frame["callsign"] + "   ", "onground": False,
-            "baroaltitude": 10_668.0, "geoaltitude": 11_000.0, "lastposupdate": seconds * per_second,
+            "baroaltitude": 10_668.0, "geoaltitude": 11_000.0,
+            "lastposupdate": seconds * per_second,
         }
     )  # fmt: skip
     states.loc[5, ["lat", "lon"]] = states.loc[6, "baroaltitude"] = states.loc[7, "callsign"] = None

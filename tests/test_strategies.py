@@ -195,6 +195,40 @@ def test_a_pair_too_close_at_entry_is_named_and_the_rest_resolved(strategy, rule
     ]
 
 
+@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize("rules", ["paper", "real"])
+def test_a_pair_too_close_at_entry_is_parted_at_once(strategy, rules):
+    """They enter 4.9 n.m. apart, and as planned they would collide."""
+    routes = {"a": line((0, 0), (2, 0), 14), "b": line((0, 4.9), (2, -0.35), 14)}
+    result = harness.solve(scenario(routes, rules=rules), strategy)
+    [left] = result.conflicts
+    assert (left.cause, left.start_s) == ("inseparable", 0)
+    assert left.end_s <= 30 and result.closest_approach_nm > 3
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES[:3])
+def test_only_the_other_aircraft_can_avoid_one_that_enters(strategy):
+    routes = {"a": line((20, 4.5), (0, 2), 19), "b": line((0, 0), (2, 0), 29)}
+    assert harness.solve(scenario(routes, [10, 0]), strategy).objective_nm == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_one_enters_too_close_to_a_fixed_one_that_leaves(strategy):
+    routes = {"a": line((20, 4.5), (0, 2), 9), "b": line((0, 0), (2, 0), 10)}
+    routes |= {"c": line((0, 100), (2, 0), 20), "d": line((40, 103), (-2, 0), 20)}
+    traffic = scenario(routes, [10, 0, 0, 0], rules="real", aircraft={"b": {"fixed": True}})
+    result = harness.solve(traffic, strategy)
+    assert (result.status, [c.aircraft for c in result.conflicts]) == ("infeasible", [("a", "b")])
+
+
+def test_a_strategy_that_never_ends_is_stopped_by_the_time_limit():
+    def stubborn(sky):
+        while True:
+            sky.replan([])
+
+    assert harness.solve(head_on(), stubborn, time_limit_s=0.2).status == "time_limit"
+
+
 def test_a_strategy_that_does_nothing_is_not_conflict_free():
     assert harness.solve(head_on(), lambda sky: None).status == "deadlock"
     assert harness.solve(head_on(), distributed.resolve).conflict_free

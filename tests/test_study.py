@@ -11,7 +11,7 @@ import harness
 from harness.options import Options
 from harness.runner import run
 from harness.study import claims, stability
-from harness.study.aggregates import aggregates
+from harness.study.aggregates import aggregates, cost_ratios
 from harness.study.experiment import Task
 
 EXPERIMENT = """aircraft = [8, 12]
@@ -171,6 +171,12 @@ def test_verdicts_come_from_the_runs(ratios, verdict):
     [found] = claims.verdicts(made_up(ratios), claims.CLAIMS[1]).to_dict("records")
     assert (found["verdict"], found["instances"]) == (verdict, len(ratios))
     assert found["ours"] == pytest.approx(np.median(ratios))
+
+
+def test_a_run_is_compared_with_the_optimum_of_its_own_settings():
+    runs = made_up([1.5])
+    dearer = runs.assign(level_cost_nm=5, objective_value=3 * runs["objective_value"])
+    assert cost_ratios(pd.concat([runs, dearer], ignore_index=True)).tolist() == [1, 1.5, 1, 1.5]
 
 
 def test_deadlocks_stay_in_the_denominators():

@@ -32,7 +32,7 @@ def solve(matrix: Matrix, job: Job) -> Solution:
 
     count = len(matrix.cost)
     limits = matrix.lower, matrix.upper, matrix.cost, matrix.row_lower, matrix.row_upper
-    arrays = [
+    arrays: list[np.ndarray] = [
         matrix.start,
         matrix.index,
         matrix.value,

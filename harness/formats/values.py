@@ -64,7 +64,7 @@ def numbers(table: Table, column: str, optional: bool = False) -> Floats:
     mixed = text.str.contains(thousands, regex=False) & ~grouped
     table.refuse(mixed, column, f"is not a number with the decimal mark {decimal!r} of the rest")
     text = text.str.replace(thousands, "").str.replace(",", ".")
-    values = pd.to_numeric(text, errors="coerce").to_numpy(dtype=float)
+    values = np.asarray(pd.to_numeric(text, errors="coerce"), dtype=np.float64)
     table.refuse(~np.isfinite(values) & ~missing, column, "is not a number")
     return values
 
@@ -126,7 +126,7 @@ def _clock_seconds(table: Table, column: str, texts: pd.Series) -> Floats:
     values = (3600 * hours + 60 * parts[1].astype(float) + rest).to_numpy()
     if np.diff(np.sort(values)).max(initial=0) > 12 * 3600:
         table.refuse(values == values.min(), column, "could be past midnight; give the date too")
-    return values
+    return values.astype(np.float64)
 
 
 def _dates(table: Table, column: str, texts: pd.Series) -> Floats:

@@ -116,6 +116,9 @@ def _zone(problem: Problem, planned: Floats) -> tuple[Floats, Floats]:
         # A side that faces the planned closest approach gives nothing away there.
         x, y = _closest_approach(planned)[0]
         angles = np.arctan2(y, x) + np.arange(CIRCLE_SIDES) * 2 * np.pi / CIRCLE_SIDES
+        entry = planned[0, :2]
+        if (unit(angles) @ entry).max() < radius + MARGIN_NM and np.hypot(*entry) > radius - SLACK:
+            angles = np.append(angles, np.arctan2(entry[1], entry[0]))  # it enters in a corner
         normals, radius = np.pad(unit(angles), ((0, 0), (0, 1))), radius + MARGIN_NM
     clearance = np.full((len(planned), len(normals)), radius)
     if not (rules.level_changes or planned[:, 2].any()):

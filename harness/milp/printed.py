@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
 
+from harness.detection import Conflict
 from harness.errors import InputError
 from harness.milp.encounter import Encounter
 from harness.milp.problem import Problem
@@ -37,18 +39,21 @@ def require_printable(scenario: Scenario) -> None:
         )
 
 
-def printed_tables(problem: Problem) -> Tables:
+def printed_tables(problem: Problem, expired: Callable[[], bool]) -> Tables:
+    """A large one takes seconds; if time runs out meanwhile, the tables are empty."""
     plan, moves = problem.plan, problem.moves
     used = problem.free.copy()
     used[moves] = used[moves + 1] = True
     pairs = []
     movers = set(plan.aircraft[problem.free].tolist())
     for p, q in combinations(np.unique(plan.aircraft[problem.known]).tolist(), 2):
+        if expired():
+            return {}
         first, last = plan.first_step[[p, q]].max(), plan.last_step[[p, q]].min()
         if movers.isdisjoint((p, q)) or first > last:
             continue
         e = Encounter.of(problem, p, q)
-        steps = np.array(problem.unwaived(p, q, range(first, last + 1)), dtype=int)
+        steps = np.array(problem.unwaived_steps(Conflict(first, last, p, q)), dtype=int)
         cells = np.stack([plan.cells(p, first, last), plan.cells(q, first, last)])[:, steps - first]
         level = ~e.in_reach(steps)[:, 4:].any(axis=1)  # neither above nor below the other
         wanted = level & problem.free[cells].any(axis=0) & problem.known[cells].all(axis=0)

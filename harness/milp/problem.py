@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -77,13 +78,28 @@ class Problem:
     def cost(self, points: Floats) -> float:
         return float(self.objective.cost(points).sum())
 
-    def unwaived(self, p: int, q: int, steps: range) -> list[int]:
-        waivers = [w for w in self.waived if (w.p, w.q) == (p, q)]
-        return [t for t in steps if not any(w.first <= t <= w.last for w in waivers)]
+    def alone(self, *chosen: int) -> Problem:
+        """Only these aircraft, or weather, with everything back on its plan."""
+        plan, last = self.plan, int(self.plan.step.max())
+        own, count = np.isin(plan.aircraft, chosen), len(plan.names)
+        fronts = set(range(count, count + len(self.scenario.weather))) - set(chosen)
+        waived = (*self.waived, *(Conflict(0, last, p, q) for p in chosen for q in fronts))
+        return replace(self, current=plan.points, free=self.free & own, known=own, waived=waived)
+
+    def unwaived(self, conflicts: Iterable[Conflict]) -> list[Conflict]:
+        """What is left of them, earliest first."""
+        left = list(conflicts)
+        for waiver in self.waived:
+            left = [part for conflict in left for part in conflict.without(waiver)]
+        return sorted(left)
+
+    def unwaived_steps(self, conflict: Conflict) -> list[int]:
+        return [t for c in self.unwaived([conflict]) for t in range(c.first, c.last + 1)]
 
     def conflicts(self, points: Floats, margin_nm: float = 0.0) -> list[Conflict]:
-        found = find_conflicts(self.scenario, points, self.free, self.known, margin_nm)
-        return [c for c in found if not any(waiver.covers(c) for waiver in self.waived)]
+        return self.unwaived(
+            find_conflicts(self.scenario, points, self.free, self.known, margin_nm)
+        )
 
     def unflyable(self, points: Floats) -> Ints:
         """The moves that break a limit."""

@@ -106,8 +106,8 @@ class Relaxation:
         """Keep the pair apart there, and model the cells that this is likely to move."""
         plan, rules = self.problem.plan, self.problem.scenario.rules.name
         e, margin = self._encounter(conflict.p, conflict.q), SEPARATION_MARGIN[rules]
-        span = range(max(conflict.first - margin, e.first), min(conflict.last + margin, e.last) + 1)
-        steps = set(self.problem.unwaived(e.p, e.q, span))
+        span = max(conflict.first - margin, e.first), min(conflict.last + margin, e.last)
+        steps = set(self.problem.unwaived_steps(Conflict(*span, e.p, e.q)))
         if steps <= self.apart[e.p, e.q]:
             return
         self.apart[e.p, e.q] |= steps

@@ -13,6 +13,7 @@ import numpy as np
 
 from harness.detection import Conflict
 from harness.engines.session import Session
+from harness.errors import SetupError
 from harness.milp import heuristics
 from harness.milp.pieces import Piece
 from harness.milp.printed import printed_tables
@@ -122,7 +123,8 @@ def objective_bound(problem: Problem, session: Session, outcome: Outcome) -> flo
     """
     if problem.scenario.objective == "deviation":
         return outcome.bound
-    assert outcome.points is not None
+    if outcome.points is None:
+        return 0.0
     price = PRICE_NM[problem.scenario.objective]
     target = price * problem.objective.value(outcome.points).sum() * (1 - session.options.gap)
     relaxation = Relaxation(problem, session, tie_break=False)
@@ -137,7 +139,9 @@ def objective_bound(problem: Problem, session: Session, outcome: Outcome) -> flo
 
 
 def _printed(problem: Problem, session: Session) -> Outcome:
-    answer = session.solve(lambda: render(problem, printed_tables(problem)))
+    answer = session.solve(
+        lambda: render(problem, printed_tables(problem, lambda: session.expired))
+    )
     bound = max(answer.bound or 0.0, 0.0)
     if answer.stop == "infeasible":
         return Outcome("infeasible", suspects=tuple(problem.conflicts(problem.base)))
@@ -159,7 +163,9 @@ def _finished(problem: Problem, session: Session, points: Floats, bound: float) 
     settled = heuristics.settle(problem, points, session)
     if settled is None:
         settled = heuristics.repair(problem, points, session)
-    if settled is None:
+    if settled is None and session.expired:
         return Outcome("time_limit", bound=bound)
+    if settled is None:
+        raise SetupError("the solver's answer breaks the model; try another --solver")
     proven = problem.cost(settled) <= problem.cost(points) * (1 + 1e-4)
     return Outcome("optimal" if proven else "feasible", settled, bound)

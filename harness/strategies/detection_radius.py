@@ -1,12 +1,14 @@
 """A detection radius: step by step, each aircraft replans around only those that it detects."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from harness.airspace import Airspace
 from harness.detection import Conflict
 from harness.strategies._order import in_order
+from harness.tracks import Floats
 
 Replan = Callable[[Airspace, int, int, set[int]], object]
 
@@ -16,19 +18,31 @@ def resolve(sky: Airspace) -> None:
 
 
 def fly(sky: Airspace, replan: Replan) -> None:
+    def decide(p: int, t: int, positions: Floats) -> None:
+        distance = np.hypot(*(positions - positions[p]).T)
+        detected = set(np.flatnonzero(distance <= sky.options.radius_nm).tolist())
+        if detected_conflicts(sky, p, detected):
+            replan(sky, p, t, detected)  # solve, and update the trajectory
+
     for t in range(sky.last_step + 1):  # for each time step
-        if not (conflicts := sky.conflicts()):
+        if not sky.conflicts():
             return
         positions = sky.positions(t)
-        for p in in_order(sky, conflicts, default="listed"):  # for each aircraft
-            distance = np.hypot(*(positions - positions[p]).T)
-            detected = set(np.flatnonzero(distance <= sky.options.radius_nm).tolist())
-            if detected_conflicts(sky, p, detected):
-                replan(sky, p, t, detected)  # solve, and update the trajectory
-        for conflict in sky.conflicts():
-            swept = sky.problem.scenario.rules.real or conflict.q not in sky.aircraft
-            if conflict.first <= t + (not swept):  # it is flown now, and too late to mend
-                sky.give_up(conflict)
+        for p in in_order(sky, sky.conflicts(), default="listed"):  # for each aircraft
+            decide(p, t, positions)
+
+        # What begins now cannot be avoided. Give it up step by step, until the pair can part.
+        for late in [c for c in sky.conflicts() if c.first <= t + _is_at_a_step(sky, c)]:
+            while late in sky.conflicts():
+                sky.give_up(replace(late, last=late.first))
+                late = replace(late, first=late.first + 1)
+                for p in in_order(sky, [late], default="listed"):
+                    decide(p, t, positions)
+
+
+def _is_at_a_step(sky: Airspace, conflict: Conflict) -> bool:
+    """Rather than along the move out of it."""
+    return not sky.problem.scenario.rules.real and conflict.q in sky.aircraft
 
 
 def detected_conflicts(sky: Airspace, p: int, detected: set[int]) -> list[Conflict]:

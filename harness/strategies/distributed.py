@@ -7,7 +7,8 @@ from harness.strategies._order import in_order
 def resolve(sky: Airspace) -> None:
     while conflicts := sky.conflicts():  # step 3: stop when there are none
         for p in in_order(sky, conflicts, default="most-conflicts"):  # step 2
-            if sky.replan([p]):  # steps 4 and 5
+            # Steps 4 and 5. They change nothing if p's only conflict is where it enters.
+            if sky.replan([p]) and sky.conflicts() != conflicts:
                 break
         else:
             sky.give_up(conflicts[0])  # nobody can move: a deadlock

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from harness.scenario import SETTINGS
+
 STATUSES = ("optimal", "feasible", "deadlock", "infeasible", "time_limit", "failed")
 INSTANCE = ["aircraft", "seed"]
-# Runs that differ in one of these solve different problems, and have different optima.
-_SETTINGS = ("level_changes", "rules", "objective", "separation_nm", "cone_deg", "formulation")
 
 
 def solved(runs: pd.DataFrame) -> pd.Series:
@@ -20,7 +20,8 @@ def cost_ratios(runs: pd.DataFrame) -> pd.Series:
 
     NaN where there is nothing to compare with: no conflict, or no proven optimum.
     """
-    same = INSTANCE + [name for name in _SETTINGS if name in runs and runs[name].nunique() > 1]
+    # Runs that differ in a setting solve different problems, which have different optima.
+    same = INSTANCE + [name for name in SETTINGS if name in runs and name not in INSTANCE]
     proven = (runs["strategy"] == "centralized") & (runs["status"] == "optimal")
     optimum = (
         runs["objective_value"]
