@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -44,12 +45,18 @@ class Airspace:
         self.proof: Outcome | None = None  # of a replan of everything, if that was the last
         self._session = session
         self._conflicts = find_conflicts(scenario, scenario.plan.points)
+        self._listed: dict[int | None, list[Conflict]] = defaultdict(list)  # until they change
         self._suspects: tuple[Conflict, ...] = ()
         self._whole_failed = False
 
-    def conflicts(self) -> list[Conflict]:
-        """Those not given up on, earliest first. A `q` that is no aircraft is weather."""
-        return self.problem.unwaived(self._conflicts)
+    def conflicts(self, p: int | None = None) -> list[Conflict]:
+        """Those not given up on, or aircraft p's, earliest first. Weather is a `q` beyond them."""
+        if not self._listed:
+            self._listed[None] = self.problem.unwaived(self._conflicts)
+            for conflict in self._listed[None]:
+                self._listed[conflict.p].append(conflict)
+                self._listed[conflict.q].append(conflict)
+        return list(self._listed[p])
 
     def positions(self, step: int) -> Floats:
         """Each aircraft's (x, y) in n.m. on its current route; NaN where it is not flying."""
@@ -148,6 +155,7 @@ class Airspace:
         self._conflicts = sorted(
             kept + find_conflicts(self.problem.scenario, points, self._cells(moved))
         )
+        self._listed.clear()
         return bool(moved)
 
     def _waive_inseparable(self, conflict: Conflict) -> bool:
@@ -158,3 +166,4 @@ class Airspace:
 
     def _waive(self, conflict: Conflict) -> None:
         self.problem = replace(self.problem, waived=(*self.problem.waived, conflict))
+        self._listed.clear()

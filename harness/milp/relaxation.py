@@ -41,6 +41,7 @@ class Effort:
     nodes: int  # for each piece
     rounds: int = 1000
     knots: bool = True  # or they wait
+    persist: bool = True  # with a piece that has used up its nodes, once it has grown
     pause_at: float = np.inf  # no round starts later; pausing does not change what follows
     time_share: float = TIME_SHARE
 
@@ -79,7 +80,7 @@ class Relaxation:
 
     def refine(self, effort: Effort) -> None:
         """Go on until nothing new is broken, or the effort is spent."""
-        knotted: set[int] = set()  # cells of large pieces that have used up their nodes
+        knotted: set[int] = set()  # cells of hard pieces that have used up their nodes
         for _ in range(effort.rounds):
             self._learn()
             self.pieces = split(self.problem, self.modelled, self.apart)
@@ -97,7 +98,8 @@ class Relaxation:
             answers = self.session.map(partial(self._solve, effort.nodes, share), due)
             for piece, answer in zip(due, answers, strict=True):
                 self._adopt(piece, answer, effort.nodes)
-                if answer.stop != "optimal" and is_knot(piece) and not self.problem.guide:
+                hard = not effort.persist or (is_knot(piece) and not self.problem.guide)
+                if answer.stop != "optimal" and hard:
                     knotted.update(piece.cells)
             if self.with_stop("infeasible"):
                 return

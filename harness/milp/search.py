@@ -42,7 +42,7 @@ def optimise(problem: Problem, session: Session, patience_s: float = np.inf) -> 
     # Proving the last few percent of one aircraft's zigzags can take minutes and changes its
     # route little, so a replan of one among many is content with an answer.
     hasty = lone and not whole and session.options.replan_nodes > 0
-    effort = Effort(session.options.replan_nodes if hasty else FIRST_NODES)
+    effort = Effort(session.options.replan_nodes if hasty else FIRST_NODES, persist=not hasty)
     if not lone:  # knots wait until there is an answer to fall back on
         effort = replace(effort, knots=False, pause_at=time.monotonic() + EARLY_S)
     relaxation, best, stale = Relaxation(problem, session), None, False
@@ -59,8 +59,7 @@ def optimise(problem: Problem, session: Session, patience_s: float = np.inf) -> 
 
         paused = time.monotonic() > effort.pause_at
         waiting = [piece for piece in unproven if paused or (is_knot(piece) and not effort.knots)]
-        if problem.is_solved_by(found) or not lone:
-            best = _cheapest(problem, session, best, found, waiting)
+        best = _cheapest(problem, session, best, found, waiting)
 
         if best is not None:
             session.report(problem.cost(best), relaxation.bound)

@@ -48,7 +48,5 @@ def _is_at_a_step(sky: Airspace, conflict: Conflict) -> bool:
 def detected_conflicts(sky: Airspace, p: int, detected: set[int]) -> list[Conflict]:
     """Weather is forecast, so everybody knows of it."""
     return [
-        c
-        for c in sky.conflicts()
-        if p in (c.p, c.q) and c.p in detected and (c.q in detected or c.q not in sky.aircraft)
+        c for c in sky.conflicts(p) if c.p in detected and (c.q in detected or c.q not in sky.aircraft)
     ]
