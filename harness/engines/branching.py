@@ -96,12 +96,15 @@ class PseudoCosts:
         self.total[option] += gain
         self.count[option] += 1
 
-    def pick(self, misses: Floats) -> int:
-        """The broken choice whose best two options promise to add the most."""
+    def pick(self, misses: Floats) -> tuple[int, list[int]]:
+        """The broken choice whose best two options promise to add most; its slots, best first."""
         usual = (self.total.sum() + 1) / (self.count.sum() + 1)
-        promised = np.sort(misses * (self.total + usual) / (self.count + 1), axis=1)[:, :2]
-        score = promised[:, 0] * promised.max(axis=1).clip(max=FAR)
-        return int(np.where(misses.min(axis=1) > TOLERANCE, score, -1).argmax())
+        promised = misses * (self.total + usual) / (self.count + 1)
+        best = np.sort(promised, axis=1)[:, :2]
+        score = best[:, 0] * best.max(axis=1).clip(max=FAR)
+        group = int(np.where(misses.min(axis=1) > TOLERANCE, score, -1).argmax())
+        slots = promised[group].argsort(kind="stable")
+        return group, slots[np.isfinite(misses[group, slots])].tolist()
 
 
 class Node(NamedTuple):
@@ -155,13 +158,11 @@ def search(lp: highspy.Highs, choices: Choices, job: Job) -> Solution:
         if misses.min(axis=1).max(initial=0) <= TOLERANCE:
             best, wanted = columns, cost * (1 - job.gap) - 1e-9
             continue
-        group = learnt.pick(misses)
+        group, slots = learnt.pick(misses)
+        options = [(group, slot) for slot in slots]
         node, *others = [
-            Node(
-                cost, next(order), taken | {int(choices.options[group, slot])}, (group, slot), miss
-            )
-            for miss, slot in sorted(zip(misses[group].tolist(), count()))
-            if miss < np.inf
+            Node(cost, next(order), taken | {int(choices.options[o])}, o, misses[o])
+            for o in options
         ]
         basis = lp.getBasis()
         for other in others:

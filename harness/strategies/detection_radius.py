@@ -48,5 +48,7 @@ def _is_at_a_step(sky: Airspace, conflict: Conflict) -> bool:
 def detected_conflicts(sky: Airspace, p: int, detected: set[int]) -> list[Conflict]:
     """Weather is forecast, so everybody knows of it."""
     return [
-        c for c in sky.conflicts(p) if c.p in detected and (c.q in detected or c.q not in sky.aircraft)
+        c
+        for c in sky.conflicts(p)
+        if c.p in detected and (c.q in detected or c.q not in sky.aircraft)
     ]
