@@ -41,7 +41,7 @@ class Effort:
     nodes: int  # for each piece
     rounds: int = 1000
     knots: bool = True  # or they wait
-    persist: bool = True  # with a piece that has used up its nodes, once it has grown
+    persist: bool = True  # or be content with any answer, once a piece has used up its nodes
     pause_at: float = np.inf  # no round starts later; pausing does not change what follows
     time_share: float = TIME_SHARE
 

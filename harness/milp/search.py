@@ -1,7 +1,7 @@
 """Solve a problem to a proof if there is time, and to the best answer found if there is not.
 
-Effort is counted in nodes and tries, not seconds, so that until the time limit strikes the
-answer depends neither on the machine nor on the number of jobs.
+The proof's effort is counted in nodes, not seconds, and takes nothing from the incumbent. So a
+proven answer depends neither on the machine nor on the number of jobs.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from harness.detection import Conflict
 from harness.engines.session import Session
 from harness.errors import SetupError
 from harness.milp import heuristics
-from harness.milp.pieces import Piece
+from harness.milp.incumbent import Incumbent
 from harness.milp.printed import printed_tables
 from harness.milp.problem import Outcome, Problem
 from harness.milp.relaxation import TIME_SHARE, Effort, Relaxation, is_knot, positions
@@ -27,7 +27,7 @@ FIRST_NODES = 300
 GROWTH = 8  # each pass allows this many times the nodes of the last
 EARLY_S = 1.5  # with no answer by then, the proof pauses until there is one
 WORTH_IMPROVING = 0.02  # the gap above which time goes to better answers as well as the proof
-STALE = 12  # tries in a row without a saving
+IMPROVING = 4  # times as long as the last pass of the proof took, at most
 
 
 def optimise(problem: Problem, session: Session, patience_s: float = np.inf) -> Outcome:
@@ -36,16 +36,9 @@ def optimise(problem: Problem, session: Session, patience_s: float = np.inf) -> 
         return Outcome("optimal", problem.current)
     if session.options.formulation == "paper":
         return _printed(problem, session)
-    impatient_at, rng = time.monotonic() + patience_s, np.random.default_rng(0)
-    lone = np.ptp(problem.plan.aircraft[problem.free]) == 0
-    whole = np.array_equal(problem.free, problem.envelope.movable)
-    # Proving the last few percent of one aircraft's zigzags can take minutes and changes its
-    # route little, so a replan of one among many is content with an answer.
-    hasty = lone and not whole and session.options.replan_nodes > 0
-    effort = Effort(session.options.replan_nodes if hasty else FIRST_NODES, persist=not hasty)
-    if not lone:  # knots wait until there is an answer to fall back on
-        effort = replace(effort, knots=False, pause_at=time.monotonic() + EARLY_S)
-    relaxation, best, stale = Relaxation(problem, session), None, False
+    impatient_at = time.monotonic() + patience_s
+    relaxation, best = Relaxation(problem, session), Incumbent(problem, session)
+    effort = _first_effort(problem, session)
     while True:
         started = time.monotonic()
         relaxation.refine(effort)
@@ -53,65 +46,41 @@ def optimise(problem: Problem, session: Session, patience_s: float = np.inf) -> 
             pairs = (apart for piece in infeasible for apart in piece.apart)
             suspects = sorted(Conflict(steps[0], steps[-1], p, q) for p, q, steps in pairs)
             return Outcome("infeasible", suspects=tuple(suspects))
-        unproven, found = relaxation.unproven, relaxation.points.copy()
+        unproven, found, bound = relaxation.unproven, relaxation.points.copy(), relaxation.bound
         if not unproven and (not session.expired or problem.is_solved_by(found)):
-            return _finished(problem, session, found, relaxation.bound)
+            return _finished(problem, session, found, bound)
 
         paused = time.monotonic() > effort.pause_at
         waiting = [piece for piece in unproven if paused or (is_knot(piece) and not effort.knots)]
-        best = _cheapest(problem, session, best, found, waiting)
-
-        if best is not None:
-            session.report(problem.cost(best), relaxation.bound)
-            if hasty or session.expired or time.monotonic() > impatient_at:
-                return Outcome("feasible", best, relaxation.bound)
-            if not (waiting or stale) and relaxation.bound < (1 - WORTH_IMPROVING) * problem.cost(
-                best
-            ):
-                until = min(time.monotonic() + 4 * (time.monotonic() - started), impatient_at)
-                knots = [
-                    piece for piece in unproven if is_knot(piece) or effort.nodes > FIRST_NODES
-                ]
-                best, stale = _improved(problem, session, best, knots, until, rng, relaxation.bound)
+        best.offer(found, waiting)
+        if best.points is not None:
+            session.report(best.cost, bound)
+            if not effort.persist or session.expired or time.monotonic() > impatient_at:
+                return Outcome("feasible", best.points, bound)
         elif session.expired:
-            return Outcome("time_limit", bound=relaxation.bound)
-        share = 0.9 if stale and patience_s == np.inf else TIME_SHARE
-        effort = Effort(
-            effort.nodes * (1 if waiting else GROWTH), knots=not paused, time_share=share
+            return Outcome("time_limit", bound=bound)
+
+        if not waiting and bound < (1 - WORTH_IMPROVING) * best.cost:
+            hard = [piece for piece in unproven if is_knot(piece) or effort.nodes > FIRST_NODES]
+            now = time.monotonic()
+            best.improve(hard, min(now + IMPROVING * (now - started), impatient_at), bound)
+        effort = replace(
+            effort,
+            nodes=effort.nodes * (1 if waiting else GROWTH),
+            knots=not paused,
+            pause_at=np.inf,
+            time_share=0.9 if best.stale and patience_s == np.inf else TIME_SHARE,
         )
 
 
-def _cheapest(
-    problem: Problem, session: Session, best: Floats | None, found: Floats, knots: list[Piece]
-) -> Floats | None:
-    """Make an answer of the relaxation's points, in which these pieces are still unsolved."""
-    if best is not None and problem.cost(found) >= problem.cost(best):
-        return heuristics.best_of(problem, best, found) if problem.is_solved_by(found) else best
-    if knots and best is not None:  # they have been guessed at before
-        return best
-    points = heuristics.guess(problem, found, knots, session) if knots else found
-    answer = heuristics.repair(problem, points, session)
-    if best is None or answer is None:
-        return answer if best is None else best
-    return heuristics.best_of(problem, best, answer)
-
-
-def _improved(
-    problem: Problem,
-    session: Session,
-    best: Floats,
-    knots: list[Piece],
-    until: float,
-    rng: np.random.Generator,
-    bound: float,
-) -> tuple[Floats, bool]:
-    """The better answer, and whether trying has stopped paying."""
-    failures = 0
-    while knots and failures < STALE and time.monotonic() < until and not session.expired:
-        before, best = problem.cost(best), heuristics.improve(problem, best, knots, session, rng)
-        failures = failures + 1 if problem.cost(best) > before * (1 - 1e-4) else 0
-        session.report(problem.cost(best), bound)
-    return best, failures >= STALE
+def _first_effort(problem: Problem, session: Session) -> Effort:
+    if np.ptp(problem.plan.aircraft[problem.free]):  # knots wait until there is some answer
+        return Effort(FIRST_NODES, knots=False, pause_at=time.monotonic() + EARLY_S)
+    # Proving one aircraft's best zigzag can take minutes, so a replan of one among many
+    # is content with an answer.
+    if session.options.replan_nodes and not np.array_equal(problem.free, problem.envelope.movable):
+        return Effort(session.options.replan_nodes, persist=False)
+    return Effort(FIRST_NODES)
 
 
 def objective_bound(problem: Problem, session: Session, outcome: Outcome) -> float:
