@@ -101,11 +101,10 @@ def _cases(cap_s: float) -> Iterator[Case]:
             how,
             STRATEGIES[how] | {"time_limit_s": 20},
         )
-    for size in (100, 200, 500, 1000):
-        for how, options in STRATEGIES.items():
-            if how == "centralized" or size == 1000:
-                make = partial(generate_field, size)
-                yield Case("scale", f"{size} aircraft", make, how, options | {"time_limit_s": 60})
+    for how, options in ({"centralized, gap 5%": {"gap": 0.05}} | STRATEGIES).items():
+        for size in (100, 200, 500, 1000) if how.startswith("centralized") else (1000,):
+            make = partial(generate_field, size)
+            yield Case("scale", f"{size} aircraft", make, how, options | {"time_limit_s": 60})
 
 
 def _measure(case: Case) -> dict[str, Any]:
