@@ -35,6 +35,7 @@ STRATEGIES: dict[str, dict[str, Any]] = {
     "detection-radius": {"strategy": "detection-radius"},
     "combined": {"strategy": "combined"},
 }
+SCALE: dict[str, dict[str, Any]] = {"centralized, gap 5%": {"gap": 0.05}, **STRATEGIES}
 STAGES = ("rendering", "translation", "solver")
 
 
@@ -101,7 +102,7 @@ def _cases(cap_s: float) -> Iterator[Case]:
             how,
             STRATEGIES[how] | {"time_limit_s": 20},
         )
-    for how, options in ({"centralized, gap 5%": {"gap": 0.05}} | STRATEGIES).items():
+    for how, options in SCALE.items():
         for size in (100, 200, 500, 1000) if how.startswith("centralized") else (1000,):
             make = partial(generate_field, size)
             yield Case("scale", f"{size} aircraft", make, how, options | {"time_limit_s": 60})

@@ -60,16 +60,18 @@ def optimise(problem: Problem, session: Session, patience_s: float = np.inf) -> 
         elif session.expired:
             return Outcome("time_limit", bound=bound)
 
-        if not waiting and bound < (1 - WORTH_IMPROVING) * best.cost:
+        improvable = bound < (1 - WORTH_IMPROVING) * best.cost and not best.stale
+        if improvable and not waiting:
             hard = [piece for piece in unproven if is_knot(piece) or effort.nodes > FIRST_NODES]
             now = time.monotonic()
             best.improve(hard, min(now + IMPROVING * (now - started), impatient_at), bound)
+        # A search that is cut short starts again, so once only the proof is left it gets all time.
         effort = replace(
             effort,
             nodes=effort.nodes * (1 if waiting else GROWTH),
             knots=not paused,
             pause_at=np.inf,
-            time_share=0.9 if best.stale and patience_s == np.inf else TIME_SHARE,
+            time_share=TIME_SHARE if improvable or waiting or patience_s < np.inf else 1.0,
         )
 
 
