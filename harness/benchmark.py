@@ -36,7 +36,7 @@ STRATEGIES: dict[str, dict[str, Any]] = {
     "combined": {"strategy": "combined"},
 }
 SCALE: dict[str, dict[str, Any]] = {"centralized, gap 5%": {"gap": 0.05}, **STRATEGIES}
-STAGES = ("rendering", "translation", "solver")
+STAGES = ("startup", "rendering", "translation", "solver")
 
 
 @dataclass(frozen=True)
@@ -158,6 +158,7 @@ def _summary(part: str, runs: pd.DataFrame) -> pd.DataFrame:
                 seeds=("status", "size"),
                 answered=("objective_nm", "count"),
                 median_s=("runtime_s", "median"),
+                of_which_startup_s=("startup_s", "median"),
                 max_s=("runtime_s", "max"),
                 slowest_replan_s=("slowest_replan_s", "max"),
                 peak_mb=("peak_mb", "max"),
@@ -172,7 +173,6 @@ def _summary(part: str, runs: pd.DataFrame) -> pd.DataFrame:
         shown["runtime_s"] = np.where(capped, "at least ", "") + shown["runtime_s"].map(
             markdown.number
         )
-        shown.loc[shown["solver_s"] == 0, "rest_s"] = (
-            np.nan
-        )  # the solver was killed, and left no account
+        killed = shown["solver_s"] == 0  # and so it left no account of its time
+        shown.loc[killed, ["translation_s", "solver_s", "rest_s"]] = np.nan
     return shown.drop(columns="pairs" if part == "formulations" else [])

@@ -217,3 +217,9 @@ def test_a_real_knock_on_change_is_counted(monkeypatch):
         ("a", 1, 0),
         ("b", 0, 0),
     }
+
+
+def test_the_published_cost_ratios_are_table_1s():
+    ratios = claims.published().dropna(subset="cost_ratio")
+    assert set(ratios["strategy"]) == {"distributed"}
+    assert ratios["cost_ratio"].tolist() == pytest.approx([15.8 / 13.3, 56.4 / 44.1, 92.8 / 76.5])

@@ -78,6 +78,8 @@ def conflicts(arguments: Namespace) -> int:
 
 
 def solve(arguments: Namespace) -> int:
+    from harness.engines.session import start_workers
+
     options, out = _options(arguments), arguments.out
     require_writable(out)
     for name, heeded_by in _HEEDED_BY.items():
@@ -90,6 +92,7 @@ def solve(arguments: Namespace) -> int:
                 f"warning: {flag} is for {' and '.join(heeded_by)}, and has no effect here",
                 file=sys.stderr,
             )
+    start_workers(Options(**options))  # they load while pandas does, and the file is read
     scenario = _scenario(arguments)
     with tempfile.TemporaryDirectory() as scratch:
         data = Path(scratch, "data") if arguments.keep_data else None

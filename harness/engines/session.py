@@ -27,13 +27,14 @@ LEAST_SHARE_S = 0.25
 class Session:
     def __init__(self, options: Options, progress: Callable[[str], None] | None = None) -> None:
         self.options, self.progress = options, progress or (lambda text: None)
-        self.deadline = time.monotonic() + options.time_limit_s
+        started = time.monotonic()
+        self.deadline = started + options.time_limit_s
         self.cancelled = False  # by Ctrl-C, or by an error in another thread
         self.solves = 0
         self.seconds: Counter[str] = Counter()
-        self.engine = choose_engine(options.engine, options.solver)
-        pool.start(self.engine, options.solver, min(options.jobs, 2))
+        self.engine = start_workers(options)
         self.versions = versions(self.engine, options.solver)
+        self.seconds.update({"startup": time.monotonic() - started})
         self._answers: dict[Job, Answer] = {}
         self._cores = threading.Semaphore(options.jobs)
         self._lock = threading.Lock()
@@ -100,6 +101,13 @@ class Session:
             folder = Path(self.options.keep_data, f"{number:05d}")
             folder.mkdir(parents=True, exist_ok=True)
             (folder / "trajectory.dat").write_text(data, encoding="ascii")
+
+
+def start_workers(options: Options) -> str:
+    """Have the first workers loading, without waiting for them; returns their engine."""
+    engine = choose_engine(options.engine, options.solver)
+    pool.start(engine, options.solver, min(options.jobs, 2))
+    return engine
 
 
 def choose_engine(engine: str, solver: str) -> str:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from harness.envelope import Envelope
 from harness.errors import InputError, require_number
-from harness.formats import benchmarks, geographic, table, toml_file
+from harness.formats import benchmarks, table, toml_file
 from harness.formats.sampling import Moment, Period
 from harness.formats.text import read_text
 from harness.formats.tracks_file import read_tracks
@@ -100,7 +100,11 @@ def _read_traffic(source: str, text: str, period: Period) -> Scenario:
 
 
 def _from_table(found: table.Table, period: Period) -> Scenario:
-    if found.find([*table.LATITUDE, *table.LONGITUDE]) and not found.find(table.X):
+    if not found.find([*table.LATITUDE, *table.LONGITUDE]):
+        return Scenario(read_tracks(found, period, None), Rules("paper"))
+    from harness.formats import geographic  # its libraries take as long to load as a solve
+
+    if not found.find(table.X):
         return Scenario(geographic.read_geographic(found, period), Rules("real"))
     origin = geographic.origin_of(found)
     return Scenario(read_tracks(found, period, origin), Rules("real" if origin else "paper"))

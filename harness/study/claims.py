@@ -139,11 +139,14 @@ def level_change_verdict(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def published() -> pd.DataFrame:
-    """The rows of Tables 1 and 2: aircraft, strategy, and the three measures."""
+    """The rows of Tables 1 and 2: aircraft, strategy, the three measures, and Table 1's ratio."""
     first, second = (pd.read_csv(assets.PUBLISHED / f"table{n}.csv") for n in (1, 2))
     size_and_model = first.pop("aircraft_model").str.split("-")
     first["aircraft"] = size_and_model.str[0].astype(int)
     first["strategy"] = size_and_model.str[1].map({"C": "centralized", "D": "distributed"})
+    optimum = first[first["strategy"] == "centralized"].set_index("aircraft")["objective_nm"]
+    ratio = first["objective_nm"] / first["aircraft"].map(optimum)
+    first["cost_ratio"] = ratio.where(first["strategy"] == "distributed")
     return pd.concat([first, second.assign(strategy="detection-radius")], ignore_index=True)
 
 
