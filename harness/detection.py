@@ -58,7 +58,7 @@ def find_conflicts(
         close = (enter < leave) & (_closest(start, end, enter, leave) < limit)
         close &= involving[np.stack([i, j, i + onward, j + onward])].any(axis=0)
     else:
-        i, j = _neighbours(plan.step, points, 0 * points, limit, involving, among)
+        i, j = _neighbours(plan.step, points, None, limit, involving, among)
         enter, leave = _same_level(scenario, points, i, j, i, j)
         close = (enter < leave) & (l1(points[i] - points[j]) < limit)
     found = _runs(plan.aircraft[i[close]], plan.aircraft[j[close]], plan.step[i[close]])
@@ -69,17 +69,23 @@ def find_conflicts(
 
 
 def _neighbours(
-    step: Ints, points: Floats, moves: Floats, limit: float, involving: Mask, among: Mask
+    step: Ints, points: Floats, moves: Floats | None, limit: float, involving: Mask, among: Mask
 ) -> tuple[Ints, Ints]:
     """Pairs of cells i < j, at one step, whose moves could come within the limit."""
-    radius = limit + float(np.hypot(moves[:, 0], moves[:, 1]).max())
-    middles = points[:, :2] + moves[:, :2] / 2
-    keep = among.copy()
-    for axis, pad in ((step, 0), (middles[:, 0], radius), (middles[:, 1], radius)):
-        keep &= (axis >= axis[involving].min() - pad) & (axis <= axis[involving].max() + pad)
-    cells = np.flatnonzero(keep)
+    radius, middles = limit, points
+    if moves is not None:
+        radius += float(np.hypot(moves[:, 0], moves[:, 1]).max())
+        middles = points + moves / 2
+    # Leave out what is, at its step, outside the box around the cells of interest.
+    own, cells = np.flatnonzero(involving), np.flatnonzero(among)
+    for axis in middles.T[:2]:
+        low, high = np.full(step.max() + 1, np.inf), np.full(step.max() + 1, -np.inf)
+        np.minimum.at(low, step[own], axis[own] - radius)
+        np.maximum.at(high, step[own], axis[own] + radius)
+        at, when = axis[cells], step[cells]
+        cells = cells[(low[when] <= at) & (at <= high[when])]
     # Time is the tree's third axis, stretched so that no two steps are neighbours.
-    space_time = np.column_stack([middles[cells], 2 * radius * step[cells]])
+    space_time = np.column_stack([middles[cells, :2], 2 * radius * step[cells]])
     tree = KDTree(space_time, balanced_tree=False, compact_nodes=False)
     i, j = cells[tree.query_pairs(radius, output_type="ndarray")].T
     wanted = involving[i] | involving[j]

@@ -11,5 +11,7 @@ from harness.tracks import Ints
 def components(count: int, edges: ArrayLike) -> Ints:
     """For each of `count` nodes, the number of its connected component."""
     first, second = np.array(edges, dtype=int).reshape(-1, 2).T
+    if not len(first):  # as in most replans of one aircraft, which are many
+        return np.arange(count)
     graph = coo_matrix((np.ones(len(first)), (first, second)), shape=(count, count))
     return np.asarray(connected_components(graph, directed=False)[1])

@@ -1,8 +1,6 @@
 """Translate trajectory.mod and its data into a matrix, with GLPK's MathProg translator."""
 
 import ctypes
-import os
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -35,8 +33,9 @@ class Matrix:
 
 def translate(model: Path, data: Path) -> Matrix:
     workspace, problem = glpk.glp_mpl_alloc_wksp(), glpk.glp_create_prob()
+    log = data.with_suffix(".log")  # GLPK reports errors only by printing them
     try:
-        with _captured_output() as log:
+        with _output_to(log):
             # GLPK aborts the process if a stage runs after a failed one.
             failed = (
                 glpk.glp_mpl_read_model(workspace, str(model), 1)
@@ -44,7 +43,8 @@ def translate(model: Path, data: Path) -> Matrix:
                 or glpk.glp_mpl_generate(workspace, None)
             )
         if failed:
-            raise SetupError(f"MathProg could not translate {model.name}: " + " ".join(log[-3:]))
+            cause = " ".join(log.read_text(errors="replace").splitlines()[-3:])
+            raise SetupError(f"MathProg could not translate {model.name}: {cause}")
         glpk.glp_mpl_build_prob(workspace, problem)
         return _matrix(problem)
     finally:
@@ -53,17 +53,12 @@ def translate(model: Path, data: Path) -> Matrix:
 
 
 @contextmanager
-def _captured_output() -> Iterator[list[str]]:
-    """GLPK reports errors only by printing them."""
-    lines: list[str] = []
-    with tempfile.TemporaryDirectory() as folder:
-        log = Path(folder, "glpk.log")
-        glpk.glp_open_tee(os.fspath(log))
-        try:
-            yield lines
-        finally:
-            glpk.glp_close_tee()
-            lines += log.read_text(errors="replace").splitlines()
+def _output_to(log: Path) -> Iterator[None]:
+    glpk.glp_open_tee(str(log))
+    try:
+        yield
+    finally:
+        glpk.glp_close_tee()
 
 
 def _matrix(problem: Any) -> Matrix:

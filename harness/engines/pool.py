@@ -117,7 +117,7 @@ def borrow(engine: str, solver: str) -> Iterator[Worker]:
         raise
     if worker.process.poll() is None:
         with _lock:
-            _idle[engine, solver].append(worker)
+            _idle[engine, solver].insert(0, worker)  # it is loaded, and its caches are warm
 
 
 @atexit.register
