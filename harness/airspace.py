@@ -159,6 +159,8 @@ class Airspace:
         return bool(moved)
 
     def _waive_inseparable(self, conflict: Conflict) -> bool:
+        if self._session.expired:
+            raise OutOfTime
         if part := inseparable_part(self.problem, self._session, conflict):
             self._waive(part)
             self.inseparable.append(part)

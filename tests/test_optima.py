@@ -1,5 +1,7 @@
 """Known optima, on every engine and solver that is present."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from cases import OPTIMA, crossing, head_on, optimum, reference
@@ -7,8 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import harness
-from harness.engines.session import versions
+from harness.engines.session import Session, versions
 from harness.generator import generate_field
+from harness.milp.problem import Problem
+from harness.rules import Rules
 
 PROVEN = [name.removesuffix(".csv") for name in OPTIMA.dropna().index]
 
@@ -115,3 +119,21 @@ def test_nothing_in_time_has_no_objective():
         None,
     )
     assert {loss.cause for loss in result.conflicts} == {"time_limit"}
+
+
+@pytest.mark.parametrize("rules", ["paper", "real"])
+@pytest.mark.parametrize("strategy", ["centralized", "distributed", "time-window"])
+def test_work_after_the_time_limit_does_not_grow_with_the_conflicts(monkeypatch, rules, strategy):
+    solve, detect, late = Session.solve, Problem.conflicts, []
+
+    def expire_after_five(session, *args):
+        answer = solve(session, *args)
+        if session.solves >= 5:
+            session.deadline = 0
+            monkeypatch.setattr(Problem, "conflicts", lambda *args: late.append(1) or detect(*args))
+        return answer
+
+    monkeypatch.setattr(Session, "solve", expire_after_five)
+    result = harness.solve(replace(generate_field(200), rules=Rules(rules)), strategy, jobs=1)
+    assert len(result.conflicts) > 40
+    assert len(late) <= 5

@@ -43,17 +43,26 @@ def repair(problem: Problem, points: Floats, session: Session) -> Floats | None:
     """Remove what is still broken, earliest first. No step breaks anything new."""
     plan = problem.plan
     for p in np.unique(plan.aircraft[problem.unflyable(points)]).tolist():
+        if session.expired:
+            return None
         own = problem.free & (plan.aircraft == p)
         alone = replace(problem, current=points, free=own, guide=Guide())
-        mended = _attempt(_ignoring(alone, problem.conflicts(points)), session)
+        mended = _attempt(_ignoring(alone, alone.conflicts(points)), session)
         points = np.where(own[:, None], plan.points, points) if mended is None else mended
     while conflicts := problem.conflicts(points):
-        tries = _ways_to_part(replace(problem, current=points), conflicts)
-        found = (_attempt(smaller, session) for smaller in tries if not session.expired)
-        if (parted := next((points for points in found if points is not None), None)) is None:
+        parted = _first_answer(_ways_to_part(replace(problem, current=points), conflicts), session)
+        if parted is None:
             return None
         points = parted
     return None if len(problem.unflyable(points)) else points
+
+
+def _first_answer(tries: Iterator[Problem], session: Session) -> Floats | None:
+    # The clock comes first: in heavy traffic, merely posing a try takes a while.
+    while not session.expired and (smaller := next(tries, None)):
+        if (points := _attempt(smaller, session)) is not None:
+            return points
+    return None
 
 
 def _ways_to_part(problem: Problem, conflicts: list[Conflict]) -> Iterator[Problem]:

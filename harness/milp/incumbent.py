@@ -33,11 +33,11 @@ class Incumbent:
             answer = found if problem.is_solved_by(found) else None
         elif not unsolved:
             answer = heuristics.repair(problem, found, session)
-        elif self.points is None:
+        elif self.points is None and not session.expired:
             answer = heuristics.repair(
                 problem, heuristics.guess(problem, found, unsolved, session), session
             )
-        else:  # they have been guessed at before
+        else:  # they have been guessed at before, or it is too late
             answer = None
         if answer is not None:
             self.points = (

@@ -82,6 +82,8 @@ class Relaxation:
         """Go on until nothing new is broken, or the effort is spent."""
         knotted: set[int] = set()  # cells of hard pieces that have used up their nodes
         for _ in range(effort.rounds):
+            if self.session.expired:
+                return
             self._learn()
             self.pieces = split(self.problem, self.modelled, self.apart)
             due = [
