@@ -100,7 +100,7 @@ class Airspace:
         self.replans += self._adopt(outcome.points)
         self.unproven_replans += outcome.status != "optimal"
         self.proof = outcome if whole else None
-        self._session.progress(f"{self.replans} replans, {len(self.conflicts())} conflicts left")
+        self._session.progress(f"replan {self.replans}, conflicts left: {len(self.conflicts())}")
         return True
 
     def give_up(self, conflict: Conflict) -> None:

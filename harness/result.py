@@ -83,6 +83,8 @@ class Result:
         """The summary, in words."""
         scenario, unit = self.scenario, OBJECTIVE_UNITS[self.scenario.objective]
         lines = {"status": f"{self.status}: {_MEANING[self.status]}"}
+        if self.status == "optimal" and (self.gap or 0) >= 5e-5:  # it shows below as 0.01%
+            lines["status"] = "optimal: conflict-free, verified, and proven to within the gap"
         if self.objective_nm is not None:
             lines["deviation"] = f"{self.objective_nm:.4f} n.m."
             if (
@@ -99,7 +101,7 @@ class Result:
         )
         if self.closest_approach_nm is not None:
             lines["closest approach"] = f"{self.closest_approach_nm:.2f} n.m. in a straight line"
-        lines["runtime"] = f"{self.runtime_s:.2f} s, {self.solves} solves"
+        lines["runtime"] = f"{self.runtime_s:.2f} s, {self.solves} solve" + "s" * (self.solves != 1)
         lines["solved by"] = (
             f"{self.strategy} strategy, {self.engine} engine, {self.solver}, "
             f"{self.formulation} formulation"

@@ -137,3 +137,9 @@ def test_work_after_the_time_limit_does_not_grow_with_the_conflicts(monkeypatch,
     result = harness.solve(replace(generate_field(200), rules=Rules(rules)), strategy, jobs=1)
     assert len(result.conflicts) > 40
     assert len(late) <= 5
+
+
+def test_a_loose_gap_is_not_called_the_cheapest():
+    loose, exact = (harness.solve(reference("box30-0"), gap=gap) for gap in (0.2, 1e-6))
+    assert loose.facts()["status"].endswith("proven to within the gap")
+    assert exact.facts()["status"].endswith("proven the cheapest")

@@ -223,3 +223,18 @@ def test_the_published_cost_ratios_are_table_1s():
     ratios = claims.published().dropna(subset="cost_ratio")
     assert set(ratios["strategy"]) == {"distributed"}
     assert ratios["cost_ratio"].tolist() == pytest.approx([15.8 / 13.3, 56.4 / 44.1, 92.8 / 76.5])
+
+
+@pytest.mark.parametrize(
+    ("variants", "chosen"),
+    [
+        ([f"detection-radius radius_nm={r}" for r in (7, 25, 50)], 1),
+        (["distributed order=listed", "distributed order=most-conflicts"], 1),
+        (["centralized level_changes=true", "centralized level_changes=false"], 1),
+        (["time-window window=auto", "time-window window=5"], 0),
+    ],
+)
+def test_published_numbers_meet_the_variant_nearest_to_the_paper(variants, chosen):
+    strategy = variants[0].split()[0]
+    runs = pd.DataFrame({"strategy": strategy, "variant": variants})
+    assert claims.as_in_paper(runs, strategy).index.tolist() == [chosen]

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from harness.report import style
 from harness.study.aggregates import aggregates, cost_ratios, solved
-from harness.study.claims import first_variant, published
+from harness.study.claims import as_in_paper, published
 
 LABELS = {
     "objective_nm": "total deviation (n.m.)",
@@ -98,7 +98,7 @@ def distribution(runs: pd.DataFrame, measure: str) -> Figure:
             if (
                 measure in paper
                 and len(theirs)
-                and variant == first_variant(runs, strategy)["variant"].iloc[0]
+                and variant == as_in_paper(runs, strategy)["variant"].iloc[0]
             ):
                 starred = True
                 axes.plot(theirs[measure], [row] * len(theirs), zorder=5, **_STAR)

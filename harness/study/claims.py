@@ -19,6 +19,10 @@ from harness.tracks import Floats
 
 RESAMPLES = 10_000
 FEWEST = 5  # instances; a bootstrap of fewer says nothing
+PAPERS_CHOICES = {
+    "window=10", "filter=distance", "radius_nm=25", "radius_nm=25.0",
+    "rules=paper", "objective=deviation", "level_changes=false",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -57,10 +61,16 @@ CLAIMS = (
 )  # fmt: skip
 
 
-def first_variant(runs: pd.DataFrame, strategy: str) -> pd.DataFrame:
-    """The runs of a strategy with the first options that the experiment lists for it."""
+def as_in_paper(runs: pd.DataFrame, strategy: str) -> pd.DataFrame:
+    """The runs of a strategy's variant that departs least from the paper; the first of equals."""
     own = runs[runs["strategy"] == strategy]
-    return own[own["variant"] == own["variant"].iloc[0]] if len(own) else own
+    papers = PAPERS_CHOICES | {
+        "order=most-conflicts" if strategy == "distributed" else "order=listed"
+    }
+    variants = own["variant"].unique()
+    return own[
+        own["variant"] == min(variants, key=lambda v: len({*v.split()} - papers), default="")
+    ]
 
 
 def pairs(runs: pd.DataFrame, claim: Claim) -> Floats:
@@ -75,7 +85,7 @@ def pairs(runs: pd.DataFrame, claim: Claim) -> Floats:
         failing = (claim.measure == "objective_value") & (runs["strategy"] == claim.top)
         values = values.where(solved(runs), failing.map({True: np.inf, False: np.nan}))
     runs = runs.assign(value=values)
-    sides = [first_variant(runs, s).set_index(INSTANCE)["value"] for s in (claim.top, claim.bottom)]
+    sides = [as_in_paper(runs, s).set_index(INSTANCE)["value"] for s in (claim.top, claim.bottom)]
     return pd.concat(sides, axis=1).dropna().to_numpy(dtype=float)
 
 
@@ -154,7 +164,7 @@ def percentiles(runs: pd.DataFrame) -> pd.DataFrame:
     """The share of our runs below each published number. One that failed is not below."""
     rows = []
     for paper in published().to_dict("records"):
-        ours = first_variant(runs[runs["aircraft"] == paper["aircraft"]], paper["strategy"])
+        ours = as_in_paper(runs[runs["aircraft"] == paper["aircraft"]], paper["strategy"])
         row = {"aircraft": paper["aircraft"], "strategy": paper["strategy"]}
         for measure in ("route_changes", "objective_nm", "runtime_s") if len(ours) else ():
             values = ours[measure].astype(float).where(solved(ours), np.inf)
