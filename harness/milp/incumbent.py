@@ -33,11 +33,11 @@ class Incumbent:
             answer = found if problem.is_solved_by(found) else None
         elif not unsolved:
             answer = heuristics.repair(problem, found, session)
-        elif self.points is None and not session.expired:
+        elif self.points is None:
             answer = heuristics.repair(
                 problem, heuristics.guess(problem, found, unsolved, session), session
             )
-        else:  # they have been guessed at before, or it is too late
+        else:  # they have been guessed at before
             answer = None
         if answer is not None:
             self.points = (

@@ -64,13 +64,10 @@ CLAIMS = (
 def as_in_paper(runs: pd.DataFrame, strategy: str) -> pd.DataFrame:
     """The runs of a strategy's variant that departs least from the paper; the first of equals."""
     own = runs[runs["strategy"] == strategy]
-    papers = PAPERS_CHOICES | {
-        "order=most-conflicts" if strategy == "distributed" else "order=listed"
-    }
-    variants = own["variant"].unique()
-    return own[
-        own["variant"] == min(variants, key=lambda v: len({*v.split()} - papers), default="")
-    ]
+    order = "most-conflicts" if strategy == "distributed" else "listed"
+    papers = PAPERS_CHOICES | {f"order={order}"}
+    nearest = min(own["variant"].unique(), key=lambda v: len({*v.split()} - papers), default="")
+    return own[own["variant"] == nearest]
 
 
 def pairs(runs: pd.DataFrame, claim: Claim) -> Floats:
