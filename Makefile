@@ -1,26 +1,33 @@
 # Every target sets up what it needs in .venv. Options pass through, as in
-#   make reproduce SOLVER=gurobi ENGINE=ampl FORMULATION=paper TIME_LIMIT=20000
+#   make reproduce SOLVER=gurobi ENGINE=ampl OUT=out/gurobi SOLVER_OPTIONS="mipfocus=1 seed=2"
 
 PYTHON ?= python3
 VENV ?= .venv
 OUT ?= results
 BIN := $(VENV)/bin
-STUDIES := claims printed sensitivity stability altitude
+STUDIES ?= claims readings sensitivity stability altitude printed
 
 FLAGS := $(strip $(if $(ENGINE),--engine $(ENGINE)) $(if $(SOLVER),--solver $(SOLVER)) \
 	$(if $(FORMULATION),--formulation $(FORMULATION)) $(if $(JOBS),--jobs $(JOBS)) \
-	$(if $(TIME_LIMIT),--time-limit $(TIME_LIMIT)) $(if $(GAP),--gap $(GAP)))
+	$(if $(TIME_LIMIT),--time-limit $(TIME_LIMIT)) $(if $(GAP),--gap $(GAP)) \
+	$(addprefix --solver-option ,$(SOLVER_OPTIONS)) $(if $(RESTART),--restart))
 # The embedded engine needs a package for these solvers; AMPL brings its own drivers.
 NEEDED := setup $(if $(filter ampl,$(ENGINE)),,$(filter cbc gurobi,$(SOLVER)))
 
-.PHONY: reproduce diff test lint study bench doctor setup ampl cbc gurobi dask bluesky clean
+.PHONY: reproduce paper diff test lint study bench doctor setup ampl cbc gurobi dask bluesky clean
 .NOTPARALLEL:
 
 reproduce: $(NEEDED)
 	$(BIN)/minsep reproduce --out $(OUT) $(FLAGS)
 
-diff:
-	@cat $(OUT)/comparison.md
+# As the paper did it: Figure 1 as printed, on AMPL and Gurobi where they are licensed.
+paper: OUT = results-paper
+paper: $(NEEDED)
+	-@$(MAKE) --no-print-directory gurobi
+	$(BIN)/minsep reproduce --out $(OUT) --formulation paper --solver auto --time-limit 86400 $(FLAGS)
+
+diff: setup
+	@$(BIN)/minsep diff $(OUT) $(OTHER)
 
 test: $(VENV)/.has-test
 	$(BIN)/pytest -n auto --maxprocesses 4
@@ -33,7 +40,7 @@ lint: $(VENV)/.has-lint
 study: $(NEEDED)
 	@set -e; for name in $(STUDIES); do \
 		$(BIN)/minsep study experiments/$$name.toml --out $(OUT)/studies/$$name $(FLAGS) \
-			$(if $(RESTART),--restart) $(if $(SCHEDULER),--scheduler $(SCHEDULER)); \
+			$(if $(SCHEDULER),--scheduler $(SCHEDULER)); \
 	done
 	$(BIN)/minsep reproduce --out $(OUT) $(FLAGS)
 

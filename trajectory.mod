@@ -10,6 +10,9 @@
 # The data switch a part off by leaving its sets empty. docs/model.md derives every
 # bound. AMPL and GNU MathProg both read this file. Constraints whose names start with
 # cut_ remove no legal flight; they only help the solver.
+#
+# round(..., 9) makes a true zero of the likes of cos(pi/2) = 6e-17. Such coefficients
+# upset a solver's scaling, and CBC then calls wrong answers optimal.
 
 
 # ==== Part 1. Figure 1 ================================================================
@@ -27,7 +30,7 @@ param vmin {MOVES} >= 0;
 param vmax {MOVES} >= 0;
 param cone {MOVES} >= 0, default pi/4;
 param weight {CELLS} >= 0, default 1;
-param far >= 0;                   # no flight gets so far off plan; CBC errs if x, y are free
+param far >= 0;                   # no flight gets so far off plan; Gurobi errs if x, y are free
 
 # |u| + |v| is the largest of sx*u + sy*v over the four quadrants.
 set QUADRANTS := 0..3;
@@ -58,12 +61,12 @@ subject to eq3_max_speed {(p,t,k) in FACES}:
 
 # With the paper's cone of pi/4, the angles are its a + pi/4 and a - pi/4.
 subject to eq5_cone {(p,t) in MOVES}:
-      cos(a[p,t] + pi/2 - cone[p,t]) * (x[p,t+1] - x[p,t])
-    + sin(a[p,t] + pi/2 - cone[p,t]) * (y[p,t+1] - y[p,t]) >= 0;
+      round(cos(a[p,t] + pi/2 - cone[p,t]), 9) * (x[p,t+1] - x[p,t])
+    + round(sin(a[p,t] + pi/2 - cone[p,t]), 9) * (y[p,t+1] - y[p,t]) >= 0;
 
 subject to eq6_cone {(p,t) in MOVES}:
-      cos(a[p,t] - pi/2 + cone[p,t]) * (x[p,t+1] - x[p,t])
-    + sin(a[p,t] - pi/2 + cone[p,t]) * (y[p,t+1] - y[p,t]) >= 0;
+      round(cos(a[p,t] - pi/2 + cone[p,t]), 9) * (x[p,t+1] - x[p,t])
+    + round(sin(a[p,t] - pi/2 + cone[p,t]), 9) * (y[p,t+1] - y[p,t]) >= 0;
 
 
 # ==== Part 2. (2) and (4) as printed ==================================================
@@ -117,7 +120,7 @@ subject to eq2_one_quadrant {(p,t) in SLOW}:
 
 subject to eq2_quadrant {(p,t,k) in SLOW_FACES}:
     sx[k] * (x[p,t+1] - x[p,t]) + sy[k] * (y[p,t+1] - y[p,t])
-    >= slowest[p,t,k] + (vmin[p,t] - slowest[p,t,k]) * quadrant[p,t,k];
+    >= slowest[p,t,k] + round(vmin[p,t] - slowest[p,t,k], 9) * quadrant[p,t,k];
 
 subject to cut_zigzag {(p,t,k) in SLOW_FACES: lacking[p,t,k] > 0.001}:
       (if sx[k] > 0 then west[p,t] + east[p,t+1] else east[p,t] + west[p,t+1])
@@ -146,7 +149,8 @@ subject to eq4_one_side {(p,q,t) in APART}:
 
 subject to eq4_side {(p,q,t,k,u) in HOLDS}:
     nx[p,q,k] * (x[p,u] - x[q,u]) + ny[p,q,k] * (y[p,u] - y[q,u])
-    >= nearest[p,q,t,k,u] + (clearance[p,q,t,k,u] - nearest[p,q,t,k,u]) * side[p,q,t,k];
+    >= nearest[p,q,t,k,u]
+       + round(clearance[p,q,t,k,u] - nearest[p,q,t,k,u], 9) * side[p,q,t,k];
 
 subject to cut_shortfall {(p,q,t) in APART}:
       east[p,t] + west[p,t] + north[p,t] + south[p,t]
@@ -161,19 +165,23 @@ subject to cut_shortfall {(p,q,t) in APART}:
 # of a move, as a share of the planned speed v0, changes little from step to step.
 
 set ROUND within MOVES;
-set TURNS within MOVES;           # (p,t): the turn into move t, from the plan at entry
+set PLANNED within CELLS;         # (p,t): the moves, and the held ones next to them
+set TURNS within PLANNED;         # the turn into move t, from the plan at entry
 
-param v0 {MOVES} > 0;
+param v0 {PLANNED} > 0;
+param aheadx {PLANNED};           # the planned heading, as a unit vector
+param aheady {PLANNED};
 param swerve {TURNS} >= 0;
 
 subject to real_max_speed {(p,t) in ROUND, j in {-3, -1, 1, 3}}:
-      cos(a[p,t] + j * cone[p,t]/4) * (x[p,t+1] - x[p,t])
-    + sin(a[p,t] + j * cone[p,t]/4) * (y[p,t+1] - y[p,t]) <= vmax[p,t] * cos(cone[p,t]/4);
+      round(cos(a[p,t] + j * cone[p,t]/4), 9) * (x[p,t+1] - x[p,t])
+    + round(sin(a[p,t] + j * cone[p,t]/4), 9) * (y[p,t+1] - y[p,t])
+    <= vmax[p,t] * cos(cone[p,t]/4);
 
 subject to real_turn {(p,t) in TURNS}:
     -swerve[p,t] <=
-    sum {u in t-1..t: (p,u) in MOVES} (if u = t then 1 else -1) / v0[p,u]
-        * (cos(a[p,u]) * (y[p,u+1] - y[p,u]) - sin(a[p,u]) * (x[p,u+1] - x[p,u]))
+    sum {u in t-1..t: (p,u) in PLANNED} (if u = t then 1 else -1) / v0[p,u]
+        * (aheadx[p,u] * (y[p,u+1] - y[p,u]) - aheady[p,u] * (x[p,u+1] - x[p,u]))
     <= swerve[p,t];
 
 # Level changes. Altitude is an offset from the plan, in levels of 1,000 ft, and a pair's
@@ -201,7 +209,7 @@ subject to level_rate {(p,t) in CLIMBS}:
 subject to level_side {(p,q,t,k,u) in LEVEL_HOLDS}:
     nz[p,q,t,k,u] * (up[p,u] - down[p,u] - up[q,u] + down[q,u])
     >= level_nearest[p,q,t,k,u]
-       + (level_gap[p,q,t,k,u] - level_nearest[p,q,t,k,u]) * side[p,q,t,k];
+       + round(level_gap[p,q,t,k,u] - level_nearest[p,q,t,k,u], 9) * side[p,q,t,k];
 
 subject to cut_level {(p,q,t,k,u) in LEVEL_HOLDS: level_gap[p,q,t,k,u] > 0}:
     (if nz[p,q,t,k,u] > 0 then up[p,u] + down[q,u] else down[p,u] + up[q,u])
@@ -212,14 +220,15 @@ subject to cut_level {(p,q,t,k,u) in LEVEL_HOLDS: level_gap[p,q,t,k,u] > 0}:
 
 set ENDS within CELLS;
 
-param end_heading {ENDS};
+param endx {ENDS};                # the last planned heading, as a unit vector
+param endy {ENDS};
 param most_lag {ENDS} >= 0;
 param lag_price {ENDS} >= 0;
 
 var behind {(p,t) in ENDS} >= 0, <= most_lag[p,t];
 
-subject to end_x {(p,t) in ENDS}: x[p,t] = trajx[p,t] - behind[p,t] * cos(end_heading[p,t]);
-subject to end_y {(p,t) in ENDS}: y[p,t] = trajy[p,t] - behind[p,t] * sin(end_heading[p,t]);
+subject to end_x {(p,t) in ENDS}: x[p,t] = trajx[p,t] - behind[p,t] * endx[p,t];
+subject to end_y {(p,t) in ENDS}: y[p,t] = trajy[p,t] - behind[p,t] * endy[p,t];
 subject to end_z {(p,t) in ENDS inter LEVELS}: up[p,t] + down[p,t] = 0;
 
 # `fuel`: the burn, convex in the pace, less the progress that it buys. All three are
@@ -240,12 +249,12 @@ var waste {BURNS} >= 0;
 
 subject to fuel_pace {(p,t) in BURNS, j in PACE_FACETS}:
     pace[p,t] >= facet_scale[j] / v0[p,t] * (
-          cos(a[p,t] + facet_angle[j]) * (x[p,t+1] - x[p,t])
-        + sin(a[p,t] + facet_angle[j]) * (y[p,t+1] - y[p,t]));
+          round(cos(a[p,t] + facet_angle[j]), 9) * (x[p,t+1] - x[p,t])
+        + round(sin(a[p,t] + facet_angle[j]), 9) * (y[p,t+1] - y[p,t]));
 
 subject to fuel_waste {(p,t) in BURNS, j in BURN_LINES}:
     waste[p,t] >= burn_base[j] + burn_slope[j] * pace[p,t]
-        - (cos(a[p,t]) * (x[p,t+1] - x[p,t]) + sin(a[p,t]) * (y[p,t+1] - y[p,t])) / v0[p,t];
+        - (aheadx[p,t] * (x[p,t+1] - x[p,t]) + aheady[p,t] * (y[p,t+1] - y[p,t])) / v0[p,t];
 
 # `fewest-changes`: an aircraft stays on its plan in every cell, or pays once.
 
@@ -270,8 +279,19 @@ subject to change_none {(p,t) in COUNTED_CELLS}:
 subject to cut_clash {(p,q) in CLASHES}:
     sum {r in COUNTED: r = p or r = q} leaves[r] >= 1;
 
+# Ties. Slight, uneven prices on each direction pick one of many equally cheap answers.
+
+set TIED within CELLS;
+
+param east_price {TIED} >= 0;
+param west_price {TIED} >= 0;
+param north_price {TIED} >= 0;
+param south_price {TIED} >= 0;
+
 subject to surcharges: surcharge =
-      sum {(p,t) in LEVELS} level_price[p,t] * (up[p,t] + down[p,t])
+      sum {(p,t) in TIED} (east_price[p,t] * east[p,t] + west_price[p,t] * west[p,t]
+                      + north_price[p,t] * north[p,t] + south_price[p,t] * south[p,t])
+    + sum {(p,t) in LEVELS} level_price[p,t] * (up[p,t] + down[p,t])
     + sum {(p,t) in ENDS} lag_price[p,t] * behind[p,t]
     + sum {(p,t) in BURNS} fuel_price[p,t] * waste[p,t]
     + sum {p in COUNTED} change_price[p] * changed[p];

@@ -131,7 +131,7 @@ class Airspace:
                 self.give_up(conflict)
 
     def _optimise(self, problem: Problem, whole: bool) -> Outcome:
-        patience_s = PATIENCE * self._session.remaining_s
+        patience_s = PATIENCE * self._session.remaining_s if self.options.replan_nodes else np.inf
         if whole:  # the other objectives need time for a second solve, to bound them
             alone = problem.scenario.objective == "deviation"
             patience_s = np.inf if alone else self._session.remaining_s / 2

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from harness.engines.choice import versions
 from harness.engines.job import ENGINES, SOLVERS
-from harness.engines.session import versions
 from harness.errors import SetupError
 from harness.options import FORMULATIONS
 from harness.runner import solve

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import fcntl
 import os
 import signal
 import threading
 import uuid
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import IO
 
 from harness.errors import InputError
 
@@ -37,6 +39,17 @@ def write_files(contents: Mapping[Path, str | bytes]) -> None:
         for draft in drafts.values():
             with contextlib.suppress(OSError):
                 draft.unlink()
+
+
+@contextlib.contextmanager
+def locked(path: Path, refusal: str) -> Iterator[IO[bytes]]:
+    """The file, open to read and append, for this process alone."""
+    with path.open("a+b") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(refusal) from None
+        yield file
 
 
 def require_writable(folder: Path) -> None:

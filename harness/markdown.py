@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -22,8 +23,21 @@ def number(value: object, digits: int = 3) -> str:
     return f"{value:.{min(digits - 1 - math.floor(math.log10(abs(value))), 4)}f}"
 
 
+def in_words(items: list[str]) -> str:
+    """Such as `a, b and c`."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def heading(column: object) -> str:
+    """A column's name in words: `median_runtime_s` is `median runtime (s)`."""
+    words = (
+        str(column).replace("objective_nm", "objective value_nm").replace("p90", "90th-percentile")
+    )
+    return re.sub(r"_s$", " (s)", re.sub(r"_nm$", " (n.m.)", words)).replace("_", " ")
+
+
 def table(frame: pd.DataFrame) -> str:
-    rows = [[str(name) for name in frame.columns]]
+    rows = [[heading(name) for name in frame.columns]]
     rows += [[number(cell) for cell in row] for row in frame.itertuples(index=False)]
     widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
     rows.insert(1, ["-" * width for width in widths])

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import os
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from harness.engines.job import ENGINES, SOLVERS
 from harness.errors import InputError, require_choice, require_number
@@ -19,6 +22,19 @@ def cores() -> int:
     return len(usable) if usable else os.cpu_count() or 1
 
 
+def _as_text(options: object) -> dict[str, str]:
+    if not isinstance(options, Mapping):
+        raise InputError("solver_options must be a table of KEY = VALUE", key="solver_options")
+    texts = {
+        str(key): str(value).lower() if isinstance(value, bool) else str(value)
+        for key, value in options.items()
+    }
+    for key, value in texts.items():
+        if not (re.fullmatch(r"\w[\w:.]*", key) and re.fullmatch(r"[^'\"\n]+", value)):
+            raise InputError(f"the solver option {key}={value} is not KEY=VALUE", "solver_options")
+    return texts
+
+
 @dataclass(frozen=True)
 class Options:
     engine: str = "auto"
@@ -28,6 +44,8 @@ class Options:
     gap: float = 1e-6  # relative; within it, an answer is optimal
     jobs: int = field(default_factory=lambda: min(cores(), 8))
     keep_data: Path | None = None  # a folder for each trajectory.dat
+    solver_options: Mapping[str, Any] = field(default_factory=dict)  # in the solver's own words
+    break_ties: bool = False  # among equally cheap answers, by a rule and not by the solver
 
     window: int | str = 10  # the radius w, in steps, or "auto"
     filter: str = "distance"
@@ -39,7 +57,7 @@ class Options:
 
     def __post_init__(self) -> None:
         require_choice("engine", self.engine, ("auto", *ENGINES))
-        require_choice("solver", self.solver, SOLVERS)
+        require_choice("solver", self.solver, ("auto", *SOLVERS))
         require_choice("formulation", self.formulation, FORMULATIONS)
         require_number("time_limit_s", self.time_limit_s, 0.001, 1e7)
         require_number("gap", self.gap, 0, 0.5)
@@ -52,7 +70,9 @@ class Options:
             require_choice("order", self.order, ORDERS)
         require_number("order_seed", self.order_seed, 0, 2**63, whole=True)
         require_number("replan_nodes", self.replan_nodes, 0, whole=True)
-        if not isinstance(self.strict_window, bool):
-            raise InputError("strict_window must be true or false", key="strict_window")
+        for name in ("strict_window", "break_ties"):
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"{name} must be true or false", key=name)
+        object.__setattr__(self, "solver_options", _as_text(self.solver_options))
         if self.strict_window and self.window == "auto":
             raise InputError("--strict-window forbids the widening that --window auto asks for")

@@ -28,6 +28,7 @@ from harness.tracks import DECIMALS
 from harness.verifier import Loss
 
 OPTIONS = [f.name for f in fields(Options)]
+ROUNDING = 1e-4  # in the objective's unit: a bound this near the answer leaves no gap
 
 
 def solve(
@@ -79,7 +80,7 @@ def _result(
     tracks = scenario.plan.at(sky.problem.current.round(DECIMALS))
     verdict = verifier.check(scenario, tracks)
     if len(verdict.violations) > len(verdict.conflicts) and not timed_out:
-        raise SetupError(f"the verifier rejects {options.solver}'s answer: {verdict.violations[0]}")
+        raise SetupError(f"the verifier rejects {session.solver}'s answer: {verdict.violations[0]}")
 
     value = float(objective.value(tracks.points).sum()) if verdict.ok else None
     bound = gap = None
@@ -88,13 +89,10 @@ def _result(
     status: Status = "infeasible" if sky.inseparable else "time_limit" if timed_out else "deadlock"
     if value is not None:
         status = "feasible"
-        if bound is not None and sky.proof:
+        if bound is not None:
             bound = min(bound, value)
-            gap = (value - bound) / value if value > 1e-4 else 0.0
-            closed = (
-                scenario.objective == "deviation" or value - bound <= options.gap * value + 1e-3
-            )
-            status = "optimal" if sky.proof.status == "optimal" and closed else "feasible"
+            gap = 0.0 if value - bound <= ROUNDING else (value - bound) / value
+            status = "optimal" if gap <= options.gap else "feasible"
     is_plain = scenario.objective == "deviation" and not scenario.rules.level_changes
     return Result(
         scenario=scenario,
@@ -117,7 +115,7 @@ def _result(
         solves=session.solves,
         seconds=dict(session.seconds),
         engine=session.engine,
-        solver=options.solver,
+        solver=session.solver,
         formulation=options.formulation,
         options={
             key: value.item() if isinstance(value, np.generic) else value

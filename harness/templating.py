@@ -1,11 +1,15 @@
 """The Jinja2 templates in templates/."""
 
+import re
 from functools import cache
 from typing import Any
 
 import jinja2
 
 from harness import assets, markdown
+
+# A number under 1e-9 is a zero that rounding has spoilt: see the head of trajectory.mod.
+_DUST = re.compile(r"(?<= )\S+e-[1-9]\d+")
 
 
 @cache
@@ -24,4 +28,4 @@ def template(name: str) -> jinja2.Template:
 def _lines(rows: list[tuple[Any, ...]]) -> str:
     """Rows of numbers for AMPL. Anything else fails, so no text can reach it."""
     line = "  " + " ".join(["%.13g"] * len(rows[0]))
-    return "\n".join([line % row for row in rows])
+    return _DUST.sub("0", "\n".join([line % row for row in rows]))

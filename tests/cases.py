@@ -1,16 +1,22 @@
 """Traffic small enough to reason about by hand."""
 
+import signal
 import subprocess
 import sys
+import time
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import harness
 from harness import assets
 from harness.scenario import Scenario
 from harness.tracks import Tracks
 
+DATA = Path(__file__).parent / "data"
 REFERENCE = assets.EXPERIMENTS / "reference"
 OPTIMA = pd.read_csv(REFERENCE / "optima.csv").set_index("file")
 STRATEGIES = ["centralized", "distributed", "time-window", "detection-radius", "combined"]
@@ -62,4 +68,53 @@ def command(*arguments):
 
 def started(*arguments):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    return subprocess.Popen(command(*arguments), text=True, **pipes)
+    # Under nohup, or in the background, Ctrl-C starts out ignored.
+    heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    return subprocess.Popen(command(*arguments), text=True, preexec_fn=heed_ctrl_c, **pipes)
+
+
+def eventually(condition, within_s=60):
+    deadline = time.monotonic() + within_s
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    return found
+
+
+def interrupted_at_an_answer(traffic, **options):
+    """The result of a solve that gets Ctrl-C as soon as it shows an answer."""
+    shown = []
+
+    def progress(text):
+        if text.startswith("best answer") and not shown:
+            shown.append(text)
+            signal.raise_signal(signal.SIGINT)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt) as interrupt:
+            harness.solve(traffic, progress=progress, time_limit_s=30, **options)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    return interrupt.value.result
+
+
+def made_up(ratios):
+    """Distributed runs at these multiples of the optimum; infinite ones are deadlocks."""
+    rows = [
+        {
+            "seed": seed,
+            "strategy": strategy,
+            "variant": strategy,
+            "status": status if cost < np.inf else "deadlock",
+        }
+        | dict.fromkeys(("objective_nm", "objective_value"), cost if cost < np.inf else np.nan)
+        for seed, ratio in enumerate(ratios)
+        for strategy, status, cost in (
+            ("centralized", "optimal", 10 + seed),
+            ("distributed", "feasible", (10 + seed) * ratio),
+        )
+    ]
+    return pd.DataFrame(rows).assign(
+        aircraft=10, conflicting_pairs=1, route_changes=2, widenings=0, runtime_s=1.0
+    )

@@ -1,17 +1,10 @@
 import json
-import os
 import signal
-import subprocess
-import sys
-import zipfile
-from pathlib import Path
 
-import pandas as pd
 import pytest
-from cases import REFERENCE, command, head_on, started
+from cases import REFERENCE, head_on, started
 
 import harness
-from harness import assets
 from harness.files import write_files
 
 SMALL = REFERENCE / "small2-0.csv"
@@ -53,6 +46,8 @@ def test_no_answer_is_status_1_and_still_written(minsep, tmp_path):
         (["solve", SMALL, "--window", "auto", "--strict-window"], "--strict-window forbids"),
         (["solve", SMALL, "--turn-rate", 2], "belongs to the real rules"),
         (["solve", SMALL, "--objective", "money"], "choose from deviation, time"),
+        (["solve", SMALL, "--solver-option", "fast"], "is not KEY=VALUE"),
+        (["solve", SMALL, "--solver-option", "fast=1"], "does not take fast=1"),
         (["solve", SMALL, "--from", "soon"], "is not a time"),
         (["study", "gone.toml"], "gone.toml: cannot read"),
         (["study", "table1"], "run it with `minsep reproduce`"),
@@ -111,50 +106,6 @@ def test_ctrl_c_returns_the_best_answer_so_far(tmp_path):
         started("solve", REFERENCE / "circle8.csv", "--out", tmp_path), "best answer"
     )
     assert status == 0 and "feasible" in out and harness.verify(tmp_path).ok
-
-
-def test_ctrl_c_leaves_earlier_results_whole(tmp_path):
-    (tmp_path / "table1.csv").write_text("earlier")
-    process = started("reproduce", "--out", tmp_path, "--formulation", "paper", "--time-limit", 2.5)
-    assert interrupted(process, "reproduce")[0] == 130
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
-
-
-def test_the_wheel_reproduces_the_paper_outside_the_checkout(tmp_path):
-    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
-    subprocess.run(build, cwd=assets.ROOT, check=True, capture_output=True)
-    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
-    elsewhere = {
-        "cwd": tmp_path,
-        "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")},
-        "text": True,
-    }
-    where = subprocess.check_output(
-        [sys.executable, "-c", "from harness import assets; print(assets.ROOT)"], **elsewhere
-    )
-    assert Path(where.strip()) == (tmp_path / "site" / "harness" / "data").resolve()
-    subprocess.run(
-        command("reproduce", "--engine", "embedded"), check=True, capture_output=True, **elsewhere
-    )
-
-    results = tmp_path / "results"
-    for name in ("table1.csv", "table2.csv", "time_window.csv"):
-        ours, theirs, committed = (
-            pd.read_csv(f / name) for f in (results, results / "published", assets.ROOT / "results")
-        )
-        assert list(ours) == list(theirs) and ours.iloc[:, 0].equals(theirs.iloc[:, 0])
-        # An optimum is the same everywhere. Another processor may break a tie in another way.
-        proven = ours.iloc[:, 0].astype(str).str.contains("-C|full")
-        assert ours["objective_nm"][proven].equals(committed["objective_nm"][proven])
-    runs = pd.read_csv(results / "runs.csv")
-    assert (runs.loc[runs["strategy"] == "centralized", "status"] == "optimal").all()
-    assert [harness.verify(folder).ok for folder in (results / "runs").iterdir()] == [True] * 14
-    assert len(list((results / "instances").iterdir())) == len(
-        json.loads((results / "record.json").read_text())["seeds"]
-    )
-    assert "conflicting pairs; the rule asks for" in (results / "skipped.csv").read_text()
-    assert "does not hold" in (results / "comparison.md").read_text()
-    assert 'id="claims-runtime-s"' in (results / "report.html").read_text()
 
 
 def test_the_public_api():

@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 import harness
-from harness.generator import generate_field
+from harness.generator import SPEEDS, generate_field
 from harness.study.experiment import conflicting_pairs
 
 
@@ -41,3 +41,16 @@ def test_a_thousand_aircraft_have_some_hundreds_of_conflicts():
 def test_impossible_fleets(aircraft, message):
     with pytest.raises(harness.InputError, match=message):
         harness.generate(aircraft)
+
+
+@pytest.mark.parametrize("starts", ["edge", "anywhere"])
+def test_the_other_readings_keep_the_routes_and_the_speed_limits(starts):
+    plans = {s: harness.generate(20, 1, speeds=s, starts=starts).plan for s in SPEEDS}
+    moves = {s: plan.moves()[plan.bounds[:-1], :2] for s, plan in plans.items()}
+    for own in moves.values():
+        assert 1.75 <= np.abs(own).sum(axis=1).min() <= np.abs(own).sum(axis=1).max() <= 2.500001
+        assert np.arctan2(*own.T) == pytest.approx(np.arctan2(*moves["uniform"].T), abs=1e-6)
+    assert np.abs(moves["midway"]).sum(axis=1) == pytest.approx(2.125)
+    assert np.hypot(*moves["straight-line"].T) == pytest.approx(1.76, abs=0.002)
+    first = plans["uniform"].points[plans["uniform"].bounds[:-1], :2]
+    assert np.isin(first, (0, 200)).any() == (starts == "edge")

@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import harness
-from harness.engines.session import Session, versions
+from harness.engines.choice import versions
+from harness.engines.session import Session
 from harness.generator import generate_field
 from harness.milp.problem import Problem
 from harness.rules import Rules

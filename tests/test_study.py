@@ -5,12 +5,12 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
-from cases import head_on, started
+from cases import head_on, made_up, started
 
 import harness
 from harness.options import Options
 from harness.runner import run
-from harness.study import claims, stability
+from harness.study import stability
 from harness.study.aggregates import aggregates, cost_ratios
 from harness.study.experiment import Task
 
@@ -127,6 +127,8 @@ def test_on_dask_with_a_worker_killed(tmp_path, minsep, expected):
         ("seeds = 4", "", "seeds is missing"),
         ("[8, 12]", "[8, -1]", "line 1: aircraft must be"),
         ("seeds = 4", 'seeds = 4\nsolver = "cplex"', "line 3: unknown solver 'cplex'"),
+        ("window =", "aircraft = 9\nwindow =", "line 7: a run's aircraft must be among [8, 12]"),
+        ("window =", 'speeds = "slow"\nwindow =', "line 7: unknown speeds 'slow'"),
     ],
 )
 def test_what_is_wrong_in_an_experiment_is_named(tmp_path, minsep, old, new, message):
@@ -134,43 +136,6 @@ def test_what_is_wrong_in_an_experiment_is_named(tmp_path, minsep, old, new, mes
     (tmp_path / "e.toml").write_text(EXPERIMENT.replace(old, new))
     ran = minsep(*arguments)
     assert ran.status == 2 and message in ran.err and not os.path.exists(tmp_path / "out")
-
-
-def made_up(ratios):
-    """Distributed runs at these multiples of the optimum; infinite ones are deadlocks."""
-    rows = [
-        {
-            "seed": seed,
-            "strategy": strategy,
-            "variant": strategy,
-            "status": status if cost < np.inf else "deadlock",
-        }
-        | dict.fromkeys(("objective_nm", "objective_value"), cost if cost < np.inf else np.nan)
-        for seed, ratio in enumerate(ratios)
-        for strategy, status, cost in (
-            ("centralized", "optimal", 10 + seed),
-            ("distributed", "feasible", (10 + seed) * ratio),
-        )
-    ]
-    return pd.DataFrame(rows).assign(
-        aircraft=10, conflicting_pairs=1, route_changes=2, widenings=0, runtime_s=1.0
-    )
-
-
-@pytest.mark.parametrize(
-    ("ratios", "verdict"),
-    [
-        (np.linspace(1.0, 1.25, 30), "holds"),
-        (np.linspace(1.4, 2.0, 30), "does not hold"),
-        (np.linspace(1.0, 1.6, 30), "cannot be told"),
-        ([1.1] * 3, "cannot be told"),
-        ([1.1] * 5 + [np.inf] * 25, "does not hold"),
-    ],
-)
-def test_verdicts_come_from_the_runs(ratios, verdict):
-    [found] = claims.verdicts(made_up(ratios), claims.CLAIMS[1]).to_dict("records")
-    assert (found["verdict"], found["instances"]) == (verdict, len(ratios))
-    assert found["ours"] == pytest.approx(np.median(ratios))
 
 
 def test_a_run_is_compared_with_the_optimum_of_its_own_settings():
@@ -188,8 +153,6 @@ def test_deadlocks_stay_in_the_denominators():
         0.25,
         1.75,
     )
-    # 10 and 16.5 are our two cheapest; the paper's 15.8 lies between them.
-    assert claims.percentiles(runs)["objective_nm"].tolist() == ["13.3 (100%)", "15.8 (25%)"]
 
 
 @pytest.mark.parametrize("strategy", ["centralized", "distributed", "time-window"])
@@ -217,24 +180,3 @@ def test_a_real_knock_on_change_is_counted(monkeypatch):
         ("a", 1, 0),
         ("b", 0, 0),
     }
-
-
-def test_the_published_cost_ratios_are_table_1s():
-    ratios = claims.published().dropna(subset="cost_ratio")
-    assert set(ratios["strategy"]) == {"distributed"}
-    assert ratios["cost_ratio"].tolist() == pytest.approx([15.8 / 13.3, 56.4 / 44.1, 92.8 / 76.5])
-
-
-@pytest.mark.parametrize(
-    ("variants", "chosen"),
-    [
-        ([f"detection-radius radius_nm={r}" for r in (7, 25, 50)], 1),
-        (["distributed order=listed", "distributed order=most-conflicts"], 1),
-        (["centralized level_changes=true", "centralized level_changes=false"], 1),
-        (["time-window window=auto", "time-window window=5"], 0),
-    ],
-)
-def test_published_numbers_meet_the_variant_nearest_to_the_paper(variants, chosen):
-    strategy = variants[0].split()[0]
-    runs = pd.DataFrame({"strategy": strategy, "variant": variants})
-    assert claims.as_in_paper(runs, strategy).index.tolist() == [chosen]

@@ -36,9 +36,16 @@ def parser() -> argparse.ArgumentParser:
             allow_abbrev=False,
         )
 
-    c = command("reproduce", "run the paper's experiments, and compare")
+    c = command("reproduce", "run the paper's experiments, and compare; run it again to resume")
     c.add_argument("--out", type=Path, default=Path("results"), metavar="DIR", help="(results)")
+    c.add_argument(
+        "--restart", action="store_true", default=False, help="discard an unfinished run in DIR"
+    )
     _solver_flags(c)
+
+    c = command("diff", "the tables beside the paper's, and the verdicts; or beside another run's")
+    c.add_argument("folder", type=Path, metavar="DIR", help="from minsep reproduce")
+    c.add_argument("other", type=Path, nargs="?", default=None, metavar="OTHER")
 
     c = command("generate", "write random traffic")
     c.add_argument("--aircraft", type=int, default=30, metavar="N", help="(30)")
@@ -191,8 +198,21 @@ def _strategy_flags(c: argparse.ArgumentParser) -> None:
 
 def _solver_flags(c: argparse.ArgumentParser) -> None:
     add = c.add_argument_group("solver").add_argument
-    add("--engine", choices=("auto", *ENGINES), help="(auto: AMPL if it starts and has the solver)")
-    add("--solver", choices=SOLVERS, help=f"({_DEFAULT.solver})")
+    add("--engine", choices=("auto", *ENGINES), help="(auto: AMPL if fully licensed)")
+    add("--solver", choices=(*SOLVERS, "auto"), help="(highs; auto: Gurobi if fully licensed)")
+    add(
+        "--solver-option",
+        dest="solver_options",
+        type=_key_and_value,
+        action="append",
+        metavar="KEY=VALUE",
+        help="passed to the solver; may be repeated",
+    )
+    add(
+        "--break-ties",
+        action=argparse.BooleanOptionalAction,
+        help="among equally cheap answers, by a rule that is the same for every solver",
+    )
     add("--formulation", choices=FORMULATIONS, help="(tight; paper is Figure 1 as printed)")
     add(
         "--time-limit",
@@ -202,7 +222,19 @@ def _solver_flags(c: argparse.ArgumentParser) -> None:
         help=f"of one whole run ({_DEFAULT.time_limit_s:g})",
     )
     add("--gap", type=float, help=f"relative, within which an answer is optimal ({_DEFAULT.gap:g})")
-    add("--jobs", type=int, metavar="N", help=f"solves at once ({_DEFAULT.jobs} here)")
+    add(
+        "--jobs",
+        type=int,
+        metavar="N",
+        help=f"cores to use ({_DEFAULT.jobs} here)",
+    )
+
+
+def _key_and_value(text: str) -> tuple[str, str]:
+    key, _, value = text.partition("=")
+    if not (key and value):
+        raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE")
+    return key, value
 
 
 def _window(text: str) -> Any:

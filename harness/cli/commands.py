@@ -36,6 +36,8 @@ def _given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
 
 def _options(arguments: Namespace) -> dict[str, Any]:
     options = _given(arguments, (f.name for f in fields(Options) if f.name != "keep_data"))
+    if "solver_options" in options:
+        options["solver_options"] = dict(options["solver_options"])
     Options(**options)  # fails now, not after reading the traffic
     return options
 
@@ -130,26 +132,44 @@ def verify(arguments: Namespace) -> int:
 
 
 def reproduce(arguments: Namespace) -> int:
-    from harness.paper import comparison, reproduce
+    from harness.paper import published, reproduce
     from harness.report import write_report
+    from harness.study.aggregates import solved
 
+    out = arguments.out
     with display.progress("reproduce") as progress:
-        found = reproduce.reproduce(arguments.out, _options(arguments), progress)
+        try:
+            found = reproduce.reproduce(out, _options(arguments), progress, arguments.restart)
+        except KeyboardInterrupt:
+            print(
+                f"The same command resumes; `minsep diff {out}` shows what is there.",
+                file=sys.stderr,
+            )
+            raise
         progress("drawing the report")
-        page = write_report(arguments.out)
+        page = write_report(out)
     for name, table in found.tables.items():
-        print(f"{name}\n{markdown.table(comparison.side_by_side(name, table))}\n")
-    results = list(found.results.values())
-    central = [result.status == "optimal" for result in results if result.strategy == "centralized"]
+        print(f"{published.TITLES[name]}\n{markdown.table(published.side_by_side(name, table))}\n")
+    rows = found.rows
+    central = rows.loc[rows["strategy"] == "centralized", "status"] == "optimal"
     print(
-        f"{sum(r.conflict_free for r in results)} of {len(results)} rows verified conflict-free, "
-        f"{sum(central)} of {len(central)} centralized rows proven optimal "
-        f"({results[0].engine} engine, {results[0].solver}, "
-        f"{results[0].formulation} formulation).\n"
+        f"{solved(rows).sum()} of {len(rows)} rows verified conflict-free, "
+        f"{central.sum()} of {len(central)} centralized rows proven optimal ({found.solved_by}).\n"
         "The paper's instances are unpublished, so rows cannot match to the digit.\n"
-        f"Its claims are weighed in {arguments.out / 'comparison.md'}; pictures are in {page}."
+        f"`minsep diff {out}` weighs its claims; pictures are in {page}."
     )
-    return int(not found.complete)
+    return int(not solved(rows).all())
+
+
+def diff(arguments: Namespace) -> int:
+    from harness.paper.diff import with_other, with_paper
+
+    if arguments.other is None:
+        print(with_paper(arguments.folder))
+        return 0
+    text, agree = with_other(arguments.folder, arguments.other)
+    print(text)
+    return int(not agree)
 
 
 def study(arguments: Namespace) -> int:

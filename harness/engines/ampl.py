@@ -3,26 +3,38 @@
 import contextlib
 import io
 import math
+import re
 import shutil
 import time
-from collections.abc import Iterator
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import amplpy
 
-from harness.engines.job import POSITIONS, Answer, Job, Stop, Values
+from harness.engines.job import (
+    LEAST_S,
+    POSITIONS,
+    Answer,
+    Job,
+    SendAhead,
+    Stop,
+    Values,
+    discard,
+    interrupted,
+)
 from harness.errors import SetupError
 
 # Each driver has its own keys, and an unknown one is an error.
 DRIVER_OPTIONS = {
-    "highs": "timelim={seconds} mipgap={gap} threads=1 bestbound=1",
-    "cbc": "timelim={seconds} ratioGap={gap} preprocess=off",  # see cbc.py
-    "gurobi": "timelim={seconds} mipgap={gap} threads=1 bestbound=1 intfocus=1",
+    "highs": "timelim={seconds} mipgap={gap} threads={threads} bestbound=1",
+    "cbc": "timelim={seconds} ratioGap={gap} preprocess={preprocess}",
+    "gurobi": "timelim={seconds} mipgap={gap} threads={threads} bestbound=1 intfocus=1",
 }
-SECONDS_PER_NODE = 0.03  # a limit on nodes becomes one on time, which all three drivers take
-PRESOLVE_VERDICTS = (99, 299)
+CBC_SECONDS_PER_NODE = 0.03  # under its driver, a limit on nodes becomes one on time
+PRESOLVE_EPS = 1e-7  # a miss that presolve forgives, as the solvers do; its own default is 0
+SOLVED_BY_PRESOLVE, REFUTED_BY_PRESOLVE = 99, 299
 OBJECTIVE = "deviation"
 
 _OR_EMBEDDED = "or use --engine embedded"
@@ -43,29 +55,41 @@ class Messages(amplpy.ErrorHandler):
     def error(self, exception: Any) -> None:
         self.texts.append(exception.get_message())
 
-    def warning(self, exception: Any) -> None:  # an undefined name is only a warning
-        self.texts.append(exception.get_message())
+    def warning(self, exception: Any) -> None:
+        """An undefined name is only a warning. Presolve's verdict comes as a number."""
+        if "presolve" not in exception.get_message():
+            self.texts.append(exception.get_message())
 
 
-@contextlib.contextmanager
-def _started() -> Iterator[Any]:
-    """A new AMPL for each solve: a used one keeps its starting values and presolve's verdict."""
+class Output(amplpy.OutputHandler):
+    """Keeps the last of what AMPL and its driver print, and passes all of it on to the log."""
+
+    def __init__(self) -> None:
+        self.last = ""
+
+    def output(self, kind: Any, msg: str) -> None:
+        self.last = (self.last + msg)[-1000:]
+        print(msg, end="", flush=True)
+
+
+@cache
+def _ampl() -> Any:
+    """One for the process, which ends with it: each start is a licence checkout."""
     try:
         with contextlib.redirect_stderr(io.StringIO()):  # its banner repeats the error
-            ampl = amplpy.AMPL()
+            return amplpy.AMPL()
     except (RuntimeError, SystemError) as error:
-        if "could not be started" not in str(error):
+        summary, _, cause = str(error).partition("Message from process thread:")
+        if "could not be started" not in summary or "licen" in cause.lower():
             raise _failure([str(error)]) from None
-        raise SetupError(f"AMPL could not be started. Run `make ampl`, {_OR_EMBEDDED}") from None
-    try:
-        yield ampl
-    finally:
-        ampl.close()
+        said = f". AMPL said: {' '.join(cause.split())}" if cause.strip() else ""
+        raise SetupError(
+            f"AMPL could not be started. Run `make ampl`, {_OR_EMBEDDED}{said}"
+        ) from None
 
 
 def probe(solver: str) -> dict[str, str]:
-    with _started() as ampl:
-        banner = str(ampl.get_option("version")).strip().splitlines()[0]
+    banner = str(_ampl().get_option("version")).strip().splitlines()[0]
     if not shutil.which(solver):  # importing amplpy has put its modules on the PATH
         raise SetupError(
             f"AMPL has no {solver} driver. Run `python -m amplpy.modules install {solver}`, "
@@ -74,38 +98,71 @@ def probe(solver: str) -> dict[str, str]:
     return {"amplpy": version("amplpy"), "ampl": banner}
 
 
-def solve(solver: str, model: Path, data: Path, job: Job) -> Answer:
-    started, messages = time.perf_counter(), Messages()
-    with _started() as ampl:
-        ampl.set_error_handler(messages)
-        for call, argument in ((ampl.read, model), (ampl.read_data, data), (ampl.eval, "check;")):
-            call(argument)
-            if messages.texts:
-                raise _failure(messages.texts)
-        translated = time.perf_counter()
-        limit = min(job.time_limit_s, (job.node_limit or math.inf) * SECONDS_PER_NODE)
-        options = DRIVER_OPTIONS[solver].format(seconds=f"{limit:.3f}", gap=f"{job.gap:g}")
-        output = ""
-        try:
-            output = ampl.solve(solver=solver, return_output=True, **{f"{solver}_options": options})
-        except (RuntimeError, SystemError, amplpy.AMPLException) as error:
-            messages.texts.append(str(error))  # presolve's verdict may come this way too
-        code = int(ampl.solve_result_num)
-        stop = _stop(code)
-        if stop is None or (messages.texts and code not in PRESOLVE_VERDICTS):
-            said = [*messages.texts, output or "", str(ampl.get_value("solve_message"))]
-            raise _failure([*said, f"(solve_result_num {code})"])
-        seconds = translated - started, time.perf_counter() - translated
-        if stop == "infeasible":
-            return Answer(stop, None, None, {}, *seconds)
-        bound = None if solver == "cbc" or code == 99 else _bound(ampl)
-        if stop == "stopped":  # the variables hold values, but no solution
-            return Answer(stop, None, bound, {}, *seconds)
-        objective = float(ampl.get_value(OBJECTIVE))
-        if stop == "optimal":  # a driver may report no bound, or 0, for a model that it solved
-            bound = max(bound or 0.0, objective * (1 - job.gap))
-        bound = None if bound is None else min(bound, objective)
-        return Answer(stop, objective, bound, _values(ampl), *seconds)
+def solve(
+    solver: str, model: Path, data: Path, job: Job, send_ahead: SendAhead = discard
+) -> Answer:
+    """A driver shows no answer until it has stopped, so nothing is sent ahead."""
+    started, ampl, messages, output = time.perf_counter(), _ampl(), Messages(), Output()
+    ampl.set_error_handler(messages)
+    ampl.set_output_handler(output)
+    _load(ampl, model, data, messages)
+    translate_s = time.perf_counter() - started
+    if interrupted.is_set():
+        return Answer("stopped", translate_s=translate_s)
+    options = _driver_options(solver, job, max(job.time_limit_s - translate_s, LEAST_S))
+    try:
+        ampl.solve(solver=solver, **{f"{solver}_options": options})
+    except (RuntimeError, SystemError, amplpy.AMPLException) as error:
+        messages.texts.append(str(error))  # presolve's verdict may come this way too
+    code = int(ampl.solve_result_num)
+    stop = _stop(code)
+    if stop is None and interrupted.is_set():
+        stop = "stopped"
+    elif stop is None or (messages.texts and code not in (SOLVED_BY_PRESOLVE, REFUTED_BY_PRESOLVE)):
+        said = [*messages.texts, output.last, str(ampl.get_value("solve_message"))]
+        raise _failure([*said, f"(solve_result_num {code})"])
+    seconds = translate_s, time.perf_counter() - started - translate_s
+    if stop == "infeasible":
+        return Answer(stop, None, None, {}, *seconds)
+    bound = None if solver == "cbc" or code == SOLVED_BY_PRESOLVE else _bound(ampl)
+    if stop == "stopped":  # the variables hold values, but no solution
+        return Answer(stop, None, bound, {}, *seconds)
+    objective = float(ampl.get_value(OBJECTIVE))
+    if stop == "optimal" and not bound:  # a driver may report none, or 0, for a model it solved
+        bound = objective * (1 - float(dict(job.options).get("ratioGap", job.gap)))
+    bound = None if bound is None else min(bound, objective)
+    return Answer(stop, objective, bound, _values(ampl), *seconds)
+
+
+def _load(ampl: Any, model: Path, data: Path, messages: Messages) -> None:
+    ampl.reset()  # or the last solve's values, and presolve's verdict, would carry over
+    ampl.set_option("presolve_eps", PRESOLVE_EPS)
+    for call, argument in (
+        (ampl.read, model),
+        (ampl.read_data, data),
+        (ampl.eval, "check;"),
+        (ampl.get_value, "_ncons"),  # generates the model now, so that its time can be deducted
+    ):
+        call(argument)
+        if messages.texts:
+            raise _failure(messages.texts)
+
+
+def _driver_options(solver: str, job: Job, seconds: float) -> str:
+    if job.node_limit is not None and solver == "cbc":
+        seconds = min(seconds, job.node_limit * CBC_SECONDS_PER_NODE)
+    ours = DRIVER_OPTIONS[solver].format(
+        seconds=f"{seconds:.3f}",
+        gap=f"{job.gap:g}",
+        threads=job.threads,
+        preprocess=job.cbc_preprocess,
+    )
+    if job.node_limit is not None and solver != "cbc":
+        ours += f" nodelim={job.milp_nodes}"
+    if job.watched:
+        ours += " outlev=1"
+    theirs = [f"{k}='{v}'" if re.search(r"\s", v) else f"{k}={v}" for k, v in job.options]
+    return " ".join([ours, *theirs])  # of two values, a driver takes the later
 
 
 def _stop(code: int) -> Stop | None:
@@ -114,9 +171,9 @@ def _stop(code: int) -> Stop | None:
         return "optimal"
     if 100 <= code < 200 or 400 <= code < 450:  # `solved?` is no proof, and is checked anyway
         return "feasible"
-    if 200 <= code < 300:
+    if 200 <= code < 300 or 450 <= code < 470:  # the latter "or unbounded": no cost is negative
         return "infeasible"
-    return "stopped" if 450 <= code < 500 else None
+    return "stopped" if 470 <= code < 500 else None
 
 
 def _bound(ampl: Any) -> float | None:
@@ -128,13 +185,13 @@ def _bound(ampl: Any) -> float | None:
 
 
 def _values(ampl: Any) -> Values:
-    return {
-        name: {
-            index: float(value)
-            for index, value in ampl.get_variable(name).get_values().to_dict().items()
-        }
-        for name in POSITIONS
-    }
+    values: Values = {name: {} for name in POSITIONS}
+    for name in POSITIONS:
+        variable = ampl.get_variable(name)
+        if variable.num_instances():  # an empty frame may have no index, and no dict
+            found = variable.get_values().to_dict()
+            values[name] = {index: float(value) for index, value in found.items()}
+    return values
 
 
 def _failure(texts: list[str]) -> SetupError:

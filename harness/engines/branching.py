@@ -18,7 +18,7 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from harness.engines.job import Job, Solution
+from harness.engines.job import Job, Solution, interrupted
 from harness.engines.mathprog import Matrix
 
 TOLERANCE = 1e-6
@@ -176,7 +176,7 @@ def _solve(lp: highspy.Highs, ceiling: float, deadline: float) -> highspy.HighsM
     lp.setOptionValue("objective_bound", ceiling)
     for method in METHODS:
         seconds = deadline - time.monotonic()
-        if seconds <= 0:
+        if seconds <= 0 or interrupted.is_set():
             return Status.kTimeLimit
         for name, value in method.items():
             lp.setOptionValue(name, value)

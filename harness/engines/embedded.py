@@ -2,14 +2,25 @@
 
 import importlib
 import time
+from collections.abc import Iterable
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 
-from harness.engines.job import POSITIONS, Answer, Job, Values
-from harness.engines.mathprog import translate
+from harness.engines.job import (
+    LEAST_S,
+    POSITIONS,
+    Answer,
+    Job,
+    SendAhead,
+    Solution,
+    Values,
+    discard,
+    interrupted,
+)
+from harness.engines.mathprog import Matrix, translate
 from harness.errors import SetupError
 
 _PACKAGES = {"highs": "highspy", "cbc": "cylp", "gurobi": "gurobipy"}
@@ -29,19 +40,32 @@ def probe(solver: str) -> dict[str, str]:
     return {name: version(name) for name in ("swiglpk", package)}
 
 
-def solve(solver: str, model: Path, data: Path, job: Job) -> Answer:
+def solve(
+    solver: str, model: Path, data: Path, job: Job, send_ahead: SendAhead = discard
+) -> Answer:
     started = time.perf_counter()
     matrix = translate(model, data)
-    translated = time.perf_counter()
-    stop, columns, bound = importlib.import_module(f"harness.engines.{solver}").solve(
-        matrix, replace(job, time_limit_s=max(job.time_limit_s - (translated - started), 0.01))
-    )
-    seconds = translated - started, time.perf_counter() - translated
-    if columns is None:
-        return Answer(stop, None, bound, {}, *seconds)
+    translate_s = time.perf_counter() - started
+
+    def answer(solution: Solution) -> Answer:
+        stop, columns, bound = solution
+        seconds = translate_s, time.perf_counter() - started - translate_s
+        if columns is None:
+            return Answer(stop, None, bound, {}, *seconds)
+        objective = float(np.dot(matrix.cost, columns))
+        return Answer(stop, objective, bound, _positions(matrix, columns), *seconds)
+
+    if interrupted.is_set():
+        return answer(Solution("stopped"))
+    job = replace(job, time_limit_s=max(job.time_limit_s - translate_s, LEAST_S))
+    module = importlib.import_module(f"harness.engines.{solver}")
+    return answer(module.solve(matrix, job, lambda solution: send_ahead(answer(solution))))
+
+
+def _positions(matrix: Matrix, columns: Iterable[float]) -> Values:
     values: Values = {name: {} for name in POSITIONS}
     for column, value in zip(matrix.names, columns, strict=True):
         name, _, subscripts = column.partition("[")
         if name in values:
             values[name][tuple(map(int, subscripts[:-1].split(",")))] = float(value)
-    return Answer(stop, float(np.dot(matrix.cost, columns)), bound, values, *seconds)
+    return values

@@ -1,23 +1,24 @@
 """HiGHS, through highspy, on the translated matrix."""
 
+from typing import Any
+
 import highspy
 import numpy as np
 
 from harness.engines import branching
-from harness.engines.job import Job, Solution
+from harness.engines.job import Job, SendAhead, Solution, discard, interrupted
 from harness.engines.mathprog import Matrix
 from harness.errors import SetupError
 
 Status = highspy.HighsModelStatus
+_LIMITS = (Status.kTimeLimit, Status.kInterrupt, Status.kSolutionLimit, Status.kIterationLimit)
 
 
-def solve(matrix: Matrix, job: Job) -> Solution:
+def solve(matrix: Matrix, job: Job, send_ahead: SendAhead = discard) -> Solution:
     """A tight piece goes to `branching`; anything else to HiGHS's own MILP solver."""
     choices = branching.Choices.of(matrix) if job.node_limit is not None else None
     integer = matrix.integer & (choices is None)
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("threads", 1)
+    highs = _configured(job)
     highs.passModel(
         len(matrix.cost), len(matrix.row_lower), len(matrix.value),
         int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0,
@@ -27,8 +28,12 @@ def solve(matrix: Matrix, job: Job) -> Solution:
     if choices is not None:
         return branching.search(highs, choices, job)
 
-    highs.setOptionValue("mip_rel_gap", float(job.gap))
-    highs.setOptionValue("time_limit", float(job.time_limit_s))
+    def on_answer(event: Any) -> None:  # HiGHS may overrun its limit, deep in a heuristic
+        found = event.data_out
+        send_ahead(Solution("feasible", np.array(found.mip_solution), found.mip_dual_bound))
+
+    highs.cbMipImprovingSolution.subscribe(on_answer)
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(interrupted.is_set()))
     highs.run()
     status, info = highs.getModelStatus(), highs.getInfo()
     bound = info.mip_dual_bound if integer.any() else None
@@ -36,8 +41,25 @@ def solve(matrix: Matrix, job: Job) -> Solution:
         return Solution("optimal", highs.getSolution().col_value, bound)
     if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):  # no cost is negative
         return Solution("infeasible")
-    if status != Status.kTimeLimit:
+    if status not in _LIMITS:
         raise SetupError(f"HiGHS failed: {highs.modelStatusToString(status)}")
     if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
         return Solution("feasible", highs.getSolution().col_value, bound)
     return Solution("stopped", bound=bound)
+
+
+def _configured(job: Job) -> highspy.Highs:
+    highspy.Highs.resetGlobalScheduler(True)  # or the first solve's threads would be for ever
+    highs = highspy.Highs()
+    settings = {
+        "output_flag": job.watched,
+        "threads": job.threads,
+        "parallel": "on" if job.threads > 1 else "off",
+        "mip_rel_gap": float(job.gap),
+        "mip_abs_gap": 1e-7,
+        "time_limit": float(job.time_limit_s),
+    }
+    for name, value in (settings | dict(job.options)).items():
+        if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            raise SetupError(f"--solver-option: HiGHS does not take {name}={value}")
+    return highs

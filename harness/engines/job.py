@@ -1,5 +1,7 @@
 """The narrow boundary between the model and whatever solves it."""
 
+import threading
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
@@ -14,6 +16,10 @@ Values = dict[str, dict[tuple[int, ...], float]]
 POSITIONS = ("x", "y", "up", "down")
 # A node limit counts the nodes of `branching`. A general MILP solver needs this many for each.
 MILP_NODES = 30
+LEAST_S = 0.01  # that a solver is given, however late it starts
+
+# Set in a worker when its solver is to stop, and hand over what it has.
+interrupted = threading.Event()
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,18 @@ class Job:
     gap: float
     node_limit: int | None = None  # unlike seconds, it stops at the same place every time
     time_limit_s: float = field(default=1e6, compare=False)
+    threads: int = 1
+    options: tuple[tuple[str, str], ...] = ()  # the user's own, which override ours
+    watched: bool = False  # the solver keeps a log, for the caller to follow
+
+    @property
+    def cbc_preprocess(self) -> str:
+        """It cuts off optima of the printed model. A long tight proof does not end without it."""
+        return "sos" if self.node_limit is None and not self.watched else "off"
+
+    @property
+    def milp_nodes(self) -> int | None:
+        return None if self.node_limit is None else min(self.node_limit * MILP_NODES, 2**31 - 1)
 
 
 @dataclass(frozen=True)
@@ -40,9 +58,22 @@ class Answer:
             object.__setattr__(self, "bound", self.objective)
 
 
+class Interim(NamedTuple):
+    """An answer sent ahead, in case its solver has to be killed."""
+
+    answer: Answer
+
+
 class Solution(NamedTuple):
     """What a solver makes of a matrix."""
 
     stop: Stop
     columns: Any = None  # a value for each column, if a solution was found
     bound: float | None = None
+
+
+SendAhead = Callable[[Any], None]
+
+
+def discard(_: object) -> None:
+    """For a caller who will wait for the end."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 import atexit
 import contextlib
 import os
-import pickle
 import select
 import shutil
 import signal
@@ -16,14 +15,23 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from harness.engines.job import Answer, Job
+from harness.engines.job import Answer, Interim, Job
+from harness.engines.logs import Log
+from harness.engines.wire import receive, send
 from harness.errors import SetupError
 
-GRACE_S = 1.5  # past its own time limit, before a solver is killed
+GRACE_S = 1.5  # for a solver to stop when asked, before it is killed
+HANDOVER_S = 60.0  # likewise, for one whose log shows an answer that it has not sent
 START_S = 120.0  # for a worker to load its engine
+# Waits for this process to end, however it does. A thread of the worker could not: amplpy
+# keeps Python's lock while it solves.
+_WATCHDOG = 'read _; kill -s KILL -- "-$1"; rm -rf "$2"'
+
+Show = Callable[[float | None, float], None]  # a solver's best answer so far, and its bound
 
 
 class Worker:
@@ -33,43 +41,73 @@ class Worker:
         self._versions: dict[str, str] | None = None
         # The worker must import what this process would, wherever it runs.
         path = os.pathsep.join([*filter(None, sys.path), str(Path(__file__).parents[2])])
+        module = "harness.engines.worker"
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "harness.engines.worker", engine, solver, self.folder],
+            [sys.executable, "-P", "-u", "-m", module, engine, solver, self.folder],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            bufsize=0,  # a reply that was read ahead would be hidden from `select`
             env=os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"},
             start_new_session=True,  # Ctrl-C is for the caller; a kill takes AMPL's children too
         )
+        self._watchdog = subprocess.Popen(
+            ["/bin/sh", "-c", _WATCHDOG, "watchdog", str(self.process.pid), self.folder],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            env={"PATH": os.defpath},
+            start_new_session=True,
+        )
+        _workers.add(self)
 
     def versions(self) -> dict[str, str]:
         """Wait until the engine is loaded."""
         if self._versions is None:
-            deadline = time.monotonic() + START_S
-            self._versions = self._receive(lambda: time.monotonic() > deadline)
+            self._versions = self._receive(START_S)
         if self._versions is None:
             raise SetupError(f"{self.solver} did not start within {START_S:g} s")
         return self._versions
 
-    def solve(self, job: Job, cancelled: Callable[[], bool]) -> Answer:
+    def solve(
+        self,
+        job: Job,
+        cancelled: Callable[[], bool] = lambda: False,
+        show: Show = lambda best, bound: None,
+        grace_s: float = GRACE_S,
+    ) -> Answer:
+        """The best that the solver has when it ends, runs out of time, or is cancelled."""
         assert self.process.stdin
         self.versions()
-        deadline = time.monotonic() + job.time_limit_s + GRACE_S
+        log = Log(Path(self.folder), self.solver) if job.watched else None
+        deadline = time.monotonic() + job.time_limit_s
         with contextlib.suppress(BrokenPipeError):  # reported by _receive
-            self.process.stdin.write(pickle.dumps(job))
-            self.process.stdin.flush()
-        return self._receive(lambda: cancelled() or time.monotonic() > deadline) or Answer(
-            "stopped"
-        )
-
-    def _receive(self, give_up: Callable[[], bool]) -> Any:
-        assert self.process.stdout
-        while not select.select([self.process.stdout], [], [], 0.05)[0]:
-            if give_up():
+            send(self.process.stdin, job)
+        answer, asked_to_stop = Answer("stopped"), False
+        while not isinstance(reply := self._receive(0.05), Answer):
+            if isinstance(reply, Interim):
+                answer = reply.answer
+            if log and log.follow():
+                show(log.best, log.bound)
+            if cancelled():
+                deadline = min(deadline, time.monotonic())
+            overdue_s = time.monotonic() - deadline
+            withheld = log is not None and log.best is not None and not answer.values
+            if overdue_s > (HANDOVER_S if withheld else grace_s):
+                answer = _with_logged_bound(answer, log)
                 self.kill()
-                return None
+                return answer
+            if not asked_to_stop and (cancelled() or overdue_s > grace_s / 3):
+                self._signal(signal.SIGINT)
+                asked_to_stop = True
+        return _with_logged_bound(reply, log)
+
+    def _receive(self, within_s: float) -> Any:
+        assert self.process.stdout
+        if not select.select([self.process.stdout], [], [], within_s)[0]:
+            return None
         try:
-            reply = pickle.load(self.process.stdout)
-        except (EOFError, pickle.UnpicklingError):
+            reply = receive(self.process.stdout)
+        except EOFError:
             self.kill()
             raise SetupError(
                 f"the process that runs {self.solver} died (status {self.process.returncode}); "
@@ -79,18 +117,35 @@ class Worker:
             raise reply
         return reply
 
-    def kill(self) -> None:
+    def _signal(self, number: int) -> None:
         if self.process.returncode is None:
             with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(self.process.pid, signal.SIGKILL)
-        self.process.wait()
-        for pipe in (self.process.stdin, self.process.stdout):
-            with contextlib.suppress(BrokenPipeError):
-                assert pipe
-                pipe.close()
+                os.killpg(self.process.pid, number)
+
+    def kill(self) -> None:
+        self._signal(signal.SIGKILL)
         shutil.rmtree(self.folder, ignore_errors=True)
+        self._watchdog.kill()
+        self._watchdog.wait()
+        self.process.wait()
+        self.let_go()
+        _workers.discard(self)
+
+    def let_go(self) -> None:
+        for pipe in (self.process.stdin, self.process.stdout, self._watchdog.stdin):
+            assert pipe
+            pipe.close()
 
 
+def _with_logged_bound(answer: Answer, log: Log | None) -> Answer:
+    """A killed solver leaves no bound but that, and nor does AMPL's driver for CBC."""
+    if log is None or answer.stop not in ("feasible", "stopped"):
+        return answer
+    log.follow()
+    return replace(answer, bound=max(answer.bound or 0.0, log.safe_bound))
+
+
+_workers: set[Worker] = set()
 _idle: dict[tuple[str, str], list[Worker]] = defaultdict(list)
 _lock = threading.Lock()
 
@@ -128,5 +183,12 @@ def shut_down() -> None:
                 idle.pop().kill()
 
 
-# A forked child must not talk to its parent's workers.
-os.register_at_fork(after_in_child=_idle.clear)
+def _disown() -> None:
+    """A forked child must neither talk to its parent's workers nor keep them alive."""
+    for worker in _workers:
+        worker.let_go()
+    _workers.clear()
+    _idle.clear()
+
+
+os.register_at_fork(after_in_child=_disown)

@@ -2,26 +2,28 @@
 
 from __future__ import annotations
 
-import importlib.util
-import shutil
+import copy
 import threading
 import time
+import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-from harness.engines import pool
+from harness.engines import choice, pool
 from harness.engines.job import Answer, Job
-from harness.errors import SetupError
+from harness.errors import InputWarning, SetupError
 from harness.options import Options
 
 Item = TypeVar("Item")
 Found = TypeVar("Found")
 
 LEAST_SHARE_S = 0.25
+GAP_SHARE = 0.9  # of --gap, for the solver: the rest is room for rounding
+OVERTIME_S = 5.0
 
 
 class Session:
@@ -32,8 +34,8 @@ class Session:
         self.cancelled = False  # by Ctrl-C, or by an error in another thread
         self.solves = 0
         self.seconds: Counter[str] = Counter()
-        self.engine = start_workers(options)
-        self.versions = versions(self.engine, options.solver)
+        self.engine, self.solver = start_workers(options)
+        self.versions = choice.versions(self.engine, self.solver)
         self.seconds.update({"startup": time.monotonic() - started})
         self._answers: dict[Job, Answer] = {}
         self._cores = threading.Semaphore(options.jobs)
@@ -47,8 +49,9 @@ class Session:
     def expired(self) -> bool:
         return self.remaining_s == 0
 
-    def report(self, cost: float, bound: float) -> None:
-        self.progress(f"best answer {cost:.2f}, bound {bound:.2f}")
+    def report(self, cost: float | None, bound: float) -> None:
+        answer = "no answer yet" if cost is None else f"best answer {cost:.2f}"
+        self.progress(f"{answer}, bound {bound:.2f}")
 
     def map(self, work: Callable[[Item], Found], items: Sequence[Item]) -> list[Found]:
         if self.options.jobs == 1 or len(items) < 2:
@@ -62,9 +65,17 @@ class Session:
                 raise
 
     def solve(
-        self, write_data: Callable[[], str], nodes: int | None = None, time_share: float = 1.0
+        self,
+        write_data: Callable[[], str],
+        nodes: int | None = None,
+        time_share: float = 1.0,
+        gap_share: float = GAP_SHARE,
+        watched: bool = False,
     ) -> Answer:
-        """Solve within `nodes`, which only a tight piece has, and a share of the time left."""
+        """Solve within `nodes`, which only a tight piece has, and a share of the time left.
+
+        A watched solve is a long one: it has all the cores, and reports as it goes.
+        """
         if self.expired:
             return Answer("stopped")
         started = time.thread_time()
@@ -72,13 +83,19 @@ class Session:
         rendering_s = time.thread_time() - started
         with self._cores:
             left_s = self.remaining_s
-            limit = min(left_s, max(left_s * time_share, LEAST_SHARE_S))
-            job = Job(data, self.options.gap, nodes, limit)
-            if job in self._answers or not limit:
+            job = Job(
+                data,
+                gap=self.options.gap * gap_share,
+                node_limit=nodes,
+                time_limit_s=min(left_s, max(left_s * time_share, LEAST_SHARE_S)),
+                threads=self.options.jobs if watched else 1,
+                options=tuple(self.options.solver_options.items()),
+                watched=watched,
+            )
+            if job in self._answers or not left_s:
                 return self._answers.get(job, Answer("stopped"))
             self._keep(data)
-            with pool.borrow(self.engine, self.options.solver) as worker:
-                answer = worker.solve(job, lambda: self.cancelled)
+            answer = self._on_a_worker(job)
         with self._lock:
             self.seconds.update(
                 {
@@ -93,6 +110,29 @@ class Session:
                 self._answers[job] = answer
         return answer
 
+    def in_overtime(self) -> Session:
+        """For the small solves that make an answer legal, when time ran out as it was found."""
+        overtime = copy.copy(self)
+        overtime.cancelled, overtime.deadline = False, time.monotonic() + OVERTIME_S
+        return overtime
+
+    def _on_a_worker(self, job: Job) -> Answer:
+        """Under `auto`, whatever AMPL fails at is left to the embedded engine."""
+        engine = self.engine
+        try:
+            with pool.borrow(engine, self.solver) as worker:
+                return worker.solve(job, lambda: self.cancelled, self.report)
+        except SetupError as error:
+            chosen_for_them = engine == "ampl" and self.options.engine == "auto"
+            if not (chosen_for_them and choice.is_installed("embedded", self.solver)):
+                raise
+            if self.engine == "ampl":
+                self.engine = "embedded"
+                self.versions = self.versions | choice.versions("embedded", self.solver)
+                text = f"going on with the embedded engine, because {error}"
+                warnings.warn(text, InputWarning, stacklevel=2)
+        return self._on_a_worker(replace(job, time_limit_s=min(job.time_limit_s, self.remaining_s)))
+
     def _keep(self, data: str) -> None:
         with self._lock:
             self.solves += 1
@@ -103,29 +143,8 @@ class Session:
             (folder / "trajectory.dat").write_text(data, encoding="ascii")
 
 
-def start_workers(options: Options) -> str:
-    """Have the first workers loading, without waiting for them; returns their engine."""
-    engine = choose_engine(options.engine, options.solver)
-    pool.start(engine, options.solver, min(options.jobs, 2))
-    return engine
-
-
-def choose_engine(engine: str, solver: str) -> str:
-    """`auto` is AMPL if it starts and has the solver."""
-    if engine != "auto":
-        return engine
-    # Looking first saves loading amplpy, which takes longer than most solves.
-    if not (shutil.which("ampl") or importlib.util.find_spec("ampl_module_base")):
-        return "embedded"
-    try:
-        versions("ampl", solver)
-    except SetupError:
-        return "embedded"
-    return "ampl"
-
-
-@cache
-def versions(engine: str, solver: str) -> dict[str, str]:
-    """Raises SetupError, saying what to do, if the engine or the solver is missing."""
-    with pool.borrow(engine, solver) as worker:
-        return worker.versions()
+def start_workers(options: Options) -> tuple[str, str]:
+    """Have the first workers loading, without waiting; returns their engine and solver."""
+    engine, solver = choice.choose(options.engine, options.solver)
+    pool.start(engine, solver, min(options.jobs, 2))
+    return engine, solver

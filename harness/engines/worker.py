@@ -1,65 +1,66 @@
 """A process that solves jobs, one after another: started by `pool`.
 
-Solves run apart from the caller because GLPK aborts on internal errors, and amplpy and CBC
-cannot be interrupted. Jobs arrive pickled on standard input; replies leave on standard output.
+Solves run apart from the caller because GLPK aborts on internal errors, and a solver may
+overrun its time. Jobs arrive pickled on standard input; replies leave on standard output.
 """
 
+import contextlib
 import importlib
 import os
-import pickle
-import shutil
 import signal
 import sys
-import threading
-import time
+from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from types import ModuleType
 
 from harness import assets
+from harness.engines.job import Answer, Interim, Job, SendAhead, interrupted
+from harness.engines.logs import LOG
+from harness.engines.wire import receive, send
 from harness.errors import SetupError
 
 
 def serve(engine_name: str, solver: str, folder: Path) -> None:
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # solvers print, whatever they are told
-    threading.Thread(target=_end_with_parent, args=(os.getppid(), folder), daemon=True).start()
+    reply = partial(send, os.fdopen(os.dup(1), "wb", buffering=0))
+    _print_to(os.devnull)
     try:
         engine = importlib.import_module(f"harness.engines.{engine_name}")
-        _reply(replies, engine.probe(solver))
+        reply(engine.probe(solver))
     except (SetupError, ImportError) as error:
-        _reply(replies, SetupError(str(error)))
+        reply(SetupError(str(error)))
         return
-    data = folder / "trajectory.dat"
     while True:
-        try:
-            job = pickle.load(sys.stdin.buffer)
-        except EOFError:
-            return
-        try:
-            data.write_text(job.data, encoding="ascii")
-            _reply(replies, engine.solve(solver, assets.MODEL, data, job))
-        except Exception as error:  # as text: AMPL's exceptions do not survive pickling
-            known = isinstance(error, SetupError)
-            _reply(replies, SetupError(str(error) if known else f"{solver} failed: {error!r}"))
+        job = receive(sys.stdin.buffer)
+        reply(_solve(engine, solver, folder, job, lambda answer: reply(Interim(answer))))
 
 
-def _reply(replies: BinaryIO, message: object) -> None:
-    pickle.dump(message, replies)
-    replies.flush()
+def _solve(
+    engine: ModuleType, solver: str, folder: Path, job: Job, send_ahead: SendAhead
+) -> Answer | SetupError:
+    interrupted.clear()
+    # For each job, since CBC and Gurobi put in handlers of their own.
+    signal.signal(signal.SIGINT, lambda *_: interrupted.set())
+    signal.siginterrupt(signal.SIGINT, False)
+    try:
+        _print_to(folder / LOG if job.watched else os.devnull)
+        data = folder / "trajectory.dat"
+        data.write_text(job.data, encoding="ascii")
+        answer: Answer = engine.solve(solver, assets.MODEL, data, job, send_ahead)
+    except SetupError as error:
+        return error
+    except Exception as error:  # as text: AMPL's exceptions do not survive pickling
+        return SetupError(f"{solver} failed: {error!r}")
+    return answer
 
 
-def _end_with_parent(parent: int, folder: Path) -> None:
-    """If the caller is killed, do not solve on for nobody."""
-    while os.getppid() == parent:
-        time.sleep(0.5)
-    shutil.rmtree(folder, ignore_errors=True)
-    os.killpg(0, signal.SIGKILL)
+def _print_to(path: Path | str) -> None:
+    """Solvers print, whatever they are told."""
+    with open(path, "ab") as file:
+        os.dup2(file.fileno(), 1)
 
 
 if __name__ == "__main__":
-    folder = Path(sys.argv[3])
-    os.environ["TMPDIR"] = str(folder)  # whatever an engine leaves goes with the folder
-    try:
-        serve(sys.argv[1], sys.argv[2], folder)
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+    os.environ["TMPDIR"] = sys.argv[3]  # whatever an engine leaves goes with the folder
+    signal.signal(signal.SIGINT, lambda *_: interrupted.set())
+    with contextlib.suppress(EOFError, BrokenPipeError):  # nobody listens
+        serve(sys.argv[1], sys.argv[2], Path(sys.argv[3]))

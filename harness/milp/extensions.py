@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from harness import objectives
+from harness.envelope import unit
 from harness.milp.pieces import Piece
 from harness.milp.problem import Problem
 from harness.milp.tables import Tables, rows
@@ -12,16 +13,23 @@ from harness.tracks import STEP_S, Ints
 
 
 def add(
-    tables: Tables, problem: Problem, piece: Piece, cells: Ints, moves: Ints, tie_break: bool
+    tables: Tables,
+    problem: Problem,
+    piece: Piece,
+    cells: Ints,
+    moves: Ints,
+    planned: Ints,
+    tie_break: bool,
 ) -> None:
     """Without `tie_break`, deviation costs nothing and only the chosen objective counts."""
     scenario, price = problem.scenario, objectives.PRICE_NM[problem.scenario.objective]
     if not tie_break:
         tables["weight"] = rows(problem, cells, np.zeros(len(cells)))
     if scenario.rules.real or scenario.objective == "fuel":
-        tables["v0"] = rows(problem, moves, problem.envelope.v0[moves])
+        ahead = unit(problem.envelope.heading[planned]).T
+        tables["PLANNED"] = rows(problem, planned, problem.envelope.v0[planned], *ahead)
     if scenario.rules.real:
-        _real_rules(tables, problem, moves)
+        _real_rules(tables, problem, moves, planned)
     if scenario.rules.level_changes:
         _level_changes(tables, problem, cells, moves, tie_break)
     if scenario.weather:
@@ -34,9 +42,11 @@ def add(
         _changes(tables, problem, np.array(piece.cells), price)
 
 
-def _real_rules(tables: Tables, problem: Problem, moves: Ints) -> None:
+def _real_rules(tables: Tables, problem: Problem, moves: Ints, planned: Ints) -> None:
     tables["ROUND"] = rows(problem, moves)
-    turns = moves[np.isin(moves - 1, moves) | ~problem.plan.flies_on[moves - 1]]
+    entering = ~problem.plan.flies_on[planned - 1]
+    steered = np.isin(planned, moves) | np.isin(planned - 1, moves)
+    turns = planned[steered & (entering | np.isin(planned - 1, planned))]
     tables["TURNS"] = rows(problem, turns, problem.envelope.swerve[turns])
 
 
@@ -66,7 +76,9 @@ def _ends(tables: Tables, problem: Problem, cells: Ints, price: float) -> None:
     envelope, objective = problem.envelope, problem.objective
     ends = cells[problem.free[cells] & ~problem.plan.flies_on[cells]]
     per_nm = price * objective.weight[ends] * STEP_S / envelope.v0[ends]
-    tables["ENDS"] = rows(problem, ends, envelope.heading[ends], objective.most_lag(ends), per_nm)
+    tables["ENDS"] = rows(
+        problem, ends, *unit(envelope.heading[ends]).T, objective.most_lag(ends), per_nm
+    )
 
 
 def _fuel(tables: Tables, problem: Problem, moves: Ints, price: float) -> None:

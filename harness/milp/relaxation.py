@@ -19,7 +19,8 @@ from harness.engines.session import Session
 from harness.milp.encounter import Encounter
 from harness.milp.pieces import Pair, Piece, split
 from harness.milp.problem import Problem
-from harness.milp.tables import render
+from harness.milp.tables import positions, render
+from harness.milp.ties import solve_untied
 from harness.milp.tight import tight_tables
 from harness.rules import TOLERANCE_NM
 from harness.tracks import Floats, Ints
@@ -29,7 +30,7 @@ from harness.tracks import Floats, Ints
 SEPARATION_MARGIN = {"paper": 1, "real": 2}
 CELL_MARGIN = {"paper": 3, "real": 6}
 
-
+ALL_NODES = 2**40  # no limit, and the solver's own search
 TIME_SHARE = 1 / 3  # of the time left, for one piece, so that it cannot starve the rest
 CORNER_NM = 1.5  # a move that cuts a corner comes within this of the limit
 TOUCHING_NM = 0.5  # this near the limit, two aircraft are likely to bind each other
@@ -126,6 +127,14 @@ class Relaxation:
             self.require(conflict)
         self.include(np.flatnonzero((points != self.problem.base).any(axis=1)))
 
+    def widen(self, steps: int) -> None:
+        """Model more around all that is modelled, so that a long proof need not be repeated."""
+        plan = self.problem.plan
+        self.start_from(self.points)
+        for cell in np.flatnonzero(self.modelled).tolist():
+            t = plan.step[cell]
+            self.include(plan.cells(plan.aircraft[cell], t - steps, t + steps))
+
     def include(self, cells: Ints) -> None:
         plan = self.problem.plan
         if self.problem.scenario.objective == "fuel":  # the cheapest manoeuvres are the longest
@@ -181,12 +190,12 @@ class Relaxation:
         return answer.stop in ("feasible", "stopped") and tried < nodes
 
     def _solve(self, nodes: int, time_share: float, piece: Piece) -> Answer:
-        problem = self.problem
-        return self.session.solve(
-            lambda: render(problem, tight_tables(problem, piece, self._encounter, self.tie_break)),
-            nodes,
-            time_share,
-        )
+        problem, session = self.problem, self.session
+        tables = cache(partial(tight_tables, problem, piece, self._encounter, self.tie_break))
+        limit = None if nodes >= ALL_NODES else nodes
+        if session.options.break_ties and self.tie_break and not problem.guide:
+            return solve_untied(problem, np.array(piece.cells), tables, session, limit, time_share)
+        return session.solve(lambda: render(problem, tables()), limit, time_share)
 
     def _adopt(self, piece: Piece, answer: Answer, nodes: int) -> None:
         self._answers[piece] = answer, nodes
@@ -196,13 +205,3 @@ class Relaxation:
             self._bounds[cells[0]] = answer.bound
         if answer.values:
             self.points[cells] = positions(self.problem, cells, answer)
-
-
-def positions(problem: Problem, cells: Ints, answer: Answer) -> Floats:
-    plan, values = problem.plan, answer.values
-    keys = list(zip((plan.aircraft[cells] + 1).tolist(), plan.step[cells].tolist(), strict=True))
-    x, y = ([values[name][key] for key in keys] for name in "xy")
-    up, down = (np.array([values[name].get(key, 0.0) for key in keys]) for name in ("up", "down"))
-    points = np.column_stack([x, y, plan.points[cells, 2] + up - down])
-    # A cell that stays on plan does so exactly, whatever the solver's rounding.
-    return np.where(np.abs(points - plan.points[cells]) < 1e-9, plan.points[cells], points)

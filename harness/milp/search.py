@@ -18,8 +18,8 @@ from harness.milp import heuristics
 from harness.milp.incumbent import Incumbent
 from harness.milp.printed import printed_tables
 from harness.milp.problem import Outcome, Problem
-from harness.milp.relaxation import TIME_SHARE, Effort, Relaxation, is_knot, positions
-from harness.milp.tables import render
+from harness.milp.relaxation import ALL_NODES, TIME_SHARE, Effort, Relaxation, is_knot
+from harness.milp.tables import positions, render
 from harness.objectives import PRICE_NM
 from harness.tracks import Floats
 
@@ -27,6 +27,7 @@ FIRST_NODES = 300
 GROWTH = 8  # each pass allows this many times the nodes of the last
 EARLY_S = 1.5  # with no answer by then, the proof pauses until there is one
 WORTH_IMPROVING = 0.02  # the gap above which time goes to better answers as well as the proof
+WIDENING = 4  # steps
 IMPROVING = 4  # times as long as the last pass of the proof took, at most
 
 
@@ -42,6 +43,9 @@ def optimise(problem: Problem, session: Session, patience_s: float = np.inf) -> 
     while True:
         started = time.monotonic()
         relaxation.refine(effort)
+        refuted = relaxation.with_stop("infeasible") or relaxation.bound > best.cost + 1e-3
+        if refuted and best.points is not None:  # the solver has erred, so its bounds are void
+            return Outcome("feasible", best.points)
         if infeasible := relaxation.with_stop("infeasible"):
             pairs = (apart for piece in infeasible for apart in piece.apart)
             suspects = sorted(Conflict(steps[0], steps[-1], p, q) for p, q, steps in pairs)
@@ -60,6 +64,11 @@ def optimise(problem: Problem, session: Session, patience_s: float = np.inf) -> 
         elif session.expired:
             return Outcome("time_limit", bound=bound)
 
+        if _is_lone(problem) and not waiting and effort.nodes < ALL_NODES:
+            # A long zigzag: here the solvers' own cuts do better than more of our nodes.
+            relaxation.widen(WIDENING)
+            effort = replace(effort, nodes=ALL_NODES)
+            continue
         improvable = bound < (1 - WORTH_IMPROVING) * best.cost and not best.stale
         if improvable and not waiting:
             hard = [piece for piece in unproven if is_knot(piece) or effort.nodes > FIRST_NODES]
@@ -75,8 +84,12 @@ def optimise(problem: Problem, session: Session, patience_s: float = np.inf) -> 
         )
 
 
+def _is_lone(problem: Problem) -> bool:
+    return not np.ptp(problem.plan.aircraft[problem.free])
+
+
 def _first_effort(problem: Problem, session: Session) -> Effort:
-    if np.ptp(problem.plan.aircraft[problem.free]):  # knots wait until there is some answer
+    if not _is_lone(problem):  # knots wait until there is some answer
         return Effort(FIRST_NODES, knots=False, pause_at=time.monotonic() + EARLY_S)
     # Proving one aircraft's best zigzag can take minutes, so a replan of one among many
     # is content with an answer.
@@ -110,7 +123,7 @@ def objective_bound(problem: Problem, session: Session, outcome: Outcome) -> flo
 
 def _printed(problem: Problem, session: Session) -> Outcome:
     answer = session.solve(
-        lambda: render(problem, printed_tables(problem, lambda: session.expired))
+        lambda: render(problem, printed_tables(problem, lambda: session.expired)), watched=True
     )
     bound = max(answer.bound or 0.0, 0.0)
     if answer.stop == "infeasible":
@@ -119,11 +132,12 @@ def _printed(problem: Problem, session: Session) -> Outcome:
         return Outcome("time_limit", bound=bound)
     points, cells = problem.base.copy(), np.flatnonzero(problem.free)
     points[cells] = positions(problem, cells, answer)
-    if answer.stop == "optimal":
+    if answer.stop == "optimal" and not session.expired:
         return _finished(problem, session, points, bound)
     if problem.is_solved_by(points):
         return Outcome("feasible", points, bound)
-    return Outcome("time_limit", bound=bound)
+    settled = heuristics.settle(problem, points, session.in_overtime())
+    return Outcome("time_limit" if settled is None else "feasible", settled, bound)
 
 
 def _finished(problem: Problem, session: Session, points: Floats, bound: float) -> Outcome:

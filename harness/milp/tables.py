@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from harness.engines.job import Answer
 from harness.milp.problem import Problem
 from harness.templating import template
-from harness.tracks import Ints, Mask
+from harness.tracks import Floats, Ints, Mask
 
 Row = tuple[Any, ...]
 Tables = dict[str, list[Row]]
@@ -42,3 +43,13 @@ def figure1(problem: Problem, cells: Ints, moves: Ints, faces: Mask) -> Tables:
 def render(problem: Problem, tables: Tables) -> str:
     minsep, far = float(problem.scenario.rules.separation_nm), problem.envelope.farthest.max()
     return template("trajectory.dat.j2").render(tables=tables, minsep=minsep, far=math.ceil(far))
+
+
+def positions(problem: Problem, cells: Ints, answer: Answer) -> Floats:
+    plan, values = problem.plan, answer.values
+    keys = list(zip((plan.aircraft[cells] + 1).tolist(), plan.step[cells].tolist(), strict=True))
+    x, y = ([values[name][key] for key in keys] for name in "xy")
+    up, down = (np.array([values[name].get(key, 0.0) for key in keys]) for name in ("up", "down"))
+    points = np.column_stack([x, y, plan.points[cells, 2] + up - down])
+    # A cell that stays on plan does so exactly, whatever the solver's rounding.
+    return np.where(np.abs(points - plan.points[cells]) < 1e-9, plan.points[cells], points)

@@ -26,19 +26,21 @@ def tight_tables(
     def is_modelled(cells: Ints) -> Mask:
         return ~problem.free[cells] | np.isin(cells, own)
 
-    moves = problem.moves_of(own)
+    planned = problem.moves_of(own)
     if problem.scenario.rules.real:  # the first turn needs the move before it
-        moves = np.union1d(moves, moves[problem.plan.flies_on[moves - 1]] - 1)
-    moves = moves[is_modelled(moves) & is_modelled(moves + 1)]
+        planned = np.union1d(planned, planned[problem.plan.flies_on[planned - 1]] - 1)
+    planned = planned[is_modelled(planned) & is_modelled(planned + 1)]
+    # A move that is held at both ends gets no rows: rounding alone could break them.
+    moves = planned[problem.free[planned] | problem.free[planned + 1]]
     others = [c for p, q, ts in piece.apart for t in ts for c in separation_cells(problem, p, q, t)]
-    cells = np.unique(np.concatenate([own, moves, moves + 1, np.array(others, dtype=int)]))
+    cells = np.unique(np.concatenate([own, planned, planned + 1, np.array(others, dtype=int)]))
 
     faces = _faces(problem, moves)
     tables = figure1(problem, cells, moves, faces)
     _min_speed(tables, problem, moves, faces)
     for p, q, steps in piece.apart:
         _separation(tables, problem, encounter(p, q), np.array(steps))
-    extensions.add(tables, problem, piece, cells, moves, tie_break)
+    extensions.add(tables, problem, piece, cells, moves, planned, tie_break)
     return tables
 
 

@@ -3,74 +3,42 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from harness import assets, markdown
-from harness.study import claims
-from harness.study.aggregates import aggregates, cost_ratios, solved
-from harness.study.folder import Study, load_study
+from harness.paper import claims, findings, published, readings
+from harness.paper.folder import Reproduction
+from harness.study.aggregates import aggregates, solved
 from harness.templating import template
 
-TABLES = ("table1", "table2", "time_window")
-STUDIES = ("claims", "printed", "sensitivity", "stability", "altitude")
 
-
-def studies_for(out: Path) -> dict[str, Study]:
-    """Those in the folder's studies/, and otherwise those that came with minsep."""
-    found = {}
-    for name in STUDIES:
-        for folder in (assets.STUDIES / name, out / "studies" / name):
-            if (folder / "runs.csv").is_file():
-                found[name] = load_study(folder)
-    return found
-
-
-def side_by_side(name: str, ours: pd.DataFrame) -> pd.DataFrame:
-    theirs = pd.read_csv(assets.PUBLISHED / f"{name}.csv", dtype="str")
-    ours = ours.replace("", None).fillna("-")
-    columns = {str(ours.columns[0]): ours.iloc[:, 0]}
-    for measure in ours.columns[1:]:
-        columns |= {measure: ours[measure], f"(paper's {measure})": theirs[measure]}
-    frame = pd.DataFrame(columns)
-    return frame.set_axis(["paper" if name[0] == "(" else name for name in frame.columns], axis=1)
-
-
-def comparison(
-    out: Path,
-    tables: dict[str, pd.DataFrame],
-    runs: pd.DataFrame,
-    skipped: pd.DataFrame,
-    record: dict[str, Any],
-) -> str:
-    studies = studies_for(out)
+def comparison(out: Path, found: Reproduction) -> str:
+    studies, runs = findings.studies_for(out), found.runs
     central = runs[runs["strategy"] == "centralized"]
+    verdicts = findings.findings(studies)
     return template("comparison.md.j2").render(
-        tables={name: side_by_side(name, table) for name, table in tables.items()},
-        runs=runs,
+        tables={
+            published.TITLES[name]: published.side_by_side(name, table)
+            for name, table in found.tables.items()
+        },
+        found=found,
         solved=int(solved(runs).sum()),
-        central=central,
+        central=len(central),
         proven=int((central["status"] == "optimal").sum()),
-        skipped=skipped,
-        record=record,
-        studies=studies,
+        sentences=findings.sentences(verdicts),
+        findings={finding.claim: finding for finding in verdicts},
+        runs={name: study.runs for name, study in studies.items()},
         aggregates={name: aggregates(study.runs) for name, study in studies.items()},
         claims=claims,
-        in_tables={claim: _in_tables(runs, claim) for claim in claims.CLAIMS},
-        beaten=_times_optimum_beaten(
-            pd.concat([runs, *(s.runs for n, s in studies.items() if n == "claims")])
-        ),
+        readings=readings,
+        by_fleet=by_fleet,
     )
 
 
-def _in_tables(runs: pd.DataFrame, claim: claims.Claim) -> str:
-    """The claim's ratio on each of the tables' instances that has both runs."""
-    ratios = [markdown.number(float(top / bottom)) for top, bottom in claims.pairs(runs, claim)]
-    return ", ".join(ratios) or "no pair of runs"
-
-
-def _times_optimum_beaten(runs: pd.DataFrame) -> tuple[int, int]:
-    runs = runs.reset_index(drop=True)
-    ratios = cost_ratios(runs)[runs["strategy"] != "centralized"].dropna()
-    return int((ratios < 1 - 1e-4).sum()), len(ratios)
+def by_fleet(runs: pd.DataFrame, claim: claims.Claim) -> pd.DataFrame:
+    """Runtime ratios grow with the fleet, so they are never pooled."""
+    judged = {str(size): judgement for size, judgement in claims.by_fleet(runs, claim).items()}
+    if len(judged) > 1 and not claim.is_about_time:
+        judged["all"] = claims.judge(runs, claim)
+    rows = [{"aircraft": size} | judgement.row() for size, judgement in judged.items()]
+    return pd.DataFrame(rows, columns=["aircraft", "instances", "ours", "95% interval", "verdict"])

@@ -1,176 +1,186 @@
-"""Run the paper's three experiments, and write results/."""
+"""Run the paper's three experiments, and write results/.
+
+Each run is saved in unfinished/ as it ends, so the same command resumes. Earlier results are
+replaced only when the last run has ended.
+"""
 
 from __future__ import annotations
 
+import shutil
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from harness import assets, machine
+from harness import __version__, assets, machine, runner
 from harness.engines.session import Session
-from harness.errors import InputError
-from harness.files import require_writable, write_files
-from harness.formats import result_folder, toml_file
-from harness.formats.text import read_text
+from harness.errors import InputError, Interrupted
+from harness.files import locked, require_writable, write_files
+from harness.formats import result_folder
+from harness.formats.result_folder import json_text, read_json
 from harness.formats.tracks_file import tracks_csv
 from harness.generator import generate
 from harness.options import Options
-from harness.paper.comparison import TABLES, comparison
+from harness.paper.comparison import comparison
+from harness.paper.folder import UNFINISHED, Reproduction
+from harness.paper.schedule import Run, Spec, read_specs, schedule
 from harness.result import Result
-from harness.runner import run
-from harness.scenario import require_keys
-from harness.study.experiment import RUN_KEYS, Task, conflicting_pairs
-from harness.study.folder import csv_text, runs_frame
-from harness.study.rows import Row, row_of
-
-_KEYS = ("aircraft", "min_conflicts", "first_seed", "instances", "columns", "run")
-_SEEDS_TRIED = 10_000
+from harness.study.executors import require_licences
+from harness.study.folder import runs_frame
+from harness.study.rows import Row, heading, row_of
 
 
 @dataclass
-class Reproduction:
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    runs: list[Row] = field(default_factory=list)
-    skipped: list[Row] = field(default_factory=list)
-    results: dict[str, Result] = field(default_factory=dict)  # of the tables' rows
+class _State:
+    specs: dict[str, Spec]
+    options: dict[str, Any]  # those given, but for `jobs`
+    record: dict[str, Any]
+    results: dict[str, Result] = field(default_factory=dict)  # by the run's key
+    rows: dict[str, Row] = field(default_factory=dict)
 
-    @property
-    def complete(self) -> bool:
-        return all(result.conflict_free for result in self.results.values())
+    def runs(self) -> list[Run]:
+        return schedule(self.specs, self.options, self.results)[0]
+
+    def due(self) -> list[Run]:
+        due = [run for run in self.runs() if run.key not in self.results]
+        return sorted(due, key=lambda run: run.turn)
+
+    def add(self, ended: Run, result: Result) -> None:
+        self.results[ended.key], self.rows[ended.key] = result, row_of(ended.task, result)
 
 
 def reproduce(
-    out: Path, options: Mapping[str, Any], progress: Callable[[str], None]
+    out: Path, options: Mapping[str, Any], progress: Callable[[str], None], restart: bool = False
 ) -> Reproduction:
-    """Nothing is written until every run has ended, so Ctrl-C leaves earlier results whole."""
     require_writable(out)
-    shared = {key: value for key, value in options.items() if key != "jobs"}
-    jobs = Options(**options).jobs
-    # Start the solver's processes, so that the first row's runtime is not mostly that.
-    Session(Options(**options))
-    found = Reproduction()
-    for name in TABLES:
-        _table(found, name, shared, jobs, progress)
-    runs = runs_frame(found.runs)
-    runs = runs[["table", "row", *(name for name in runs if name not in ("table", "row"))]]
-    skipped = pd.DataFrame(found.skipped, columns=["table", "aircraft", "seed", "why"])
-    record = _record(found, runs)
-    files: dict[Path, str | bytes] = {}
-    for name, result in found.results.items():
-        files |= result_folder.contents(result, out / "runs" / name)
-    for aircraft, seed in runs[["aircraft", "seed"]].drop_duplicates().itertuples(index=False):
-        files[out / "instances" / f"aircraft{aircraft}-seed{seed}.csv"] = tracks_csv(
-            generate(aircraft, seed).plan
-        )
-    for name, table in found.tables.items():
-        files[out / f"{name}.csv"] = csv_text(table)
-        if (out / "published").resolve() != assets.PUBLISHED:
-            files[out / "published" / f"{name}.csv"] = (
-                assets.PUBLISHED / f"{name}.csv"
-            ).read_text()
-    files[out / "runs.csv"] = csv_text(runs)
-    files[out / "skipped.csv"] = csv_text(skipped)
-    files[out / "record.json"] = result_folder.json_text(record)
-    files[out / "comparison.md"] = comparison(out, found.tables, runs, skipped, record)
-    write_files(files)
+    chosen, work = Options(**options), out / UNFINISHED
+    session = Session(chosen)  # starts the workers, so that no row's runtime is mostly that
+    given = {key: value for key, value in options.items() if key != "jobs"}
+    state = _State(read_specs(), given, _record(session))
+    require_licences([run.task for run in state.runs()])
+    work.mkdir(parents=True, exist_ok=True)
+    with locked(work / "lock", f"{out}: another reproduce is running in this folder"):
+        _claim(work, state, replace(chosen, engine=session.engine, solver=session.solver), restart)
+        meanwhile = work if _has_finished_results(out) else out
+        while due := state.due():
+            saved = work / "saved" / due[0].key
+            if (saved / "summary.json").exists():
+                state.add(due[0], result_folder.load(saved))
+                continue
+            write_files(_so_far(state).files(meanwhile))
+            try:
+                result = _solve(due[0], chosen.jobs, f"{len(due)} to go", progress)
+            except Interrupted as interrupted:  # shown for now, and solved again on resuming
+                state.add(due[0], interrupted.result)
+                interrupted.result.save(work / "interrupted")
+                write_files(_so_far(state).files(meanwhile))
+                raise
+            result.save(saved)
+            state.add(due[0], result)
+        found = _so_far(state, finished=True)
+        write_files(_all_files(out, state, found))
+        shutil.rmtree(work)
     return found
 
 
-def _table(
-    found: Reproduction,
-    name: str,
-    shared: dict[str, Any],
-    jobs: int,
-    progress: Callable[[str], None],
-) -> None:
-    spec, rows = _read(assets.EXPERIMENTS / f"{name}.toml"), []
-    for aircraft, least in zip(spec["aircraft"], spec["min_conflicts"], strict=True):
-        seeds = iter(range(spec["first_seed"], spec["first_seed"] + _SEEDS_TRIED))
-        for instance in range(1, spec["instances"] + 1):
-            for seed in seeds:
-                progress(f"{name}: {aircraft} aircraft, seed {seed}")
-                runs = _try_seed(spec["run"], aircraft, seed, least, shared, jobs)
-                if not isinstance(runs, str):
-                    break
-                found.skipped.append(
-                    {"table": name, "aircraft": aircraft, "seed": seed, "why": runs}
-                )
-            else:
-                raise InputError(
-                    f"{name}.toml: no seed gives {aircraft} aircraft {least} conflicts"
-                )
-            for label, task, result in runs:
-                found.runs.append(row_of(task, result) | {"table": name, "row": label})
-                if label:
-                    found.results[f"{name}-{label}" + f"-{instance}" * (spec["instances"] > 1)] = (
-                        result
-                    )
-                    rows.append({spec["columns"][0]: label} | _cells(result))
-    found.tables[name] = pd.DataFrame(rows, columns=spec["columns"])
+def _solve(due: Run, jobs: int, to_go: str, progress: Callable[[str], None]) -> Result:
+    task = due.task
+    title = f"{to_go}; {due.table}, {task.aircraft} aircraft, seed {task.seed}, {task.strategy}"
+    progress(title)
+    return runner.run(
+        task.scenario(),
+        task.strategy,
+        task.options(jobs),
+        lambda text: progress(f"{title}: {text}"),
+    )
 
 
-def _try_seed(
-    specs: list[dict[str, Any]],
-    aircraft: int,
-    seed: int,
-    least: int,
-    shared: dict[str, Any],
-    jobs: int,
-) -> list[tuple[str, Task, Result]] | str:
-    """The runs, or why the seed is skipped."""
-    if (pairs := conflicting_pairs(generate(aircraft, seed))) < least:
-        return f"{pairs} conflicting pairs; the rule asks for {least}"
-    runs = []
-    for spec in specs:
-        label = spec.get("label", "").format(aircraft=aircraft)
-        choices = {key: value for key, value in spec.items() if key not in ("label", "strategy")}
-        task = Task(aircraft, seed, spec["strategy"], choices, shared)
-        result = run(task.scenario(), task.strategy, task.options(jobs))
-        if label and result.status in ("deadlock", "infeasible"):
-            return (
-                f"{task.strategy}: {result.status}, {result.conflicts[0].describe(result.tracks)}"
+def _claim(work: Path, state: _State, options: Options, restart: bool) -> None:
+    """Saved runs count only towards a run with the same options."""
+    wanted = {key: value for key, value in asdict(options).items() if key != "jobs"}
+    wanted |= {"format": 1, "minsep": __version__, "experiments": state.specs}
+    wanted["break_ties"] = state.options.get("break_ties")
+    path, saved = work / "options.json", work / "saved"
+    if restart and saved.exists():
+        shutil.rmtree(saved)
+    if saved.exists():
+        earlier = read_json(path)
+        if changed := [key for key in wanted if earlier.get(key) != wanted[key]]:
+            was = "" if changed[0] == "experiments" else f" ({earlier.get(changed[0])})"
+            raise InputError(
+                f"{work}: it holds an unfinished run with another {changed[0]}{was}; resume it "
+                "with its own options, choose another --out, or add --restart to discard it"
             )
-        runs.append((label, task, result))
-    return runs
+    write_files({path: json_text(wanted)})
 
 
-def _cells(result: Result) -> dict[str, str]:
+def _has_finished_results(out: Path) -> bool:
+    if (out / "record.json").exists():
+        return bool(read_json(out / "record.json").get("finished", True))
+    return any(out.glob("*.csv"))
+
+
+def _record(session: Session) -> dict[str, Any]:
+    options = session.options
+    return {
+        "engine": session.engine,
+        "solver": session.solver,
+        "formulation": options.formulation,
+        "versions": {"minsep": __version__, **session.versions},
+        "time_limit_s": options.time_limit_s,
+        "gap": options.gap,
+        "solver_options": options.solver_options,
+        "jobs": options.jobs,
+        "machine": machine.describe(),
+    }
+
+
+def _so_far(state: _State, finished: bool = False) -> Reproduction:
+    runs, skipped = schedule(state.specs, state.options, state.results)
+    tables = {}
+    for name, spec in state.specs.items():
+        cells = [
+            {spec["columns"][0]: run.label} | _cells(state.results.get(run.key))
+            for run in runs
+            if run.table == name and run.label
+        ]
+        tables[name] = pd.DataFrame(cells, columns=spec["columns"])
+    frame = runs_frame([state.rows.get(run.key) or heading(run.task) for run in runs])
+    frame.insert(0, "table", [run.table for run in runs])
+    frame.insert(1, "row", [run.label for run in runs])
+    seeds = frame[["table", "aircraft", "seed"]].drop_duplicates().to_dict("records")
+    record = {"format": 1, "finished": finished, "seeds": seeds, **state.record}
+    if engines := sorted({result.engine for result in state.results.values()}):
+        record["engine"] = " and ".join(engines)
+    why = pd.DataFrame(skipped, columns=["table", "aircraft", "seed", "why"])
+    return Reproduction(tables, frame, why, record)
+
+
+def _cells(result: Result | None) -> dict[str, str]:
     """To the paper's precision. A run without an answer leaves its cells empty."""
-    cells = {"route_changes": "", "objective_nm": "", "runtime_s": f"{result.runtime_s:.2f}"}
-    if result.conflict_free:
-        cells |= {
-            "route_changes": str(result.route_changes),
-            "objective_nm": f"{result.objective_nm:.1f}",
-        }
+    cells = {"route_changes": "", "objective_nm": "", "runtime_s": ""}
+    if result:
+        cells["runtime_s"] = f"{result.runtime_s:.2f}"
+    if result and result.conflict_free:
+        cells["route_changes"] = str(result.route_changes)
+        cells["objective_nm"] = f"{result.objective_nm:.1f}"
     return cells
 
 
-def _read(path: Path) -> dict[str, Any]:
-    text = read_text(path)
-    spec = toml_file.parse(path, text)
-    with toml_file.located(path, text):
-        require_keys(spec, _KEYS)
-        for key in (key for key in _KEYS if key not in spec):
-            raise InputError(f"{key} is missing")
-        if len(spec["aircraft"]) != len(spec["min_conflicts"]):
-            raise InputError(
-                "min_conflicts needs a number for each fleet size", key="min_conflicts"
-            )
-        for keys in spec["run"]:
-            require_keys(keys, ("label", *RUN_KEYS))
-    return spec
-
-
-def _record(found: Reproduction, runs: pd.DataFrame) -> dict[str, Any]:
-    first = next(iter(found.results.values()))
-    instances = runs[["table", "aircraft", "seed"]].drop_duplicates()
-    return {
-        "format": 1,
-        "seeds": instances.to_dict("records"),
-        **{key: getattr(first, key) for key in ("engine", "solver", "formulation", "versions")},
-        **{key: first.options[key] for key in ("time_limit_s", "gap", "jobs")},
-        "machine": machine.describe(),
-    }
+def _all_files(out: Path, state: _State, found: Reproduction) -> dict[Path, str]:
+    files: dict[Path, str] = {}
+    for ended in state.runs():
+        if ended.label:
+            files |= result_folder.contents(state.results[ended.key], out / "runs" / ended.name)
+    for aircraft, seed in {(run.task.aircraft, run.task.seed) for run in state.runs()}:
+        path = out / "instances" / f"aircraft{aircraft}-seed{seed}.csv"
+        files[path] = tracks_csv(generate(aircraft, seed).plan)
+    if (out / "published").resolve() != assets.PUBLISHED:
+        for name in found.tables:
+            files[out / "published" / f"{name}.csv"] = (
+                assets.PUBLISHED / f"{name}.csv"
+            ).read_text()
+    files[out / "comparison.md"] = comparison(out, found)
+    return files | found.files(out)

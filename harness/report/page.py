@@ -16,5 +16,10 @@ def html(title: str, sections: list[Section], drawings: dict[str, str]) -> str:
         for name, text in drawings.items()
     }
     return template("report.html.j2").render(
-        title=title, sections=sections, drawings=inline, number=markdown.number, version=__version__
+        title=title,
+        sections=sections,
+        drawings=inline,
+        number=markdown.number,
+        heading=markdown.heading,
+        version=__version__,
     )

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from harness import assets
-from harness.errors import InputError
 from harness.formats import result_folder
-from harness.paper.comparison import TABLES, side_by_side, studies_for
+from harness.paper import claims, findings, folder, published
+from harness.paper.comparison import by_fleet
 from harness.report import encounters, playback, result_figures, study_figures
 from harness.result import Result
-from harness.study import claims
 from harness.study.aggregates import aggregates, cost_ratios
 from harness.study.folder import Study
 
@@ -36,6 +34,7 @@ class Section:
     pictures: list[Picture] = field(default_factory=list)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     playback: dict[str, Any] | None = None
+    text: list[str] = field(default_factory=list)  # paragraphs, at its head
 
 
 def of_result(result: Result, title: str = "") -> Section:
@@ -61,7 +60,7 @@ def of_result(result: Result, title: str = "") -> Section:
     return Section(title, result.facts(), pictures, playback=playback.data(result, meetings))
 
 
-def of_study(study: Study, prefix: str = "") -> Section:
+def of_study(study: Study, prefix: str = "", title: str = "") -> Section:
     runs, pictures = study.runs, []
     measures = ["objective_nm", "route_changes", "runtime_s"]
     measures += ["cost_ratio"] * bool(cost_ratios(runs).notna().any()) + ["spread"] * (
@@ -82,50 +81,51 @@ def of_study(study: Study, prefix: str = "") -> Section:
         Picture(prefix + "cost-against-time", caption, study_figures.cost_against_time(runs))
     )
     tables = {"Aggregates": aggregates(runs)}
-    judged = [
-        verdicts.assign(claim=claim.text, rule=claim.rule)[["claim", "rule", *verdicts]]
-        for claim in claims.CLAIMS
-        if len(verdicts := claims.verdicts(runs, claim))
-    ]
-    if judged:
-        tables["The paper's claims, judged on these runs"] = pd.concat(judged)
+    if len(judged := _claims_judged(runs)):
+        tables["The paper's claims, judged on these runs"] = judged
     counts = runs["status"].value_counts()
     facts = {"runs": f"{len(runs)}: " + ", ".join(f"{n} {status}" for status, n in counts.items())}
-    return Section(f"The {study.name} study", facts, pictures, tables)
+    return Section(title or f"The {study.name} study", facts, pictures, tables)
 
 
-def of_reproduction(folder: Path) -> list[Section]:
-    """The tables, the claims study, and Table 1's largest centralized run."""
-    record, ours, theirs = result_folder.read_json(folder / "record.json"), {}, {}
-    for name in TABLES:
-        theirs[name] = pd.read_csv(assets.PUBLISHED / f"{name}.csv", dtype="str")
-        try:
-            ours[name] = pd.read_csv(
-                folder / f"{name}.csv", dtype="str", usecols=list(theirs[name])
-            )
-        except ValueError as error:
-            raise InputError(f"{folder / name}.csv: {error}") from None
+def _claims_judged(runs: pd.DataFrame) -> pd.DataFrame:
+    """The claims about time belong to the printed formulation."""
+    printed = runs[runs.reindex(columns=["formulation"])["formulation"] == "paper"]
+    rows = [
+        {"claim": claim.text, "rule": claim.rule} | row
+        for claim in claims.CLAIMS
+        for row in by_fleet(printed if claim.is_about_time else runs, claim).to_dict("records")
+    ]
+    return pd.DataFrame(rows)
+
+
+def of_reproduction(path: Path) -> list[Section]:
+    """The findings, the tables, the claims study, and Table 1's largest centralized run."""
+    found, studies = folder.load(path), findings.studies_for(path)
+    verdicts = findings.findings(studies)
+    evidence = pd.DataFrame(map(astuple, verdicts), columns=["The paper", "Verdict", "Our ratio"])
+    opening = Section(
+        "Findings", tables={"Claim by claim": evidence}, text=findings.sentences(verdicts)
+    )
 
     def stacked(frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
         labelled = (
-            frame.assign(label=name + ": " + frame.iloc[:, 0]) for name, frame in frames.items()
+            frame.assign(label=published.SHORT_TITLES[name] + ": " + frame.iloc[:, 0])
+            for name, frame in frames.items()
         )
         return pd.concat(labelled, ignore_index=True)
 
-    both = stacked(ours), stacked(theirs)
-    rows = min(map(len, both))
+    ours, theirs = stacked(found.tables), stacked({n: published.table(n) for n in found.tables})
+    rows = min(len(ours), len(theirs))
     caption = "The paper's instances are unpublished, so rows cannot match to the digit."
-    facts = {
-        "solved by": ", ".join(str(record.get(key)) for key in ("engine", "solver", "formulation"))
-    }
-    picture = Picture("tables", caption, study_figures.tables(both[0][:rows], both[1][:rows]))
-    parts = [
-        Section(
-            "The paper's tables", facts, [picture], {n: side_by_side(n, t) for n, t in ours.items()}
-        )
-    ]
-    if study := studies_for(folder).get("claims"):
-        parts.append(of_study(study, prefix="claims-"))
-    if (example := folder / "runs" / "table1-30-C").exists():
+    tables = Section(
+        "The paper's tables",
+        {"solved by": found.solved_by, "the paper": "AMPL and Gurobi, on the printed formulation"},
+        [Picture("tables", caption, study_figures.tables(ours[:rows], theirs[:rows]))],
+        {published.TITLES[n]: published.side_by_side(n, t) for n, t in found.tables.items()},
+    )
+    title = "All strategies, over many instances of the tight formulation"
+    parts = [opening, tables, of_study(studies["claims"], "claims-", title)]
+    if found.finished and (example := path / "runs" / "table1-30-C").exists():
         parts.append(of_result(result_folder.load(example), "Table 1, row 30-C"))
     return parts

@@ -10,12 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from harness.paper import published
+from harness.paper.claims import as_in_paper
 from harness.report import style
 from harness.study.aggregates import aggregates, cost_ratios, solved
-from harness.study.claims import as_in_paper, published
 
 LABELS = {
-    "objective_nm": "total deviation (n.m.)",
+    "objective_nm": "objective value (n.m.)",
     "route_changes": "route changes",
     "runtime_s": "runtime (s)",
     "cost_ratio": "cost over the centralized optimum",
@@ -48,7 +49,7 @@ def distribution(runs: pd.DataFrame, measure: str) -> Figure:
     runs = runs.assign(cost_ratio=cost_ratios(runs))
     variants, sizes = list(runs["variant"].unique()), sorted(runs["aircraft"].unique())
     figure = style.figure(-(-len(sizes) // 3) * (1.0 + 0.27 * len(variants)))
-    paper, rng, starred = published(), np.random.default_rng(0), False
+    paper, rng, starred = published.rows(), np.random.default_rng(0), False
     logarithmic = measure in ("runtime_s", "cost_ratio")
     panels = _panels(figure, len(sizes), sharey=True, sharex=logarithmic)
     for axes, size in zip(panels, sizes, strict=True):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from harness.scenario import SETTINGS
+from harness.study.experiment import READING_KEYS
 
 STATUSES = ("optimal", "feasible", "deadlock", "infeasible", "time_limit", "failed")
 INSTANCE = ["aircraft", "seed"]
@@ -21,7 +22,9 @@ def cost_ratios(runs: pd.DataFrame) -> pd.Series:
     NaN where there is nothing to compare with: no conflict, or no proven optimum.
     """
     # Runs that differ in a setting solve different problems, which have different optima.
-    same = INSTANCE + [name for name in SETTINGS if name in runs and name not in INSTANCE]
+    same = INSTANCE + [
+        name for name in (*SETTINGS, *READING_KEYS) if name in runs and name not in INSTANCE
+    ]
     proven = (runs["strategy"] == "centralized") & (runs["status"] == "optimal")
     optimum = (
         runs["objective_value"]

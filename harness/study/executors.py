@@ -13,8 +13,11 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 
 from harness import __version__
-from harness.engines.session import choose_engine, versions
+from harness.engines.choice import choose, try_out, versions
 from harness.errors import SetupError
+from harness.milp.printed import printed_tables
+from harness.milp.problem import Problem
+from harness.milp.tables import render
 from harness.study.experiment import Task
 from harness.study.rows import Row, failed_row, run_task
 
@@ -22,9 +25,23 @@ RETRIES = 1
 CONNECT_S = 10
 
 
+def require_licences(tasks: list[Task]) -> None:
+    """One clear error now, and not one for each run, or after hours."""
+    largest: dict[tuple[str, str], Task] = {}
+    for task in sorted(tasks, key=lambda task: task.aircraft):
+        options = task.options()
+        backend = choose(options.engine, options.solver)
+        versions(*backend)
+        if options.formulation == "paper" and task.strategy == "centralized":
+            largest[backend] = task
+    for (engine, solver), task in largest.items():
+        if engine == "ampl" or solver == "gurobi":
+            problem = Problem.whole(task.scenario())
+            try_out(engine, solver, render(problem, printed_tables(problem, lambda: False)))
+
+
 def locally(tasks: list[Task], jobs: int) -> Iterator[tuple[Task, Row]]:
-    for engine, solver in {(task.options().engine, task.options().solver) for task in tasks}:
-        versions(choose_engine(engine, solver), solver)  # one clear error, not a row for each
+    require_licences(tasks)
     waiting = deque((task, RETRIES) for task in tasks)
     # A pool for each process: when one dies, its own task is the only one lost.
     idle = [_process() for _ in range(min(jobs, len(tasks)))]

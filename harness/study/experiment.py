@@ -26,7 +26,8 @@ MOST_RUNS = 200_000
 _SEEDS_TRIED = 100_000
 _OPTION_KEYS = [key for key in OPTIONS if key not in ("jobs", "keep_data")]
 _SETTING_KEYS = [key for key in SETTINGS if key not in ("aircraft", "weather")]
-RUN_KEYS = ("strategy", *_OPTION_KEYS, *_SETTING_KEYS, "disturb_nm")
+READING_KEYS = ("speeds", "starts")  # of the generator
+RUN_KEYS = ("strategy", *_OPTION_KEYS, *_SETTING_KEYS, *READING_KEYS, "disturb_nm")
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,8 @@ class Task:
 
     def scenario(self) -> Scenario:
         settings = {key: value for key, value in self.given.items() if key in _SETTING_KEYS}
-        return generate(self.aircraft, self.seed, **self.shape).replace(**settings)
+        reading = {key: value for key, value in self.given.items() if key in READING_KEYS}
+        return generate(self.aircraft, self.seed, **self.shape, **reading).replace(**settings)
 
     def options(self, jobs: int = 1) -> Options:
         given = {key: value for key, value in self.given.items() if key in _OPTION_KEYS}
@@ -103,7 +105,8 @@ def read_experiment(path: Path, overrides: Mapping[str, Any]) -> Experiment:
             Task(size, seed, strategy, choices, shared, shape)
             for size in sizes
             for seed in _seeds(contents, size, shape, MOST_RUNS // len(variants) // len(sizes))
-            for strategy, choices in variants
+            for strategy, choices, own_sizes in variants
+            if size in own_sizes
         ]
     return Experiment(path.stem, list({task.key: task for task in tasks}.values()))
 
@@ -115,15 +118,18 @@ def _variants(
     shape: dict[str, Any],
     sizes: list[Any],
     overrides: Mapping[str, Any],
-) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Every combination of each [[run]]'s lists, each checked before any is run."""
+) -> Iterator[tuple[str, dict[str, Any], list[int]]]:
+    """Every combination of each [[run]]'s lists, and its fleet sizes; all checked at once."""
     if not (isinstance(runs, list) and runs and all(isinstance(run, dict) for run in runs)):
         raise InputError("run must be one or more [[run]] tables", key="run")
     for size in sizes:
         generate(size, **shape)
     for number, run in enumerate(runs, 1):
         try:
-            require_keys(run, RUN_KEYS)
+            require_keys(run, ("aircraft", *RUN_KEYS))
+            own_sizes = _distinct("aircraft", run.pop("aircraft", sizes))
+            if not set(own_sizes) <= set(sizes):
+                raise InputError(f"a run's aircraft must be among {sizes}", key="aircraft")
             if "strategy" not in run:
                 raise InputError("strategy is missing")
             lists = {key: _distinct(key, run[key]) for key in run if key not in overrides}
@@ -135,12 +141,12 @@ def _variants(
                 if strategy.endswith(".py"):
                     strategy = str((path.parent / strategy).resolve())
                 strategies.find(strategy)
-                trial = Task(max(sizes), 0, strategy, choices, shared, shape)
+                trial = Task(max(own_sizes), 0, strategy, choices, shared, shape)
                 require_number("disturb_nm", trial.given.get("disturb_nm", 0), 0, 100)
                 scenario = trial.scenario()
                 if trial.options().formulation == "paper":
                     require_printable(scenario)
-                yield strategy, choices
+                yield strategy, choices, own_sizes
         except InputError as error:
             section = None if error.key in shared and error.key not in run else ("run", number)
             raise InputError(str(error), error.key, section) from None

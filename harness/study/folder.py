@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import contextlib
-import fcntl
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -15,7 +14,7 @@ import pandas as pd
 
 from harness import machine
 from harness.errors import InputError
-from harness.files import require_writable, write_files
+from harness.files import locked, require_writable, write_files
 from harness.formats.result_folder import json_text, read_json
 from harness.study import executors
 from harness.study.aggregates import aggregates
@@ -29,7 +28,8 @@ _NEEDED = (
 )  # fmt: skip
 _COUNTS = (
     "route_changes", "replans", "unproven_replans", "widenings", "solves", "conflicts_left",
-    "spread", "spread_beyond_partners", "spread_with_ties",
+    "spread", "spread_beyond_partners", "spread_with_ties", "moved_1_nm", "moved_2_nm",
+    "stretches",
 )  # fmt: skip
 
 
@@ -44,14 +44,21 @@ def load_study(folder: Path) -> Study:
     record, path = read_json(folder / "study.json"), folder / "runs.csv"
     if not path.is_file():
         raise InputError(f"{folder}: the study is not finished; run `minsep study` again to resume")
-    try:
-        runs = pd.read_csv(path, dtype={"window": "str"})
-    except (ValueError, OSError) as error:
-        raise InputError(f"{path}: {error}") from None
-    for column in _NEEDED:
-        if column not in runs:
-            raise InputError(f"{path}, line 1: the column {column} is missing")
+    runs = read_csv(path, _NEEDED, dtype={"window": "str"})
     return Study(str(record.get("experiment", folder.name)), runs, record)
+
+
+def read_csv(path: Path, needed: Iterable[str], dtype: Any = None) -> pd.DataFrame:
+    try:
+        frame = pd.read_csv(path, dtype=dtype)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror}") from None
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+    for column in needed:
+        if column not in frame:
+            raise InputError(f"{path}, line 1: the column {column} is missing")
+    return frame
 
 
 def run_study(
@@ -66,11 +73,8 @@ def run_study(
     fingerprint = experiment.fingerprint()
     _require_same(folder, fingerprint, restart)
     folder.mkdir(parents=True, exist_ok=True)
-    with (folder / "journal.jsonl").open("a+b") as journal:
-        try:
-            fcntl.flock(journal, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"{folder}: another study is running in this folder") from None
+    busy = f"{folder}: another study is running in this folder"
+    with locked(folder / "journal.jsonl", busy) as journal:
         if restart:
             journal.truncate(0)
             for name in ("runs.csv", "aggregates.csv"):

@@ -6,9 +6,12 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from harness import __version__
 from harness.errors import InputWarning, SetupError
 from harness.result import Result
+from harness.rules import ROUTE_CHANGE_NM
 from harness.runner import run
 from harness.study import stability
 from harness.study.experiment import Task, conflicting_pairs
@@ -35,20 +38,34 @@ def run_task(task: Task, version: str = __version__) -> Row:
 
 def row_of(task: Task, result: Result) -> Row:
     summary = result.summary()
-    return _heading(task) | {
+    return heading(task) | {
         "conflicting_pairs": conflicting_pairs(result.scenario),
         **{name: summary[name] for name in MEASURES},
         "proven_gap": result.gap,  # `gap` is the option
         "conflicts_left": len(result.conflicts),
+        **_other_counts(result),
+    }
+
+
+def _other_counts(result: Result) -> Row:
+    """What else might be called a route change."""
+    plan = result.scenario.plan
+    off_nm = np.abs(result.tracks.points - plan.points).sum(axis=1)
+    farthest_nm = np.maximum.reduceat(off_nm, plan.bounds[:-1])
+    is_off = off_nm > ROUTE_CHANGE_NM  # never at a start, so no stretch spans two aircraft
+    return {
+        "moved_1_nm": int((farthest_nm > 1 + ROUTE_CHANGE_NM).sum()),
+        "moved_2_nm": int((farthest_nm > 2 + ROUTE_CHANGE_NM).sum()),
+        "stretches": int((is_off[1:] & ~is_off[:-1]).sum()),
     }
 
 
 def failed_row(task: Task, error: BaseException) -> Row:
     cause = " ".join(f"{type(error).__name__}: {error}".split())[:500]
     pairs = conflicting_pairs(task.scenario())
-    return _heading(task) | {"conflicting_pairs": pairs, "status": "failed", "error": cause}
+    return heading(task) | {"conflicting_pairs": pairs, "status": "failed", "error": cause}
 
 
-def _heading(task: Task) -> Row:
+def heading(task: Task) -> Row:
     names = {"strategy": Path(task.strategy).stem, "variant": task.variant}
     return {"aircraft": task.aircraft, "seed": task.seed, **names, **task.given}

@@ -1,0 +1,98 @@
+"""The claims about cost and route changes, under each reading of what the paper leaves open."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from harness.paper import claims
+from harness.paper.claims import Claim, Judgement
+from harness.rules import Rules
+from harness.study.aggregates import solved
+
+# What may count as a route change, and its column in runs.csv.
+COUNTS = {
+    "an aircraft off plan at all": "route_changes",
+    "an aircraft over 1 n.m. off plan": "moved_1_nm",
+    "an aircraft over 2 n.m. off plan": "moved_2_nm",
+    "each stretch off plan": "stretches",
+}
+QUESTIONS = ("the plans' speeds", "the starts", "what counts as a route change")
+
+
+@dataclass(frozen=True)
+class Reading:
+    answers: tuple[str, ...]  # to QUESTIONS, as far as they bear on the claim
+    judgement: Judgement
+
+
+def judged(runs: pd.DataFrame, claim: Claim) -> list[Reading]:
+    """Ours comes first. Runs with other speed limits are no reading of the paper."""
+    runs = runs[_room_kt(runs) == Rules.max_speed_kt - Rules.min_speed_kt]
+    readings = []
+    for (speeds, starts), own in runs.groupby(["speeds", "starts"], sort=False):
+        traffic = str(speeds), str(starts)
+        if claim.measure != "route_changes":
+            readings.append(Reading(traffic, claims.judge(own, claim)))
+            continue
+        for count, column in COUNTS.items():
+            judgement = claims.judge(own, replace(claim, measure=column))
+            readings.append(Reading((*traffic, count), judgement))
+    return readings
+
+
+def deciding(readings: list[Reading], claim: Claim) -> list[str]:
+    """The questions whose answer, changed alone, can flip the verdict.
+
+    A flip takes the estimate across the edge of the claim's range. An interval that is merely
+    too wide is none.
+    """
+
+    def inside(reading: Reading) -> bool:
+        least, most = reading.judgement.estimate
+        return least <= claim.high and most >= claim.low
+
+    found = set()
+    for one, other in combinations(readings, 2):
+        changed = [n for n, answer in enumerate(one.answers) if answer != other.answers[n]]
+        flips = inside(one) != inside(other) and one.judgement.verdict != other.judgement.verdict
+        if len(changed) == 1 and flips:
+            found.add(changed[0])
+    return [QUESTIONS[n] for n in sorted(found)]
+
+
+def table(readings: list[Reading]) -> pd.DataFrame:
+    columns = "speeds", "starts", "a route change is"
+    return pd.DataFrame(
+        dict(zip(columns, reading.answers, strict=False)) | reading.judgement.row()
+        for reading in readings
+    )
+
+
+def price_by_room(runs: pd.DataFrame) -> pd.DataFrame:
+    """The same plans, midway between speed limits that are ever farther apart."""
+    runs = runs[(runs["speeds"] == "midway") & (runs["starts"] == "edge")]
+    rows = []
+    for room_kt, own in runs.groupby(_room_kt(runs)):
+        judgement = claims.judge(own, claims.MODEST_COST).row()
+        alone = own[(own["strategy"] == "distributed") & solved(own)]
+        rows.append(
+            {
+                "room between the limits (kt)": room_kt,
+                "distributed over centralized": judgement["ours"],
+                "95% interval": judgement["95% interval"],
+                "n.m. for each distributed route change": float(
+                    np.divide(alone["objective_nm"].sum(), alone["route_changes"].sum())
+                ),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _room_kt(runs: pd.DataFrame) -> pd.Series:
+    limits = runs.reindex(columns=["min_speed_kt", "max_speed_kt"])
+    fastest = limits["max_speed_kt"].fillna(Rules.max_speed_kt)
+    return fastest - limits["min_speed_kt"].fillna(Rules.min_speed_kt)
