@@ -4,7 +4,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 OUT ?= results
+CONSTRAINTS ?= constraints.txt
 BIN := $(VENV)/bin
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check -c $(CONSTRAINTS) --editable
 STUDIES ?= claims readings sensitivity stability altitude printed
 
 FLAGS := $(strip $(if $(ENGINE),--engine $(ENGINE)) $(if $(SOLVER),--solver $(SOLVER)) \
@@ -14,7 +16,7 @@ FLAGS := $(strip $(if $(ENGINE),--engine $(ENGINE)) $(if $(SOLVER),--solver $(SO
 # The embedded engine needs a package for these solvers; AMPL brings its own drivers.
 NEEDED := setup $(if $(filter ampl,$(ENGINE)),,$(filter cbc gurobi,$(SOLVER)))
 
-.PHONY: reproduce paper diff test lint study bench doctor setup ampl cbc gurobi dask bluesky clean
+.PHONY: reproduce paper diff test test-lowest lint study bench doctor setup ampl cbc gurobi dask bluesky clean
 .NOTPARALLEL:
 
 reproduce: $(NEEDED)
@@ -30,12 +32,16 @@ diff: setup
 	@$(BIN)/minsep diff $(OUT) $(OTHER)
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+test-lowest:
+	$(MAKE) test VENV=$(VENV)-lowest CONSTRAINTS=constraints-lowest.txt
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 study: $(NEEDED)
 	@set -e; for name in $(STUDIES); do \
@@ -61,15 +67,15 @@ setup: $(VENV)/.installed
 
 cbc gurobi dask bluesky: %: $(VENV)/.has-%
 
-$(VENV)/.installed: pyproject.toml
+$(VENV)/.installed: pyproject.toml $(CONSTRAINTS)
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "minsep needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	$(INSTALL) .
 	@touch $@
 
 $(VENV)/.has-%: $(VENV)/.installed
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	$(INSTALL) '.[$*]'
 	@touch $@
 
 clean:
-	rm -rf $(VENV) out dist
+	rm -rf $(VENV) $(VENV)-lowest out dist

@@ -128,7 +128,8 @@ subject to cut_zigzag {(p,t,k) in SLOW_FACES: lacking[p,t,k] > 0.001}:
     >= lacking[p,t,k] * quadrant[p,t,k];
 
 # (4) Seen from q, aircraft p is beyond one side of a convex zone. The sides are data: the
-# L1 diamond, an octagon around a circle, or the polygon of weather, which is a held q.
+# L1 diamond, an octagon around a circle, or the polygon of a weather front. A front is
+# a q below zero, and has no cells.
 
 set NORMALS dimen 3;              # (p,q,k): side k of the pair's zone
 set APART dimen 3;                # (p,q,t): the steps at which the pair is kept apart
@@ -148,13 +149,14 @@ subject to eq4_one_side {(p,q,t) in APART}:
     sum {k in 0..last_side: (p,q,t,k) in SIDES} side[p,q,t,k] = 1;
 
 subject to eq4_side {(p,q,t,k,u) in HOLDS}:
-    nx[p,q,k] * (x[p,u] - x[q,u]) + ny[p,q,k] * (y[p,u] - y[q,u])
+      nx[p,q,k] * (x[p,u] - (if q > 0 then x[q,u] else 0))
+    + ny[p,q,k] * (y[p,u] - (if q > 0 then y[q,u] else 0))
     >= nearest[p,q,t,k,u]
        + round(clearance[p,q,t,k,u] - nearest[p,q,t,k,u], 9) * side[p,q,t,k];
 
 subject to cut_shortfall {(p,q,t) in APART}:
       east[p,t] + west[p,t] + north[p,t] + south[p,t]
-    + east[q,t] + west[q,t] + north[q,t] + south[q,t]
+    + (if q > 0 then east[q,t] + west[q,t] + north[q,t] + south[q,t] else 0)
     >= sum {k in 0..last_side: (p,q,t,k) in SIDES} shortfall[p,q,t,k] * side[p,q,t,k];
 
 

@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from harness.airspace import Airspace
-    from harness.api import conflicts, figures, load, verify
+    from harness.api import conflicts, load, verify
     from harness.errors import InputError, InputWarning, MinsepError, SetupError
     from harness.formats.reader import read
-    from harness.generator import generate
+    from harness.report import figures
     from harness.result import Result
     from harness.runner import solve
-    from harness.scenario import Scenario
+    from harness.strategies._airspace import Airspace
+    from harness.traffic.generator import generate
+    from harness.traffic.scenario import Scenario
     from harness.verifier import Verification
 
 __all__ = [
@@ -25,14 +26,15 @@ __all__ = [
 ]  # fmt: skip
 
 _HOMES = {
-    "airspace": ["Airspace"],
-    "api": ["conflicts", "figures", "load", "verify"],
+    "api": ["conflicts", "load", "verify"],
     "errors": ["InputError", "InputWarning", "MinsepError", "SetupError"],
     "formats.reader": ["read"],
-    "generator": ["generate"],
+    "report": ["figures"],
     "result": ["Result"],
     "runner": ["solve"],
-    "scenario": ["Scenario"],
+    "strategies._airspace": ["Airspace"],
+    "traffic.generator": ["generate"],
+    "traffic.scenario": ["Scenario"],
     "verifier": ["Verification"],
 }
 

@@ -6,20 +6,16 @@ import math
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from harness import verifier
-from harness.envelope import Envelope
 from harness.formats import result_folder
-from harness.objectives import Objective
+from harness.milp.objectives import objective_of
 from harness.result import Result
-from harness.scenario import Scenario
+from harness.rules import rulebook_of
+from harness.traffic.scenario import Scenario
 from harness.verifier import Verification
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _CONFLICT_COLUMNS = [
     "aircraft",
@@ -49,7 +45,7 @@ def verify(result: Result | str | os.PathLike[str]) -> Verification:
     verdict = verifier.check(result.scenario, result.tracks)
     if not verdict.ok or not result.conflict_free:
         return verdict
-    objective = Objective(Envelope.of(result.scenario))
+    objective = objective_of(rulebook_of(result.scenario))
     found = {
         "objective_nm": verdict.objective_nm,
         "objective_value": float(objective.value(result.tracks.points).sum()),
@@ -68,10 +64,3 @@ def _agree(claimed: float | None, found: float | None) -> bool:
     if claimed is None or found is None:
         return claimed == found
     return math.isclose(claimed, found, rel_tol=1e-6, abs_tol=1e-3)
-
-
-def figures(source: Result | str | os.PathLike[str]) -> dict[str, Figure]:
-    """The report's figures by name, for a result or for the folder of a result or a study."""
-    from harness.report import figures_of
-
-    return figures_of(source if isinstance(source, Result) else Path(source))

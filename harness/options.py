@@ -9,9 +9,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from harness.engines.job import ENGINES, SOLVERS
 from harness.errors import InputError, require_choice, require_number
 
+ENGINES = ("ampl", "embedded")
+SOLVERS = ("highs", "cbc", "gurobi")
 FORMULATIONS = ("tight", "paper")
 FILTERS = ("distance", "closing")
 ORDERS = ("most-conflicts", "earliest", "listed", "random")

@@ -4,10 +4,15 @@ from __future__ import annotations
 
 import os
 from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from harness.scenario import OBJECTIVE_UNITS, Scenario
-from harness.tracks import Tracks
+from harness.rules import rulebook_of
+from harness.support.files import json_text, write_files
+from harness.support.markdown import counted
+from harness.traffic.scenario import OBJECTIVE_UNITS, Scenario
+from harness.traffic.tracks import Tracks
+from harness.traffic.tracks_csv import tracks_csv
 from harness.verifier import Loss
 
 if TYPE_CHECKING:
@@ -87,33 +92,35 @@ class Result:
             lines["status"] = "optimal: conflict-free, verified, and proven to within the gap"
         if self.objective_nm is not None:
             lines["deviation"] = f"{self.objective_nm:.4f} n.m."
-            if (
-                scenario.objective != "deviation"
-                or abs((self.objective_value or 0) - self.objective_nm) > 1e-4
-            ):
+            if unit != "n.m." or abs((self.objective_value or 0) - self.objective_nm) > 1e-4:
                 lines["objective"] = f"{self.objective_value:.4f} {unit} ({scenario.objective})"
         if self.lower_bound is not None:
             gap = "" if self.gap is None else f", gap {self.gap:.2%}"
             lines["lower bound"] = f"{self.lower_bound:.4f} {unit}{gap}"
         lines["route changes"] = f"{self.route_changes} of {len(scenario.plan.names)} aircraft"
-        lines["replans"] = f"{self.replans}" + f", {self.widenings} widenings" * bool(
-            self.widenings
-        )
+        lines["replans"] = str(self.replans)
+        if self.widenings:
+            lines["replans"] += f", {counted(self.widenings, 'widening')}"
         if self.closest_approach_nm is not None:
             lines["closest approach"] = f"{self.closest_approach_nm:.2f} n.m. in a straight line"
-        lines["runtime"] = f"{self.runtime_s:.2f} s, {self.solves} solve" + "s" * (self.solves != 1)
+        lines["runtime"] = f"{self.runtime_s:.2f} s, {counted(self.solves, 'solve')}"
         lines["solved by"] = (
             f"{self.strategy} strategy, {self.engine} engine, {self.solver}, "
             f"{self.formulation} formulation"
         )
-        lines["under"] = scenario.rules.describe()
+        lines["under"] = rulebook_of(scenario).describe()
         return lines
+
+    def files(self, folder: Path) -> dict[Path, str]:
+        return {
+            folder / "plan.csv": tracks_csv(self.scenario.plan),
+            folder / "trajectories.csv": tracks_csv(self.tracks),
+            folder / "summary.json": json_text(self.summary()),
+        }
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write plan.csv, trajectories.csv and summary.json, all or none."""
-        from harness.formats.result_folder import save
-
-        save(self, folder)
+        write_files(self.files(Path(folder)))
 
 
 PLAIN_FIELDS = [f.name for f in fields(Result) if f.name not in ("scenario", "tracks", "conflicts")]

@@ -2,29 +2,27 @@
 
 from __future__ import annotations
 
-import contextlib
-import signal
-import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
 
 from harness import __version__, strategies, verifier
-from harness.airspace import Airspace, OutOfTime
-from harness.detection import Conflict
 from harness.engines.session import Session
 from harness.errors import InputWarning, Interrupted, SetupError
 from harness.milp.printed import require_printable
 from harness.milp.search import objective_bound
 from harness.options import Options
 from harness.result import Result, Status
-from harness.scenario import Scenario, require_keys
+from harness.rules import Conflict
 from harness.strategies import Strategy
-from harness.tracks import DECIMALS
+from harness.strategies._airspace import Airspace, OutOfTime
+from harness.support.markdown import first_few
+from harness.traffic.scenario import Scenario, require_keys
+from harness.traffic.tracks import DECIMALS
 from harness.verifier import Loss
 
 OPTIONS = [f.name for f in fields(Options)]
@@ -58,19 +56,31 @@ def run(
     if options.formulation == "paper":
         require_printable(scenario)
     session = Session(options, progress)
-    with _cancel_on_ctrl_c(session):
+    with session.cancelled_by_ctrl_c():
         sky = airspace(scenario, session)
         _warn_of_unflyable_plans(sky)
-        timed_out = False
-        try:
-            sky.prepare()
-            resolve(sky)
-        except OutOfTime:
-            timed_out = True
+        timed_out = _runs_out_of_time(sky, resolve)
         result = _result(sky, session, name, timed_out, started)
     if session.cancelled:
         raise Interrupted(result)
     return result
+
+
+def status_of(conflict_free: bool, gap_closed: bool, inseparable: bool, timed_out: bool) -> Status:
+    if conflict_free:
+        return "optimal" if gap_closed else "feasible"
+    if inseparable:
+        return "infeasible"
+    return "time_limit" if timed_out else "deadlock"
+
+
+def _runs_out_of_time(sky: Airspace, resolve: Strategy) -> bool:
+    try:
+        sky.prepare()
+        resolve(sky)
+    except OutOfTime:
+        return True
+    return False
 
 
 def _result(
@@ -83,25 +93,21 @@ def _result(
         raise SetupError(f"the verifier rejects {session.solver}'s answer: {verdict.violations[0]}")
 
     value = float(objective.value(tracks.points).sum()) if verdict.ok else None
-    bound = gap = None
-    if sky.proof and not sky.problem.waived:
-        bound = objective_bound(sky.problem, session, sky.proof)
-    status: Status = "infeasible" if sky.inseparable else "time_limit" if timed_out else "deadlock"
-    if value is not None:
-        status = "feasible"
-        if bound is not None:
-            bound = min(bound, value)
-            gap = 0.0 if value - bound <= ROUNDING else (value - bound) / value
-            status = "optimal" if gap <= options.gap else "feasible"
-    is_plain = scenario.objective == "deviation" and not scenario.rules.level_changes
+    bound, gap = _bound_and_gap(sky, session, value)
+    gap_closed = gap is not None and gap <= options.gap
+    only_deviation = (
+        objective.is_deviation
+        and not scenario.rules.level_changes
+        and bool((objective.weight == 1).all())
+    )
     return Result(
         scenario=scenario,
         tracks=tracks,
         conflicts=tuple(_with_cause(sky, loss, timed_out) for loss in verdict.conflicts),
-        status=status,
+        status=status_of(verdict.ok, gap_closed, bool(sky.inseparable), timed_out),
         strategy=strategy,
         objective_nm=verdict.objective_nm if verdict.ok else None,
-        lower_bound_nm=bound if is_plain and (objective.weight == 1).all() else None,
+        lower_bound_nm=bound if only_deviation else None,
         objective_value=value,
         lower_bound=bound,
         gap=gap,
@@ -117,13 +123,31 @@ def _result(
         engine=session.engine,
         solver=session.solver,
         formulation=options.formulation,
-        options={
-            key: value.item() if isinstance(value, np.generic) else value
-            for key, value in asdict(options).items()
-            if key not in ("engine", "solver", "formulation", "keep_data")
-        },
+        options=_recorded(options),
         versions={"minsep": __version__, **session.versions},
     )
+
+
+def _bound_and_gap(
+    sky: Airspace, session: Session, value: float | None
+) -> tuple[float | None, float | None]:
+    """Only a replan of everything has them."""
+    if sky.proof is None or sky.problem.waived:
+        return None, None
+    bound = objective_bound(sky.problem, session, sky.proof)
+    if value is None:
+        return bound, None
+    if value - bound <= ROUNDING:
+        return min(bound, value), 0.0
+    return bound, (value - bound) / value
+
+
+def _recorded(options: Options) -> dict[str, Any]:
+    return {
+        key: value.item() if isinstance(value, np.generic) else value
+        for key, value in asdict(options).items()
+        if key not in ("engine", "solver", "formulation", "keep_data")
+    }
 
 
 def _with_cause(sky: Airspace, loss: Loss, timed_out: bool) -> Loss:
@@ -131,7 +155,7 @@ def _with_cause(sky: Airspace, loss: Loss, timed_out: bool) -> Loss:
 
     def is_among(conflicts: Sequence[Conflict]) -> bool:
         return any(
-            (scenario.name(c.p), scenario.name(c.q)) == loss.aircraft
+            c.names(scenario) == loss.aircraft
             and plan.time_s(c.first) <= loss.end_s
             and loss.start_s <= plan.time_s(c.last + 1)
             for c in conflicts
@@ -144,36 +168,12 @@ def _with_cause(sky: Airspace, loss: Loss, timed_out: bool) -> Loss:
 
 
 def _warn_of_unflyable_plans(sky: Airspace) -> None:
-    plan, real = sky.problem.plan, sky.problem.scenario.rules.real
-    names = [plan.names[p] for p in np.unique(plan.aircraft[sky.problem.unflyable(plan.points)])]
+    problem, plan = sky.problem, sky.problem.plan
+    names = [plan.names[p] for p in np.unique(plan.aircraft[problem.unflyable(plan.points)])]
     if names:
-        listed = ", ".join(names[:10]) + f" and {len(names) - 10} more" * (len(names) > 10)
-        advice = "" if real else (
-            " These limits are on |dx| + |dy|, so they depend on the heading; --rules real holds "
-            "each aircraft to its own planned speed instead."
-        )  # fmt: skip
         warnings.warn(
-            f"the plan of {listed} is outside the speed limits, and will be changed even where "
-            f"there is no conflict.{advice}",
+            f"the plan of {first_few(names)} is outside the speed limits, and will be changed "
+            f"even where there is no conflict.{problem.rulebook.speed_advice}",
             InputWarning,
             stacklevel=4,
         )
-
-
-@contextlib.contextmanager
-def _cancel_on_ctrl_c(session: Session) -> Iterator[None]:
-    """The first Ctrl-C acts as the time limit does; a second one interrupts at once."""
-
-    def cancel(*_: object) -> None:
-        session.cancelled = True
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
-    signal.signal(signal.SIGINT, cancel)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)

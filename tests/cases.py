@@ -12,9 +12,9 @@ import pandas as pd
 import pytest
 
 import harness
-from harness import assets
-from harness.scenario import Scenario
-from harness.tracks import Tracks
+from harness.support import assets
+from harness.traffic.scenario import Scenario
+from harness.traffic.tracks import Tracks
 
 DATA = Path(__file__).parent / "data"
 REFERENCE = assets.EXPERIMENTS / "reference"

@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from harness import __version__, strategies
-from harness.engines.job import ENGINES, SOLVERS
-from harness.options import FILTERS, FORMULATIONS, ORDERS, Options
-from harness.rules import RULES
+from harness.options import ENGINES, FILTERS, FORMULATIONS, ORDERS, SOLVERS, Options
+from harness.traffic.settings import RULES
 
 _DEFAULT = Options()
 _EPILOG = (

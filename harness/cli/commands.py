@@ -13,14 +13,15 @@ from pathlib import Path
 from typing import Any
 
 import harness
-from harness import markdown
 from harness.cli import display
 from harness.errors import InputError, Interrupted
-from harness.files import require_writable, write_files
 from harness.options import Options
-from harness.scenario import SETTINGS, Scenario
+from harness.support import markdown
+from harness.support.files import require_writable, write_files
+from harness.traffic.scenario import SETTINGS, Scenario
 
-# The flags that only some built-in strategies heed.
+# The flags that only some of the built-in strategies heed. A user's own may heed any.
+_BUILT_IN = ("centralized", "distributed", "time-window", "detection-radius", "combined")
 _HEEDED_BY = {
     "window": ("time-window", "combined"),
     "strict_window": ("time-window", "combined"),
@@ -49,8 +50,8 @@ def _scenario(arguments: Namespace) -> Scenario:
 
 
 def generate(arguments: Namespace) -> int:
-    from harness import generator
-    from harness.formats.tracks_file import tracks_csv
+    from harness.traffic import generator
+    from harness.traffic.tracks_csv import tracks_csv
 
     make = generator.generate_field if arguments.pattern == "field" else generator.generate
     text = tracks_csv(make(arguments.aircraft, arguments.seed).plan)
@@ -63,17 +64,18 @@ def generate(arguments: Namespace) -> int:
 
 
 def conflicts(arguments: Namespace) -> int:
+    from harness.rules import rulebook_of
     from harness.verifier import conflicts_of
 
     scenario = _scenario(arguments)
     found, plan = conflicts_of(scenario, scenario.plan), scenario.plan
     if arguments.json:
-        print(scenario.rules.describe(), file=sys.stderr)
+        print(rulebook_of(scenario).describe(), file=sys.stderr)
         print(json.dumps([loss.as_dict(plan) for loss in found], indent=2))
     else:
         pairs = len({loss.aircraft for loss in found})
         print(f"{len(plan.names)} aircraft, {pairs} conflicting pairs, {len(found)} encounters")
-        print(scenario.rules.describe())
+        print(rulebook_of(scenario).describe())
         for loss in found:
             print(f"  {loss.describe(plan)}")
     return int(bool(found))
@@ -84,16 +86,7 @@ def solve(arguments: Namespace) -> int:
 
     options, out = _options(arguments), arguments.out
     require_writable(out)
-    for name, heeded_by in _HEEDED_BY.items():
-        if name in options and arguments.strategy in {
-            "centralized",
-            *sum(_HEEDED_BY.values(), ()),
-        } - {*heeded_by}:
-            flag = "--" + name.removesuffix("_nm").replace("_", "-")
-            print(
-                f"warning: {flag} is for {' and '.join(heeded_by)}, and has no effect here",
-                file=sys.stderr,
-            )
+    _warn_of_idle_flags(arguments.strategy, options)
     start_workers(Options(**options))  # they load while pandas does, and the file is read
     scenario = _scenario(arguments)
     with tempfile.TemporaryDirectory() as scratch:
@@ -117,10 +110,20 @@ def solve(arguments: Namespace) -> int:
     return int(not result.conflict_free)
 
 
+def _warn_of_idle_flags(strategy: str, options: dict[str, Any]) -> None:
+    for name, heeded_by in _HEEDED_BY.items():
+        if name in options and strategy not in heeded_by and strategy in _BUILT_IN:
+            flag = "--" + name.removesuffix("_nm").replace("_", "-")
+            text = f"{flag} is for {' and '.join(heeded_by)}, and has no effect here"
+            print(f"warning: {text}", file=sys.stderr)
+
+
 def verify(arguments: Namespace) -> int:
+    from harness.rules import rulebook_of
+
     result = harness.load(arguments.folder)
     verdict = harness.verify(result)
-    print(result.scenario.rules.describe())
+    print(rulebook_of(result.scenario).describe())
     if verdict.ok:
         print(
             f"verified: conflict-free, {verdict.objective_nm:.4f} n.m. of deviation, "
@@ -223,7 +226,7 @@ def export(arguments: Namespace) -> int:
 
 
 def fly(arguments: Namespace) -> int:
-    from harness import simulator
+    from harness.cli import simulator
 
     result = _on_globe(arguments)
     with display.progress("BlueSky") as progress:
@@ -239,7 +242,7 @@ def _on_globe(arguments: Namespace) -> harness.Result:
     from dataclasses import replace
 
     from harness.errors import require_number
-    from harness.projection import Origin
+    from harness.traffic.projection import Origin
 
     result = harness.load(arguments.folder)
     result = replace(
@@ -259,7 +262,7 @@ def _on_globe(arguments: Namespace) -> harness.Result:
 
 
 def bench(arguments: Namespace) -> int:
-    from harness.benchmark import benchmark
+    from harness.study.benchmark import benchmark
 
     with display.progress("bench") as progress:
         print(benchmark(arguments.out, arguments.only, arguments.cap, progress))
@@ -267,7 +270,7 @@ def bench(arguments: Namespace) -> int:
 
 
 def doctor(arguments: Namespace) -> int:
-    from harness.doctor import examine
+    from harness.cli.doctor import examine
 
     with display.progress("doctor") as progress:
         findings = list(examine(progress))

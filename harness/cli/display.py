@@ -5,9 +5,11 @@ from __future__ import annotations
 import contextlib
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
-from harness.result import Result
+if TYPE_CHECKING:  # it loads scipy, which the solver's workers need not wait for
+    from harness.result import Result
 
 EVERY_S = 2.0  # between lines of progress, where there is no terminal to redraw
 MOST_LISTED = 30
@@ -42,10 +44,13 @@ def progress(title: str) -> Iterator[Callable[[str], None]]:
 
 def summary(result: Result) -> str:
     text = [f"{name:<17}{value}" for name, value in result.facts().items()]
-    left = [f"{loss.describe(result.tracks)} ({loss.cause})" for loss in result.conflicts]
-    return "\n".join(text + (["conflicts left", listed(left)] if left else []))
+    if left := [f"{loss.describe(result.tracks)} ({loss.cause})" for loss in result.conflicts]:
+        text += ["conflicts left", listed(left)]
+    return "\n".join(text)
 
 
-def listed(items: list[str] | tuple[str, ...]) -> str:
-    more = [f"... and {len(items) - MOST_LISTED} more"] * (len(items) > MOST_LISTED)
-    return "\n".join(f"  {item}" for item in [*items[:MOST_LISTED], *more])
+def listed(items: Sequence[str]) -> str:
+    shown = list(items[:MOST_LISTED])
+    if len(items) > MOST_LISTED:
+        shown.append(f"... and {len(items) - MOST_LISTED} more")
+    return "\n".join(f"  {item}" for item in shown)

@@ -9,7 +9,7 @@ from functools import cache
 from harness.engines import pool
 from harness.engines.job import LEAST_S, Job
 from harness.errors import SetupError
-from harness.templating import template
+from harness.support.templating import template
 
 TRIAL_STEPS = 800  # makes a model of some 5,000 variables, which no demo licence takes
 TRIAL_S = 600.0  # to translate a model on trial

@@ -5,9 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
-ENGINES = ("ampl", "embedded")
-SOLVERS = ("highs", "cbc", "gurobi")
-
 # `feasible` and `stopped`: a limit was reached, with and without a solution.
 Stop = Literal["optimal", "feasible", "stopped", "infeasible"]
 Values = dict[str, dict[tuple[int, ...], float]]

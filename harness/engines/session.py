@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
+import signal
 import threading
 import time
 import warnings
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
@@ -109,6 +111,24 @@ class Session:
                     self._answers.clear()
                 self._answers[job] = answer
         return answer
+
+    @contextlib.contextmanager
+    def cancelled_by_ctrl_c(self) -> Iterator[None]:
+        """The first Ctrl-C acts as the time limit does; a second one interrupts at once."""
+
+        def cancel(*_: object) -> None:
+            self.cancelled = True
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        in_main_thread = threading.current_thread() is threading.main_thread()
+        if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+        signal.signal(signal.SIGINT, cancel)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def in_overtime(self) -> Session:
         """For the small solves that make an answer legal, when time ran out as it was found."""

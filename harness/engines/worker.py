@@ -13,11 +13,11 @@ from functools import partial
 from pathlib import Path
 from types import ModuleType
 
-from harness import assets
 from harness.engines.job import Answer, Interim, Job, SendAhead, interrupted
 from harness.engines.logs import LOG
 from harness.engines.wire import receive, send
 from harness.errors import SetupError
+from harness.support import assets
 
 
 def serve(engine_name: str, solver: str, folder: Path) -> None:

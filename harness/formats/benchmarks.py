@@ -6,13 +6,13 @@ import re
 
 import numpy as np
 
-from harness.envelope import unit
 from harness.errors import InputError
 from harness.formats.sampling import Flight, Period, sample
 from harness.formats.text import require_at_most
-from harness.rules import Rules
-from harness.scenario import Scenario
-from harness.tracks import STEP_S, Floats
+from harness.traffic.geometry import unit
+from harness.traffic.scenario import Scenario
+from harness.traffic.settings import Rules
+from harness.traffic.tracks import STEP_S, Floats
 
 MOST_AIRCRAFT = 2000
 # These files have no horizon. Ours ends this long after the last encounter, within limits.
@@ -105,7 +105,7 @@ def _numbers(source: str, text: str, at: int, part: str) -> Floats:
             not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", word[0])
             or abs(float(word[0])) > 1e5
         ):
-            hint = "; is a ';' missing before it?" * (word[0] == "param")
+            hint = "; is a ';' missing before it?" if word[0] == "param" else ""
             line = _line(text, at + word.start())
             raise InputError(
                 f"{source}, line {line}: {word[0][:40]!r} is not a usable number{hint}"

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from harness.projection import METRES_PER_NM
-from harness.rules import Rules
-from harness.tracks import FT_PER_LEVEL, STEP_S, Floats, Tracks
+from harness.traffic.projection import METRES_PER_NM
+from harness.traffic.settings import Rules
+from harness.traffic.tracks import FT_PER_LEVEL, STEP_S, Floats, Tracks
 
 EARTH_NM = 6_371_000 / METRES_PER_NM  # BlueSky flies on a sphere
 DEFAULT_FT = 35_000
@@ -55,8 +55,9 @@ def _flight(tracks: Tracks, p: int, callsign: str, seconds: int) -> Iterator[tup
     cells = tracks.cells(p)
     x, y, levels = tracks.points[cells].T
     latitude, longitude = tracks.origin.to_globe(x, y)
-    # Tracks without altitude count their level changes from zero.
-    feet = FT_PER_LEVEL * levels + DEFAULT_FT * (tracks.points[tracks.bounds[:-1], 2].max() == 0)
+    feet = FT_PER_LEVEL * levels
+    if tracks.points[tracks.bounds[:-1], 2].max() == 0:  # no altitudes, so they count from zero
+        feet = feet + DEFAULT_FT
     north = np.radians(np.diff(latitude))
     east = np.diff(np.unwrap(np.radians(longitude))) * np.cos(np.radians(latitude[:-1]) + north / 2)
     heading = np.degrees(np.unwrap(np.arctan2(east, north)))

@@ -18,8 +18,9 @@ from harness.formats.smoothing import is_dense, smoothed
 from harness.formats.table import Table
 from harness.formats.text import MOST_AIRCRAFT, require_at_most
 from harness.formats.tracks_file import altitudes, refuse_repeats, times
-from harness.projection import Origin
-from harness.tracks import Tracks
+from harness.support.markdown import first_few
+from harness.traffic.projection import Origin
+from harness.traffic.tracks import Tracks
 
 STALE_S = 15  # OpenSky repeats a position for minutes after the last signal
 GAP_S = 300  # a silence this long, and five times the usual interval, ends a flight
@@ -41,8 +42,8 @@ def read_geographic(table: Table, period: Period) -> Tracks:
         if part["t"].iloc[0] <= end_s and part["t"].iloc[-1] >= start_s
     }
     if blind := [name for name, part in parts.items() if "z" in part and part["z"].isna().all()]:
-        text = f"{table.source}: left out, as without altitude: {', '.join(blind[:10])}"
-        warnings.warn(text + ", ..." * (len(blind) > 10), InputWarning, stacklevel=2)
+        text = f"{table.source}: left out, as without altitude: {first_few(blind)}"
+        warnings.warn(text, InputWarning, stacklevel=2)
     parts = {name: part for name, part in parts.items() if name not in blind and len(part)}
     if not parts:
         raise InputError(f"{table.source}: no aircraft flies between --from and --to")

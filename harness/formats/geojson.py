@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from harness.result import Result
-from harness.rules import ROUTE_CHANGE_NM
-from harness.tracks import FT_PER_LEVEL, Floats, Tracks
+from harness.traffic.settings import ROUTE_CHANGE_NM
+from harness.traffic.tracks import FT_PER_LEVEL, Floats, Tracks
 
 METRES_PER_FT = 0.3048
 
@@ -46,8 +46,10 @@ def _coordinates(tracks: Tracks, points: Floats) -> Any:
     """Longitude, latitude, and altitude in metres if there is one."""
     assert tracks.origin
     latitude, longitude = tracks.origin.to_globe(points[:, 0], points[:, 1])
-    heights = points.T[2 : 2 + tracks.has_altitude] * FT_PER_LEVEL * METRES_PER_FT
-    return np.column_stack([longitude, latitude, *heights]).round(7).tolist()
+    columns = [longitude, latitude]
+    if tracks.has_altitude and points.shape[1] == 3:
+        columns.append(points[:, 2] * FT_PER_LEVEL * METRES_PER_FT)
+    return np.column_stack(columns).round(7).tolist()
 
 
 def _feature(shape: str, coordinates: Any, properties: dict[str, Any]) -> dict[str, Any]:

@@ -10,15 +10,15 @@ from typing import Any
 
 import pandas as pd
 
-from harness.envelope import Envelope
 from harness.errors import InputError, require_number
 from harness.formats import benchmarks, table, toml_file
 from harness.formats.sampling import Moment, Period
 from harness.formats.text import read_text
 from harness.formats.tracks_file import read_tracks
-from harness.rules import Rules
-from harness.scenario import SETTINGS, Scenario, require_keys
-from harness.tracks import FT_PER_LEVEL
+from harness.rules import rulebook_of
+from harness.traffic.scenario import SETTINGS, Scenario, require_keys
+from harness.traffic.settings import Rules
+from harness.traffic.tracks import FT_PER_LEVEL
 
 _SELECTION = ("from", "to", "level")
 
@@ -85,7 +85,7 @@ def _read_scenario(
         scenario = scenario.replace(**contents)
     scenario = scenario.replace(**overrides)
     with toml_file.located(path, text):
-        Envelope.of(scenario)  # fails on limits that leave an aircraft no speed
+        rulebook_of(scenario).require_some_speed()
     return scenario
 
 

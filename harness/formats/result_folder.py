@@ -1,40 +1,22 @@
-"""A result on disk: plan.csv, trajectories.csv and summary.json."""
+"""Read a result back from plan.csv, trajectories.csv and summary.json."""
 
 from __future__ import annotations
 
 import json
-import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
 
 from harness.errors import InputError, require_choice, require_number
-from harness.files import write_files
 from harness.formats import table
 from harness.formats.sampling import Period
 from harness.formats.text import read_text
-from harness.formats.tracks_file import read_tracks, tracks_csv
-from harness.projection import Origin
+from harness.formats.tracks_file import read_tracks
 from harness.result import FORMAT, PLAIN_FIELDS, Result, Status
-from harness.scenario import Scenario
-from harness.tracks import Tracks
+from harness.traffic.projection import Origin
+from harness.traffic.scenario import Scenario
+from harness.traffic.tracks import Tracks
 from harness.verifier import Loss
-
-
-def contents(result: Result, folder: Path) -> dict[Path, str]:
-    return {
-        folder / "plan.csv": tracks_csv(result.scenario.plan),
-        folder / "trajectories.csv": tracks_csv(result.tracks),
-        folder / "summary.json": json_text(result.summary()),
-    }
-
-
-def save(result: Result, folder: str | os.PathLike[str]) -> None:
-    write_files(contents(result, Path(folder)))
-
-
-def json_text(contents: object) -> str:
-    return json.dumps(contents, indent=2, allow_nan=False, default=lambda n: n.item()) + "\n"
 
 
 def read_json(path: Path) -> dict[str, Any]:

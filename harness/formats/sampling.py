@@ -13,8 +13,9 @@ import pandas as pd
 from harness.errors import InputError, InputWarning
 from harness.formats.text import MOST_AIRCRAFT, MOST_CELLS, MOST_DAYS, require_at_most
 from harness.formats.values import natural_order
-from harness.projection import Origin
-from harness.tracks import STEP_S, Floats, Tracks
+from harness.support.markdown import first_few
+from harness.traffic.projection import Origin
+from harness.traffic.tracks import STEP_S, Floats, Tracks
 
 DAY_S = 86_400
 FARTHEST_NM = 1e5
@@ -91,8 +92,8 @@ def sample(
     if not spans:
         raise InputError(f"{source}: no aircraft flies for a whole step of {STEP_S} s")
     if brief:
-        listed = ", ".join(brief[:10]) + ", ..." * (len(brief) > 10)
-        text = f"{source}: left out, as not there for a whole step of {STEP_S} s: {listed}"
+        cause = f"not there for a whole step of {STEP_S} s"
+        text = f"{source}: left out, as {cause}: {first_few(brief)}"
         warnings.warn(text, InputWarning, stacklevel=2)
     require_at_most(source, len(spans), MOST_AIRCRAFT, "aircraft")
     require_at_most(

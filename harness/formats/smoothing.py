@@ -5,7 +5,7 @@ from scipy.interpolate import make_smoothing_spline
 from scipy.ndimage import median_filter
 
 from harness.formats.sampling import Flight
-from harness.tracks import Floats
+from harness.traffic.tracks import Floats
 
 DENSE_S = 30  # positions farther apart in time are waypoints, and are flown as given
 BANDWIDTH_S = 25

@@ -68,7 +68,8 @@ class Table:
 
     def refuse(self, wrong: Any, column: str, cause: str) -> None:
         """Fail on the first row that `wrong` marks, if there is one."""
-        for row in np.flatnonzero(np.asarray(wrong))[:1]:
+        if np.any(wrong):
+            row = int(np.argmax(np.asarray(wrong)))
             value = self.frame[column].iloc[row]
             shown = f" {str(value)[:60]!r}" if pd.notna(value) and str(value).strip() else ""
             raise InputError(f"{self.at(self.frame.index[row])}: {column}{shown} {cause}")
@@ -111,10 +112,10 @@ def from_csv(source: str, text: str) -> Table:
             ):
                 continue
             if filled > max(width, len(header)) or len(row) <= wanted[0] + 1 < width:
-                raise InputError(
-                    f"{source}, line {line}: {len(row)} values under {width} column names"
-                    + "; with decimal commas, separate the columns by semicolons" * (filled > width)
-                )
+                cause = f"{len(row)} values under {width} column names"
+                if filled > width:
+                    cause += "; with decimal commas, separate the columns by semicolons"
+                raise InputError(f"{source}, line {line}: {cause}")
             row += [""] * (width - len(row))
             rows.append([row[n] for n in wanted])
             places.append(line)
@@ -156,8 +157,8 @@ def from_frame(frame: pd.DataFrame) -> Table:
 def _table(source: str, frame: pd.DataFrame, place: str, header: str = "") -> Table:
     names = pd.Index([column_name(name) for name in frame.columns])
     frame = frame.set_axis(names, axis=1).loc[:, names != ""]
-    for name in frame.columns[frame.columns.duplicated()]:
-        raise InputError(f"{source}{header}: two columns are named {name}")
+    if len(twice := frame.columns[frame.columns.duplicated()]):
+        raise InputError(f"{source}{header}: two columns are named {twice[0]}")
     if not len(frame):
         raise InputError(f"{source}: there are no positions in it")
     return Table(source, frame, place, header)

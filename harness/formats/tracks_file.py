@@ -1,4 +1,4 @@
-"""The tracks file, aircraft,t_s,x_nm,y_nm: read at any sampling, written at the steps."""
+"""The tracks file, aircraft,t_s,x_nm,y_nm: read at any sampling."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ from harness.formats import values
 from harness.formats.sampling import FARTHEST_NM, Flight, Period, sample
 from harness.formats.table import Table
 from harness.formats.text import MOST_AIRCRAFT, require_at_most
-from harness.projection import Origin
-from harness.tracks import DECIMALS, FT_PER_LEVEL, Floats, Tracks
+from harness.traffic.projection import Origin
+from harness.traffic.tracks import FT_PER_LEVEL, Floats, Tracks
 
 
 def read_tracks(table: Table, period: Period, origin: Origin | None = None) -> Tracks:
@@ -60,25 +60,10 @@ def altitudes(table: Table, recorded: bool = False) -> Floats | None:
 
 
 def refuse_repeats(table: Table, rows: pd.DataFrame) -> None:
-    for index, row in rows[rows.duplicated(["name", "t"])].head(1).iterrows():
+    if len(repeats := rows[rows.duplicated(["name", "t"])]):
+        index, row = repeats.index[0], repeats.iloc[0]
         first = rows.index[(rows["name"] == row["name"]) & (rows["t"] == row["t"])][0]
         raise InputError(
             f"{table.at(index)}: aircraft {row['name']!r} is here twice at one time; "
             f"the first is at {table.place} {first}"
         )
-
-
-def tracks_csv(tracks: Tracks) -> str:
-    frame = tracks.frame()
-    frame["aircraft"] = frame["aircraft"].map(values.escaped)
-    frame["t_s"] = frame["t_s"].map(lambda t: f"{t:.6f}".rstrip("0").rstrip("."))
-    if "altitude_ft" in frame:
-        frame["altitude_ft"] = frame["altitude_ft"].map(
-            lambda ft: f"{ft:.4f}".rstrip("0").rstrip(".")
-        )
-    return frame.to_csv(
-        index=False,
-        float_format=f"%.{DECIMALS}f",
-        date_format="%Y-%m-%dT%H:%M:%SZ",
-        lineterminator="\n",
-    )

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from harness.formats.table import NAME, Table
-from harness.tracks import Floats
+from harness.traffic.tracks import Floats
 
 _MISSING = ("", "na", "n/a", "nan", "null", "none", "-", "#n/a", "nat")
 _CLEAN = str.maketrans({"\u2212": "-", "\u2013": "-"} | dict.fromkeys(" \u00a0\u202f\u2009'\u2019"))
@@ -18,26 +18,21 @@ _GROUPED = {mark: rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+" for mark in ".,"}
 _CLOCK = r"(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*([AaPp][Mm])?\s*(?:Z|UTC)?"
 _DAY_AND_MONTH = r"^(\d{1,2})([/.-])(\d{1,2})[/.-]\d{2,4}\b"
 _DATE = rf"{_DAY_AND_MONTH}|\d:\d\d|^\d{{4}}[-/]\d|^\d{{8}}T"
-FORMULA_STARTS = ("=", "+", "-", "@")
 LONGEST_NAME = 100
 
 
 def _texts(table: Table, column: str) -> pd.Series:
-    return table.frame[column].astype("str").fillna("").str.strip()
+    cells = table.frame[column]
+    return cells.astype("str").where(cells.notna(), "").str.strip()
 
 
 def names(table: Table, column: str, optional: bool = False) -> pd.Series:
     """Always text: 007, NA and 3e4521 are names."""
-    texts = _texts(table, column).str.replace(r"^'(?=['=+\-@])", "", regex=True)  # see `escaped`
+    texts = _texts(table, column).str.replace(r"^'(?=['=+\-@])", "", regex=True)  # see tracks_csv
     table.refuse((texts == "") & (not optional), column, "is missing")
     table.refuse(texts.str.len() > LONGEST_NAME, column, f"is over {LONGEST_NAME} characters long")
     table.refuse(texts.str.contains(r"[\x00-\x1f\x7f-\x9f]"), column, "has a control character")
     return texts
-
-
-def escaped(name: str) -> str:
-    """A spreadsheet takes a cell that starts with an apostrophe as text, never as a formula."""
-    return "'" + name if name.startswith((*FORMULA_STARTS, "'")) else name
 
 
 def natural_order(name: str) -> tuple[list[str | int], str]:

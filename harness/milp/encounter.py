@@ -10,16 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.envelope import unit
 from harness.milp.problem import Problem
-from harness.rules import TOLERANCE_NM
-from harness.tracks import FT_PER_LEVEL, Floats, Ints, Mask
+from harness.rules import Front, Party
+from harness.rules.real import MARGIN_NM
+from harness.traffic.geometry import closest_approach
+from harness.traffic.settings import TOLERANCE_NM
+from harness.traffic.tracks import FT_PER_LEVEL, Floats, Ints, Mask
 
-DIAMOND = np.array([[1.0, 1, 0], [-1, 1, 0], [-1, -1, 0], [1, -1, 0]])
 TOP_AND_BOTTOM = np.array([[0.0, 0, 1], [0, 0, -1]])
-CIRCLE_SIDES = 8
-HEAD_ON_NM = 0.02  # a pair that passes closer has no side of its own
-MARGIN_NM = 1e-4  # outside the circle, so that rounding never leaves a pair inside it
 SLACK = 1e-6  # rounding must never put a side out of reach
 
 
@@ -28,8 +26,9 @@ class Encounter:
     """Arrays are indexed by [step - first, side], over the steps that both aircraft fly."""
 
     p: int
-    q: int
+    q: Party
     first: int
+    drift: Floats  # how far weather has drifted along each normal; zero for an aircraft
     swept: bool  # a side picked for a step also holds at the next, and so in between
     normals: Floats  # [side, xyz]
     clearance: Floats  # how far along its normal the side lies
@@ -41,9 +40,9 @@ class Encounter:
     fall: Floats  # and shrunk
 
     @classmethod
-    def of(cls, problem: Problem, p: int, q: int) -> Encounter:
+    def of(cls, problem: Problem, p: int, q: Party) -> Encounter:
         plan = problem.plan
-        if q >= len(plan.names):
+        if isinstance(q, Front):
             return cls._with_weather(problem, p, q)
         first = int(max(plan.first_step[p], plan.first_step[q]))
         last = int(min(plan.last_step[p], plan.last_step[q]))
@@ -54,12 +53,12 @@ class Encounter:
         guided = None if track is None else track @ normals.T
         reach = _reach(problem, p, normals, first, last) + _reach(problem, q, -normals, first, last)
         return cls(
-            p, q, first, problem.scenario.rules.real, normals, clearance, base, guided, *reach
+            p, q, first, 0 * base, problem.rulebook.swept, normals, clearance, base, guided, *reach
         )
 
     @classmethod
-    def _with_weather(cls, problem: Problem, p: int, q: int) -> Encounter:
-        own, front = problem.plan.cells(p), problem.scenario.weather[q - len(problem.plan.names)]
+    def _with_weather(cls, problem: Problem, p: int, q: Front) -> Encounter:
+        own, front = problem.plan.cells(p), problem.scenario.weather[q.index]
         steps, (normals, edges) = problem.plan.step[own], front.sides()
         base, current = (
             (at[own] - front.shift(steps)) @ normals.T for at in (problem.base, problem.current)
@@ -67,7 +66,10 @@ class Encounter:
         reach = _reach(problem, p, normals, steps[0], steps[-1])
         guide = problem.guide
         guided = current if guide and guide.passing == "current" and guide.settles(p, q) else None
-        return cls(p, q, int(steps[0]), True, normals, edges + 0 * base, base, guided, *reach)
+        drift = front.shift(steps) @ normals.T
+        return cls(
+            p, q, int(steps[0]), drift, True, normals, edges + 0 * base, base, guided, *reach
+        )
 
     @property
     def last(self) -> int:
@@ -75,7 +77,7 @@ class Encounter:
 
     def ends(self, steps: Ints) -> Ints:
         """[step, end]: the rows at which a side picked for a step must hold."""
-        rows = steps[:, None] - self.first + np.arange(1 + self.swept)
+        rows = steps[:, None] - self.first + np.array([0, 1] if self.swept else [0])
         return np.minimum(rows, len(self.base) - 1)
 
     def shortfall(self, steps: Ints) -> Floats:
@@ -83,9 +85,8 @@ class Encounter:
         short = self.clearance[steps - self.first, None] - self.base[self.ends(steps)]
         # Where nobody can move, a miss within the margin is no reason to fail.
         stuck = self.highest[self.ends(steps)] <= SLACK
-        return np.where(
-            stuck & (short < MARGIN_NM * self.swept + TOLERANCE_NM), short.clip(max=0), short
-        )
+        forgiven = MARGIN_NM + TOLERANCE_NM if self.swept else TOLERANCE_NM
+        return np.where(stuck & (short < forgiven), short.clip(max=0), short)
 
     def in_reach(self, steps: Ints) -> Mask:
         """[step, side]"""
@@ -111,35 +112,16 @@ class Encounter:
 def _zone(problem: Problem, planned: Floats) -> tuple[Floats, Floats]:
     """The normals and clearances for a pair whose plans are `planned` apart."""
     rules = problem.scenario.rules
-    normals, radius = DIAMOND, rules.separation_nm
-    if rules.real:
-        # A side that faces the planned closest approach gives nothing away there.
-        x, y = _closest_approach(planned)[0]
-        angles = np.arctan2(y, x) + np.arange(CIRCLE_SIDES) * 2 * np.pi / CIRCLE_SIDES
-        entry = planned[0, :2]
-        if (unit(angles) @ entry).max() < radius + MARGIN_NM and np.hypot(*entry) > radius - SLACK:
-            angles = np.append(angles, np.arctan2(entry[1], entry[0]))  # it enters in a corner
-        normals, radius = np.pad(unit(angles), ((0, 0), (0, 1))), radius + MARGIN_NM
+    normals, radius = problem.rulebook.zone(planned)
     clearance = np.full((len(planned), len(normals)), radius)
     if not (rules.level_changes or planned[:, 2].any()):
         return normals, clearance
     forgiven = (rules.vertical_ft - rules.wobble_ft) / FT_PER_LEVEL
     gaps = planned @ TOP_AND_BOTTOM.T
-    if rules.real:
+    if problem.rulebook.swept:
         gaps[:-1] = np.minimum(gaps[:-1], gaps[1:])
     vertical = np.where(gaps >= forgiven, forgiven, rules.vertical_ft / FT_PER_LEVEL)
     return np.vstack([normals, TOP_AND_BOTTOM]), np.hstack([clearance, vertical])
-
-
-def _closest_approach(relative: Floats) -> tuple[Floats, Floats, float]:
-    """The unit vectors to it and to the left of the relative motion, and its distance."""
-    start, drift = relative[:, :2], np.diff(relative[:, :2], axis=0, append=relative[-1:, :2])
-    when = -(start * drift).sum(axis=1) / np.maximum((drift**2).sum(axis=1), 1e-18)
-    nearest = start + drift * when.clip(0, 1)[:, None]
-    i = np.hypot(*nearest.T).argmin()
-    dx, dy = drift[min(i, len(drift) - 2)]
-    left, distance = unit(np.arctan2(dx, -dy)), float(np.hypot(*nearest[i]))
-    return (nearest[i] / distance if distance > HEAD_ON_NM else left), left, distance
 
 
 def _guided(problem: Problem, p: int, q: int, relative: Floats) -> Floats | None:
@@ -148,7 +130,7 @@ def _guided(problem: Problem, p: int, q: int, relative: Floats) -> Floats | None
         return None
     if problem.guide.passing == "current":
         return relative
-    towards, left, distance = _closest_approach(relative)
+    towards, left, distance = closest_approach(relative)
     if distance >= problem.scenario.rules.separation_nm:  # they meet only after a manoeuvre
         return None
     side = towards if problem.guide.passing == "planned" else -left
@@ -160,7 +142,7 @@ def _reach(problem: Problem, p: int, normals: Floats, first: int, last: int) -> 
     """One aircraft's share of lowest, highest, rise and fall."""
     cells = problem.plan.cells(p)
     held = ~problem.free[cells]
-    least, most = problem.envelope.advance(cells[:-1], normals)
+    least, most = problem.rulebook.advance(cells[:-1], normals)
     planned = np.diff(problem.base[cells], axis=0) @ normals.T
     movable = ~(held[:-1] & held[1:])[:, None]
     rise, fall = np.zeros((2, len(cells), len(normals)))

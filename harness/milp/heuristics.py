@@ -7,13 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness.detection import Conflict
 from harness.engines.session import Session
-from harness.graphs import components
+from harness.errors import SetupError
 from harness.milp.pieces import Piece
-from harness.milp.problem import Guide, Problem
-from harness.milp.relaxation import TOUCHING_NM, Effort, Relaxation
-from harness.tracks import Floats
+from harness.milp.problem import Guide, Outcome, Problem
+from harness.milp.relaxation import Effort, Relaxation
+from harness.milp.scope import TOUCHING_NM
+from harness.rules import Conflict
+from harness.support.graphs import components
+from harness.traffic.tracks import Floats
 
 NODES = 40  # for a solve that proves nothing
 ROUNDS = 10
@@ -75,7 +77,7 @@ def _ways_to_part(problem: Problem, conflicts: list[Conflict]) -> Iterator[Probl
                 c for c in problem.conflicts(problem.current, margin_nm) if {c.p, c.q} & {*pair}
             ]
             near.sort(key=lambda c: abs(c.first - conflict.first))
-            movers = list(dict.fromkeys([*pair, *(p for c in near for p in (c.p, c.q))]))
+            movers = list(dict.fromkeys(p for c in (conflict, *near) for p in c.aircraft))
             free = problem.free & np.isin(problem.plan.aircraft, movers[:MOST_MOVERS])
             guide = Guide(frozenset(loose), open_pair=pair)
             yield _ignoring(replace(problem, free=free, guide=guide), others)
@@ -96,6 +98,21 @@ def settle(problem: Problem, points: Floats, session: Session) -> Floats | None:
     return _attempt(replace(problem, current=points, guide=Guide()), session)
 
 
+def settled(problem: Problem, points: Floats, bound: float, session: Session) -> Outcome:
+    """The solver has proven these points optimal, to within its tolerances."""
+    if problem.is_solved_by(points):
+        return Outcome("optimal", points, bound)
+    mended = settle(problem, points, session)
+    if mended is None:
+        mended = repair(problem, points, session)
+    if mended is None and session.expired:
+        return Outcome("time_limit", bound=bound)
+    if mended is None:
+        raise SetupError("the solver's answer breaks the model; try another --solver")
+    proven = problem.cost(mended) <= problem.cost(points) * (1 + 1e-4)
+    return Outcome("optimal" if proven else "feasible", mended, bound)
+
+
 def improve(
     problem: Problem, points: Floats, knots: list[Piece], session: Session, rng: np.random.Generator
 ) -> Floats:
@@ -103,7 +120,7 @@ def improve(
     touching = problem.conflicts(points, TOUCHING_NM)
     tries = [
         _neighbourhood(replace(problem, current=points), knot, touching, rng)
-        for knot in knots * (2 if len(knots) == 1 else 1)
+        for knot in (knots if len(knots) > 1 else [knots[0], knots[0]])  # two cores' worth
     ]
     for found in session.map(lambda smaller: _attempt(smaller, session), tries):
         if found is not None:
@@ -119,7 +136,7 @@ def best_of(problem: Problem, one: Floats, other: Floats) -> Floats:
         group = components(len(problem.plan.names), ties)[problem.plan.aircraft]
         mixed = np.where((np.bincount(group, saving) > 1e-9)[group, None], other, one)
         # Each answer is conflict-free, so a conflict joins two groups that chose differently.
-        if not (clashes := [(c.p, c.q) for c in problem.conflicts(mixed)]):
+        if not (clashes := [(c.p, c.aircraft[-1]) for c in problem.conflicts(mixed)]):
             return mixed
         ties += clashes
 
@@ -131,7 +148,7 @@ def _neighbourhood(
     plan = problem.plan
     members = np.unique(plan.aircraft[list(knot.cells)])
     costs = np.bincount(plan.aircraft, problem.objective.cost(problem.current))[members] + 1e-3
-    links = [(c.p, c.q) for c in touching if c.q < len(plan.names)]
+    links = [(c.p, c.q) for c in touching if isinstance(c.q, int)]
     links += [(q, p) for p, q in links]
     movers = [int(rng.choice(members, p=costs / costs.sum()))]
     while len(movers) < MOST_MOVERS and (

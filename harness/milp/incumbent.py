@@ -10,7 +10,7 @@ from harness.engines.session import Session
 from harness.milp import heuristics
 from harness.milp.pieces import Piece
 from harness.milp.problem import Problem
-from harness.tracks import Floats
+from harness.traffic.tracks import Floats
 
 STALE = 12  # tries in a row without a saving
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from bisect import bisect_left
 from dataclasses import replace
 
-from harness.detection import Conflict
 from harness.engines.session import Session
 from harness.milp.pieces import separation_cells
 from harness.milp.problem import Problem
 from harness.milp.search import optimise
+from harness.rules import Conflict
 
 
 def immovable_steps(problem: Problem, c: Conflict) -> list[int]:

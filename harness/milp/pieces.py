@@ -8,30 +8,37 @@ from itertools import pairwise
 
 import numpy as np
 
-from harness.graphs import components
 from harness.milp.problem import Problem
-from harness.tracks import Ints, Mask
+from harness.rules.conflict import Party, aircraft_among
+from harness.support.graphs import components
+from harness.traffic.tracks import Ints, Mask
 
-Pair = tuple[int, int]
+Pair = tuple[int, Party]
+KNOT_PAIRS, KNOT_CELLS = 7, 160
 
 
 @dataclass(frozen=True)
 class Piece:
     cells: tuple[int, ...]  # all free
-    apart: tuple[tuple[int, int, tuple[int, ...]], ...]  # (p, q, the steps of (4))
+    apart: tuple[tuple[int, Party, tuple[int, ...]], ...]  # (p, q, the steps of (4))
+
+    @property
+    def is_knot(self) -> bool:
+        """So large that it is seldom proven quickly."""
+        pairs = len(self.apart)
+        return pairs >= KNOT_PAIRS or (pairs > 1 and len(self.cells) >= KNOT_CELLS)
 
 
 def split(problem: Problem, modelled: Mask, apart: Mapping[Pair, set[int]]) -> list[Piece]:
     plan, cells = problem.plan, np.flatnonzero(modelled)
-    # A run is one aircraft's consecutive cells; separations tie runs together. An aircraft
-    # counts as changed only once, so under that objective all its cells are one run.
+    # A run is one aircraft's consecutive cells; separations tie runs together.
     starts = np.diff(plan.aircraft[cells], prepend=-1) != 0
-    if problem.scenario.objective != "fewest-changes":
+    if not problem.objective.one_piece_each:
         starts |= np.diff(cells, prepend=-1) > 1
     run = np.full(len(modelled), -1)
     run[cells] = np.cumsum(starts) - 1
 
-    ties: list[Pair] = []
+    ties: list[tuple[int, int]] = []
     owners = []
     for (p, q), steps in sorted(apart.items()):
         for t in sorted(steps):
@@ -50,11 +57,10 @@ def split(problem: Problem, modelled: Mask, apart: Mapping[Pair, set[int]]) -> l
     ]
 
 
-def separation_cells(problem: Problem, p: int, q: int, t: int) -> list[int]:
+def separation_cells(problem: Problem, p: int, q: Party, t: int) -> list[int]:
     """The cells that keeping a pair apart at step t involves."""
-    plan, is_weather = problem.plan, q >= len(problem.plan.names)
-    cells = [plan.cell(p, t)] if is_weather else [plan.cell(p, t), plan.cell(q, t)]
-    if (is_weather or problem.scenario.rules.real) and plan.flies_on[cells].all():
+    cells = [problem.plan.cell(r, t) for r in aircraft_among(p, q)]
+    if problem.is_swept(q) and problem.plan.flies_on[cells].all():
         cells += [cell + 1 for cell in cells]
     return cells
 

@@ -1,4 +1,4 @@
-"""The data of Figure 1 as printed, whole: part 2 of trajectory.mod."""
+"""Figure 1 as printed, in one solve: part 2 of trajectory.mod."""
 
 from __future__ import annotations
 
@@ -7,28 +7,24 @@ from itertools import combinations
 
 import numpy as np
 
-from harness.detection import Conflict
+from harness.engines.session import Session
 from harness.errors import InputError
 from harness.milp.encounter import Encounter
-from harness.milp.problem import Problem
-from harness.milp.tables import Tables, figure1, rows
-from harness.scenario import Scenario
+from harness.milp.heuristics import settle, settled
+from harness.milp.objectives import objective_of
+from harness.milp.problem import Outcome, Problem
+from harness.milp.rows import Tables, label, rows
+from harness.milp.tables import figure1, positions, render
+from harness.rules import Conflict, rulebook_of
+from harness.traffic.scenario import Scenario
 
 MOST_SEPARATIONS = 500_000  # about 110 aircraft; translating them takes gigabytes
 
 
 def require_printable(scenario: Scenario) -> None:
-    cones = [own.cone_deg for own in scenario.aircraft.values()] + [scenario.rules.cone_deg]
-    beyond = {
-        "the real rules": scenario.rules.real,
-        "level changes": scenario.rules.level_changes,
-        "weather": bool(scenario.weather),
-        f"the objective {scenario.objective}": scenario.objective != "deviation",
-        "a cone under 1 degree": any(cone is not None and cone < 1 for cone in cones),
-    }
-    for what in (what for what, used in beyond.items() if used):
+    if beyond := _beyond_figure1(scenario):
         raise InputError(
-            f"--formulation paper is Figure 1 as printed, which cannot express {what}; "
+            f"--formulation paper is Figure 1 as printed, which cannot express {beyond[0]}; "
             "use --formulation tight"
         )
     present = np.bincount(scenario.plan.step)
@@ -37,6 +33,38 @@ def require_printable(scenario: Scenario) -> None:
             f"--formulation paper would need {2 * count:,} binaries for (4), and its limit is "
             f"{2 * MOST_SEPARATIONS:,}; use --formulation tight"
         )
+
+
+def _beyond_figure1(scenario: Scenario) -> list[str]:
+    rulebook = rulebook_of(scenario)
+    cones = [own.cone_deg for own in scenario.aircraft.values()] + [scenario.rules.cone_deg]
+    used = {
+        f"the {scenario.rules.name} rules": not rulebook.printable,
+        "level changes": scenario.rules.level_changes,
+        "weather": bool(scenario.weather),
+        f"the objective {scenario.objective}": not objective_of(rulebook).is_deviation,
+        "a cone under 1 degree": any(cone is not None and cone < 1 for cone in cones),
+    }
+    return [what for what in used if used[what]]
+
+
+def solve_printed(problem: Problem, session: Session) -> Outcome:
+    answer = session.solve(
+        lambda: render(problem, printed_tables(problem, lambda: session.expired)), watched=True
+    )
+    bound = max(answer.bound or 0.0, 0.0)
+    if answer.stop == "infeasible":
+        return Outcome("infeasible", suspects=tuple(problem.conflicts(problem.base)))
+    if not answer.values:
+        return Outcome("time_limit", bound=bound)
+    points, cells = problem.base.copy(), np.flatnonzero(problem.free)
+    points[cells] = positions(problem, cells, answer)
+    if answer.stop == "optimal" and not session.expired:
+        return settled(problem, points, bound, session)
+    if problem.is_solved_by(points):
+        return Outcome("feasible", points, bound)
+    mended = settle(problem, points, session.in_overtime())
+    return Outcome("time_limit" if mended is None else "feasible", mended, bound)
 
 
 def printed_tables(problem: Problem, expired: Callable[[], bool]) -> Tables:
@@ -60,8 +88,8 @@ def printed_tables(problem: Problem, expired: Callable[[], bool]) -> Tables:
         used[cells[:, wanted]] = True
         farthest = (e.base + e.highest)[steps[wanted] - first, :4].max(axis=1)
         big = problem.scenario.rules.separation_nm + farthest.clip(min=0)
-        pairs += [(p + 1, q + 1, t, m) for t, m in zip(steps[wanted], big, strict=True)]
+        pairs += [(label(p), label(q), t, m) for t, m in zip(steps[wanted], big, strict=True)]
     tables = figure1(problem, np.flatnonzero(used), moves, np.ones((len(moves), 4), dtype=bool))
-    tables["PRINTED_MOVES"] = rows(problem, moves)
+    tables["PRINTED_MOVES"] = rows(problem.plan, moves)
     tables["PRINTED_PAIRS"] = pairs
     return tables

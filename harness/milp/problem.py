@@ -9,24 +9,24 @@ from typing import Literal
 
 import numpy as np
 
-from harness.detection import Conflict, find_conflicts
-from harness.envelope import Envelope
-from harness.objectives import Objective
-from harness.scenario import Scenario
-from harness.tracks import Floats, Ints, Mask, Tracks
+from harness.milp.objectives import Objective, objective_of
+from harness.rules import Conflict, Front, Party, Rulebook, rulebook_of
+from harness.rules.conflict import aircraft_among
+from harness.traffic.scenario import Scenario
+from harness.traffic.tracks import Floats, Ints, Mask, Tracks
 
 
 @dataclass(frozen=True)
 class Guide:
     """Settles the pairs' sides beforehand: that proves nothing, but leaves little to search."""
 
-    loose: frozenset[int] = frozenset()  # these aircraft still choose theirs,
-    open_pair: tuple[int, int] | None = None  # and so does this pair
+    loose: frozenset[Party] = frozenset()  # these aircraft still choose theirs,
+    open_pair: tuple[int, Party] | None = None  # and so does this pair
     # Keep the sides of `current`; or pass on the planned side, or all one way round.
     passing: Literal["current", "planned", "roundabout"] = "current"
     seed: int = 0  # decides among sides that hold equally well
 
-    def settles(self, p: int, q: int) -> bool:
+    def settles(self, p: int, q: Party) -> bool:
         return self.loose.isdisjoint((p, q)) and (p, q) != self.open_pair
 
 
@@ -42,16 +42,19 @@ class Problem:
     @classmethod
     def whole(cls, scenario: Scenario) -> Problem:
         """The centralized problem."""
-        envelope, points = Envelope.of(scenario), scenario.plan.points
-        return cls(Objective(envelope), points, envelope.movable, np.ones(len(points), dtype=bool))
+        rulebook, points = rulebook_of(scenario), scenario.plan.points
+        rulebook.require_some_speed()
+        return cls(
+            objective_of(rulebook), points, rulebook.movable, np.ones(len(points), dtype=bool)
+        )
 
     @property
-    def envelope(self) -> Envelope:
-        return self.objective.envelope
+    def rulebook(self) -> Rulebook:
+        return self.objective.rulebook
 
     @property
     def scenario(self) -> Scenario:
-        return self.envelope.scenario
+        return self.rulebook.scenario
 
     @property
     def plan(self) -> Tracks:
@@ -67,7 +70,7 @@ class Problem:
         flies_on = self.plan.flies_on
         moves = np.union1d(cells - 1, cells)
         moves = moves[flies_on[moves]]
-        if self.scenario.rules.real:  # a turn ties a move to the one before
+        if self.rulebook.limits_turns:
             moves = np.union1d(moves, moves[flies_on[moves + 1]] + 1)
         return moves
 
@@ -78,13 +81,17 @@ class Problem:
     def cost(self, points: Floats) -> float:
         return float(self.objective.cost(points).sum())
 
-    def alone(self, *chosen: int) -> Problem:
-        """Only these aircraft, or weather, with everything back on its plan."""
-        plan, last = self.plan, int(self.plan.step.max())
-        own, count = np.isin(plan.aircraft, chosen), len(plan.names)
-        fronts = set(range(count, count + len(self.scenario.weather))) - set(chosen)
-        waived = (*self.waived, *(Conflict(0, last, p, q) for p in chosen for q in fronts))
+    def alone(self, *chosen: Party) -> Problem:
+        """Only these aircraft, or fronts, with everything back on its plan."""
+        plan, aircraft, last = self.plan, aircraft_among(*chosen), int(self.plan.step.max())
+        ignored = [Front(n) for n in range(len(self.scenario.weather)) if Front(n) not in chosen]
+        waived = (*self.waived, *(Conflict(0, last, p, q) for p in aircraft for q in ignored))
+        own = np.isin(plan.aircraft, aircraft)
         return replace(self, current=plan.points, free=self.free & own, known=own, waived=waived)
+
+    def is_swept(self, q: Party) -> bool:
+        """Whether keeping clear of q at a step means all along the move out of it."""
+        return self.rulebook.swept or isinstance(q, Front)
 
     def unwaived(self, conflicts: Iterable[Conflict]) -> list[Conflict]:
         """What is left of them, earliest first."""
@@ -97,13 +104,11 @@ class Problem:
         return [t for c in self.unwaived([conflict]) for t in range(c.first, c.last + 1)]
 
     def conflicts(self, points: Floats, margin_nm: float = 0.0) -> list[Conflict]:
-        return self.unwaived(
-            find_conflicts(self.scenario, points, self.free, self.known, margin_nm)
-        )
+        return self.unwaived(self.rulebook.conflicts(points, self.free, self.known, margin_nm))
 
     def unflyable(self, points: Floats) -> Ints:
         """The moves that break a limit."""
-        return self.moves[self.envelope.broken(self.moves, points)]
+        return self.moves[self.rulebook.broken(self.moves, points)]
 
     def is_solved_by(self, points: Floats) -> bool:
         return not len(self.unflyable(points)) and not self.conflicts(points)

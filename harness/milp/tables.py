@@ -1,47 +1,38 @@
-"""The numbers in trajectory.dat, as tables named for the sets of trajectory.mod."""
+"""Figure 1 into trajectory.dat, and the positions out of an answer."""
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
 from harness.engines.job import Answer
 from harness.milp.problem import Problem
-from harness.templating import template
-from harness.tracks import Floats, Ints, Mask
-
-Row = tuple[Any, ...]
-Tables = dict[str, list[Row]]
-
-
-def rows(problem: Problem, cells: Ints, *columns: np.ndarray) -> list[Row]:
-    """Rows that start with each cell's (p, t). The model counts aircraft from 1."""
-    index = problem.plan.aircraft[cells] + 1, problem.plan.step[cells]
-    return list(zip(*(column.tolist() for column in (*index, *columns)), strict=True))
+from harness.milp.rows import Tables, rows
+from harness.support.templating import template
+from harness.traffic.tracks import Floats, Ints, Mask
 
 
 def figure1(problem: Problem, cells: Ints, moves: Ints, faces: Mask) -> Tables:
     """Part 1 of the model. `faces` marks, for each move, the quadrants of (3)."""
-    envelope, base = problem.envelope, problem.base[cells]
+    rulebook, base = problem.rulebook, problem.base[cells]
     tables: Tables = defaultdict(list)
-    tables["CELLS"] = rows(problem, cells, base[:, 0], base[:, 1])
-    tables["HELD"] = rows(problem, cells[~problem.free[cells]])
-    limits = envelope.heading[moves], envelope.vmin[moves], envelope.vmax[moves]
-    tables["MOVES"] = rows(problem, moves, *limits)
+    tables["CELLS"] = rows(problem.plan, cells, base[:, 0], base[:, 1])
+    tables["HELD"] = rows(problem.plan, cells[~problem.free[cells]])
+    limits = rulebook.heading[moves], rulebook.vmin[moves], rulebook.vmax[moves]
+    tables["MOVES"] = rows(problem.plan, moves, *limits)
     move, quadrant = np.nonzero(faces)
-    tables["FACES"] = rows(problem, moves[move], quadrant)
-    unusual = moves[envelope.cone[moves] != np.pi / 4]
-    tables["cone"] = rows(problem, unusual, envelope.cone[unusual])
+    tables["FACES"] = rows(problem.plan, moves[move], quadrant)
+    unusual = moves[rulebook.cone[moves] != np.pi / 4]
+    tables["cone"] = rows(problem.plan, unusual, rulebook.cone[unusual])
     weighted = cells[problem.objective.weight[cells] != 1]
-    tables["weight"] = rows(problem, weighted, problem.objective.weight[weighted])
+    tables["weight"] = rows(problem.plan, weighted, problem.objective.weight[weighted])
     return tables
 
 
 def render(problem: Problem, tables: Tables) -> str:
-    minsep, far = float(problem.scenario.rules.separation_nm), problem.envelope.farthest.max()
+    minsep, far = float(problem.scenario.rules.separation_nm), problem.rulebook.farthest.max()
     return template("trajectory.dat.j2").render(tables=tables, minsep=minsep, far=math.ceil(far))
 
 

@@ -15,8 +15,9 @@ import numpy as np
 from harness.engines.job import Answer
 from harness.engines.session import Session
 from harness.milp.problem import Problem
-from harness.milp.tables import Tables, positions, render, rows
-from harness.tracks import Floats, Ints
+from harness.milp.rows import Tables, rows
+from harness.milp.tables import positions, render
+from harness.traffic.tracks import Floats, Ints
 
 SCALES = (1e-2, 1e-3, 1e-4)
 EQUAL_NM = 1e-5  # costs that differ by less are tied
@@ -45,7 +46,7 @@ def solve_untied(
     price = prices(problem, cells)
 
     def solve(scale: float) -> Answer:
-        tied = {"TIED": rows(problem, cells, *(scale * price).T)} if scale else {}
+        tied = {"TIED": rows(problem.plan, cells, *(scale * price).T)} if scale else {}
         return session.solve(
             lambda: render(problem, tables() | tied), nodes, time_share, gap_share=1e-3
         )

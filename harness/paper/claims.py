@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from harness.markdown import number
 from harness.options import Options
 from harness.study.aggregates import INSTANCE, cost_ratios, solved
-from harness.tracks import STEP_S, Floats
+from harness.support.markdown import number
+from harness.traffic.tracks import STEP_S, Floats
 
 HOLDS, FAILS, UNTOLD = "holds", "does not hold", "cannot be told"
 RESAMPLES = 10_000

@@ -9,7 +9,7 @@ import pandas as pd
 from harness.paper import claims, findings, published, readings
 from harness.paper.folder import Reproduction
 from harness.study.aggregates import aggregates, solved
-from harness.templating import template
+from harness.support.templating import template
 
 
 def comparison(out: Path, found: Reproduction) -> str:

@@ -12,12 +12,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from harness import assets
-from harness.markdown import in_words, number
 from harness.paper import claims, readings
 from harness.paper.claims import FAILS, HOLDS, UNTOLD, Claim
 from harness.study.aggregates import cost_ratios
 from harness.study.folder import Study, load_study
+from harness.support import assets
+from harness.support.markdown import in_words, number
 
 STUDIES = ("claims", "readings", "printed", "sensitivity", "stability", "altitude")
 SOLVERS = {"highs": "HiGHS", "cbc": "CBC", "gurobi": "Gurobi"}

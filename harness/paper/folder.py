@@ -9,9 +9,10 @@ from typing import Any
 import pandas as pd
 
 from harness.errors import InputError
-from harness.formats.result_folder import json_text, read_json
+from harness.formats.result_folder import read_json
 from harness.paper import published
 from harness.study.folder import csv_text, read_csv
+from harness.support.files import json_text
 
 UNFINISHED = "unfinished"  # the subfolder of a run that has not ended
 _RUN_COLUMNS = (

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from harness import assets
 from harness.paper.claims import as_in_paper
 from harness.study.aggregates import solved
+from harness.support import assets
 
 TITLES = {
     "table1": "Table 1. Centralized (C) and distributed (D) models",

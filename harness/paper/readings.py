@@ -10,8 +10,8 @@ import pandas as pd
 
 from harness.paper import claims
 from harness.paper.claims import Claim, Judgement
-from harness.rules import Rules
 from harness.study.aggregates import solved
+from harness.traffic.settings import Rules
 
 # What may count as a route change, and its column in runs.csv.
 COUNTS = {

@@ -14,14 +14,11 @@ from typing import Any
 
 import pandas as pd
 
-from harness import __version__, assets, machine, runner
+from harness import __version__, runner
 from harness.engines.session import Session
 from harness.errors import InputError, Interrupted
-from harness.files import locked, require_writable, write_files
 from harness.formats import result_folder
-from harness.formats.result_folder import json_text, read_json
-from harness.formats.tracks_file import tracks_csv
-from harness.generator import generate
+from harness.formats.result_folder import read_json
 from harness.options import Options
 from harness.paper.comparison import comparison
 from harness.paper.folder import UNFINISHED, Reproduction
@@ -30,6 +27,10 @@ from harness.result import Result
 from harness.study.executors import require_licences
 from harness.study.folder import runs_frame
 from harness.study.rows import Row, heading, row_of
+from harness.support import assets, machine
+from harness.support.files import json_text, locked, require_writable, write_files
+from harness.traffic.generator import generate
+from harness.traffic.tracks_csv import tracks_csv
 
 
 @dataclass
@@ -173,7 +174,7 @@ def _all_files(out: Path, state: _State, found: Reproduction) -> dict[Path, str]
     files: dict[Path, str] = {}
     for ended in state.runs():
         if ended.label:
-            files |= result_folder.contents(state.results[ended.key], out / "runs" / ended.name)
+            files |= state.results[ended.key].files(out / "runs" / ended.name)
     for aircraft, seed in {(run.task.aircraft, run.task.seed) for run in state.runs()}:
         path = out / "instances" / f"aircraft{aircraft}-seed{seed}.csv"
         files[path] = tracks_csv(generate(aircraft, seed).plan)

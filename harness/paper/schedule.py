@@ -8,16 +8,16 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from harness import assets
 from harness.errors import InputError
 from harness.formats import toml_file
 from harness.formats.text import read_text
-from harness.generator import generate
 from harness.paper.published import TITLES
 from harness.result import Result
-from harness.scenario import require_keys
 from harness.study.experiment import RUN_KEYS, Task, conflicting_pairs
 from harness.study.rows import Row
+from harness.support import assets
+from harness.traffic.generator import generate
+from harness.traffic.scenario import require_keys
 
 Spec = dict[str, Any]
 _KEYS = ("aircraft", "min_conflicts", "first_seed", "instances", "columns", "run")

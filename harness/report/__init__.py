@@ -2,27 +2,31 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
 from harness.errors import InputError
-from harness.files import write_files
 from harness.formats import result_folder
 from harness.report import page, sections, style
 from harness.result import Result
 from harness.study.folder import load_study
+from harness.support.files import write_files
 
 
-def figures_of(source: Result | Path) -> dict[str, Figure]:
-    return {picture.name: picture.figure for part in _sections(source) for picture in part.pictures}
+def figures(source: Result | str | os.PathLike[str]) -> dict[str, Figure]:
+    """The report's figures by name, for a result or for the folder of a result or a study."""
+    parts = _sections(source if isinstance(source, Result) else Path(source))
+    return {picture.name: picture.figure for part in parts for picture in part.pictures}
 
 
 def write_report(folder: Path) -> Path:
     parts = _sections(folder)
     files: dict[Path, str | bytes] = {}
     drawings = {}
-    for picture in (picture for part in parts for picture in part.pictures):
+    pictures = [picture for part in parts for picture in part.pictures]
+    for picture in pictures:
         drawings[picture.name] = style.svg(picture.figure, picture.name)
         files[folder / "figures" / f"{picture.name}.svg"] = drawings[picture.name]
         files[folder / "figures" / f"{picture.name}.png"] = style.png(picture.figure)

@@ -8,7 +8,7 @@ import numpy as np
 
 from harness import verifier
 from harness.result import Result
-from harness.tracks import STEP_S, Floats, Ints, Tracks
+from harness.traffic.tracks import STEP_S, Floats, Ints, Tracks
 from harness.verifier import Loss
 
 
@@ -23,6 +23,10 @@ class Meeting:
     @property
     def title(self) -> str:
         return " and ".join(self.loss.aircraft)
+
+    @property
+    def caveat(self) -> str:
+        return "" if self.resolved else ", not resolved"
 
     def cells(self, tracks: Tracks, p: int, around: int) -> Ints:
         first, last = ((t - tracks.start_s) / STEP_S for t in (self.loss.start_s, self.loss.end_s))

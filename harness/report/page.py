@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 
-from harness import __version__, markdown
+from harness import __version__
 from harness.report.sections import Section
-from harness.templating import template
+from harness.support import markdown
+from harness.support.templating import template
 
 
 def html(title: str, sections: list[Section], drawings: dict[str, str]) -> str:

@@ -8,8 +8,9 @@ import numpy as np
 
 from harness.report.encounters import Meeting
 from harness.result import Result
-from harness.rules import ROUTE_CHANGE_NM
-from harness.tracks import STEP_S, Tracks
+from harness.rules import rulebook_of
+from harness.traffic.settings import ROUTE_CHANGE_NM
+from harness.traffic.tracks import STEP_S, Tracks
 
 
 def data(result: Result, meetings: list[Meeting]) -> dict[str, Any]:
@@ -19,7 +20,7 @@ def data(result: Result, meetings: list[Meeting]) -> dict[str, Any]:
     )
 
     def route(tracks: Tracks, p: int) -> Any:
-        return tracks.points[tracks.cells(p), : 2 + flown.has_altitude].round(2).tolist()
+        return tracks.points[tracks.cells(p), : 3 if flown.has_altitude else 2].round(2).tolist()
 
     return {
         "stepSeconds": STEP_S,
@@ -27,7 +28,7 @@ def data(result: Result, meetings: list[Meeting]) -> dict[str, Any]:
         "utc": plan.origin is not None,
         "lastStep": int(plan.step.max()),
         "separation": rules.separation_nm,
-        "round": rules.real,
+        "round": rulebook_of(result.scenario).swept,
         "aircraft": [
             {
                 "name": name,
@@ -43,8 +44,7 @@ def data(result: Result, meetings: list[Meeting]) -> dict[str, Any]:
         ],
         "encounters": [
             {
-                "title": f"{m.title}, {plan.clock(round(plan.time_s(m.step)))}"
-                + ", not resolved" * (not m.resolved),
+                "title": f"{m.title}, {plan.clock(round(plan.time_s(m.step)))}{m.caveat}",
                 "step": m.step,
                 "centre": m.centre(plan).tolist(),
             }

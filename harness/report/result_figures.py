@@ -12,12 +12,13 @@ from matplotlib.patches import Patch, Polygon
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
-from harness.envelope import unit
 from harness.report import style
 from harness.report.encounters import Meeting, position
 from harness.result import Result
-from harness.rules import ROUTE_CHANGE_NM
-from harness.tracks import FT_PER_LEVEL, STEP_S, Floats, Tracks
+from harness.rules import rulebook_of
+from harness.traffic.geometry import unit
+from harness.traffic.settings import ROUTE_CHANGE_NM
+from harness.traffic.tracks import FT_PER_LEVEL, STEP_S, Floats, Tracks
 
 NAMED_UP_TO = 40  # aircraft; more names than this would cover the picture
 DART = Path([(0, 1), (0.6, -0.8), (0, -0.35), (-0.6, -0.8), (0, 1)], closed=True)
@@ -140,7 +141,8 @@ def draw_close_up(axes: Axes, result: Result, meeting: Meeting) -> None:
         own = near & (plan.aircraft == p)
         shown += [plan.points[own, :2], flown.points[own, :2]]
     if not meeting.loss.is_weather:
-        ring = unit(np.linspace(0, 2 * np.pi, 60 if rules.real else 4, endpoint=False))
+        ring = unit(np.linspace(0, 2 * np.pi, 60, endpoint=False))
+        ring /= rulebook_of(result.scenario).distance(ring)[:, None]
         zone = position(flown, meeting.aircraft[0], meeting.step) + rules.separation_nm * ring
         axes.add_patch(Polygon(zone, color=style.BLUE, alpha=0.12, linewidth=0))
         shown.append(zone)
@@ -160,9 +162,10 @@ def draw_close_up(axes: Axes, result: Result, meeting: Meeting) -> None:
         .split(" ", plan.origin is not None)[-1]
     )
     heights = [_offsets(result)[meeting.cells(plan, p, 2), 2].max() for p in meeting.aircraft]
-    title += f", {FT_PER_LEVEL * sum(heights):,.0f} ft of level change" * bool(sum(heights) > 1e-3)
+    if sum(heights) > 1e-3:
+        title += f", {FT_PER_LEVEL * sum(heights):,.0f} ft of level change"
     axes.set_title(
-        title + ", not resolved" * (not meeting.resolved),
+        title + meeting.caveat,
         fontsize=7,
         color="black" if meeting.resolved else style.RED,
     )
@@ -199,9 +202,10 @@ def _distance(result: Result, tracks: Tracks, p: int, q: int) -> Floats:
     rules = result.scenario.rules
     first, last = tracks.first_step[[p, q]].max(), tracks.last_step[[p, q]].min()
     gap = tracks.points[tracks.cells(p, first, last)] - tracks.points[tracks.cells(q, first, last)]
-    steps = np.linspace(first, last, (last - first) * (8 if rules.real else 1) + 1)
+    rulebook = rulebook_of(result.scenario)
+    steps = np.linspace(first, last, (last - first) * (8 if rulebook.swept else 1) + 1)
     dx, dy, dz = (np.interp(steps, np.arange(first, last + 1), axis) for axis in gap.T)
-    distance = np.hypot(dx, dy) if rules.real else np.abs(dx) + np.abs(dy)
+    distance = rulebook.distance(np.column_stack([dx, dy]))
     hidden = np.abs(dz) * FT_PER_LEVEL >= rules.vertical_ft - rules.wobble_ft
     hidden |= distance > 8 * rules.separation_nm  # far above the axes
     return np.column_stack([steps * STEP_S / 60, np.where(hidden, np.nan, distance)])
@@ -242,7 +246,7 @@ def separation(result: Result, meetings: list[Meeting]) -> Figure:
     figure.legend(*upper.get_legend_handles_labels(), loc="upper right")
     lower.set_xlabel(f"minutes after {result.tracks.clock(result.tracks.start_s)}")
     figure.supylabel(
-        "straight-line distance (n.m.)" if rules.real else "L1 distance at the steps (n.m.)",
+        f"{rulebook_of(result.scenario).distance_name} (n.m.)",
         fontsize=8,
     )
     return figure

@@ -63,9 +63,10 @@ def of_result(result: Result, title: str = "") -> Section:
 def of_study(study: Study, prefix: str = "", title: str = "") -> Section:
     runs, pictures = study.runs, []
     measures = ["objective_nm", "route_changes", "runtime_s"]
-    measures += ["cost_ratio"] * bool(cost_ratios(runs).notna().any()) + ["spread"] * (
-        "spread" in runs
-    )
+    if cost_ratios(runs).notna().any():
+        measures.append("cost_ratio")
+    if "spread" in runs:
+        measures.append("spread")
     for measure in measures:
         label = study_figures.LABELS[measure]
         caption = f"{label[0].upper()}{label[1:]}: a dot for each run, a box for the quartiles."

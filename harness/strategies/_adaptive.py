@@ -2,9 +2,8 @@
 
 import math
 
-from harness.airspace import Airspace
-from harness.detection import Conflict
 from harness.strategies._affected import affected
+from harness.strategies._airspace import Airspace, Clash
 
 RADIUS = 4  # steps around a conflict at first, and the first growth
 WORTHWHILE = 1e-4  # the share of the cost that a growth must save to be followed by another
@@ -30,7 +29,7 @@ def resolve_adaptively(sky: Airspace) -> None:
             sky.widenings += 1
 
 
-def _merged(sky: Airspace, conflict: Conflict, start: int, end: int) -> tuple[list[int], int, int]:
+def _merged(sky: Airspace, conflict: Clash, start: int, end: int) -> tuple[list[int], int, int]:
     """Take in the windows of the affected aircraft's other conflicts, where they overlap."""
     while True:
         movers = affected(sky, conflict, start, end)

@@ -3,19 +3,18 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from harness.airspace import Airspace
-from harness.detection import Conflict
-from harness.graphs import components
-from harness.tracks import Floats, Ints
+from harness.strategies._airspace import Airspace, Clash
+from harness.support.graphs import components
+from harness.traffic.tracks import Floats, Ints
 
 
-def affected(sky: Airspace, conflict: Conflict, start: int, end: int) -> list[int]:
-    plan, envelope = sky.problem.plan, sky.problem.envelope
+def affected(sky: Airspace, conflict: Clash, start: int, end: int) -> list[int]:
+    plan, rulebook = sky.problem.plan, sky.problem.rulebook
     flying = np.flatnonzero((plan.first_step <= end) & (plan.last_step >= start))
     windows = [plan.cells(p, start, end) for p in flying.tolist()]
     position = sky.problem.current[[cells[0] for cells in windows], :2]
     # Over a whole window, each aircraft can travel 2·w·vmax.
-    travel = np.array([envelope.vmax[cells[:-1]].sum() for cells in windows])
+    travel = np.array([rulebook.vmax[cells[:-1]].sum() for cells in windows])
     minsep = sky.problem.scenario.rules.separation_nm
 
     i, j = KDTree(position).query_pairs(2 * travel.max() + minsep, output_type="ndarray").T
@@ -35,9 +34,9 @@ def affected(sky: Airspace, conflict: Conflict, start: int, end: int) -> list[in
 
 def _cone(sky: Airspace, cells: Ints) -> tuple[float, float]:
     """One heading and half-angle that hold the cones of all these cells."""
-    heading = np.unwrap(sky.problem.envelope.heading[cells])
+    heading = np.unwrap(sky.problem.rulebook.heading[cells])
     middle, spread = (heading.max() + heading.min()) / 2, np.ptp(heading) / 2
-    return middle, spread + sky.problem.envelope.cone[cells].max()
+    return middle, spread + sky.problem.rulebook.cone[cells].max()
 
 
 def _share_towards(off_heading: Floats, cone: Floats) -> Floats:

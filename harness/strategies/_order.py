@@ -4,11 +4,10 @@ from collections import defaultdict
 
 import numpy as np
 
-from harness.airspace import Airspace
-from harness.detection import Conflict
+from harness.strategies._airspace import Airspace, Clash
 
 
-def in_order(sky: Airspace, conflicts: list[Conflict], default: str) -> list[int]:
+def in_order(sky: Airspace, conflicts: list[Clash], default: str) -> list[int]:
     """The aircraft in these conflicts. Ties go to the earlier aircraft."""
     partners: dict[int, set[int]] = defaultdict(set)
     earliest: dict[int, int] = {}

@@ -1,6 +1,6 @@
 """Centralized control: one authority deconflicts all aircraft at once."""
 
-from harness.airspace import Airspace
+from harness.strategies._airspace import Airspace
 
 
 def resolve(sky: Airspace) -> None:

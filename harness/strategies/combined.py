@@ -2,8 +2,8 @@
 
 import math
 
-from harness.airspace import Airspace
 from harness.strategies._adaptive import RADIUS, WORTHWHILE
+from harness.strategies._airspace import Airspace
 from harness.strategies.detection_radius import detected_conflicts, fly
 
 

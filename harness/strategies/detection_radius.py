@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness.airspace import Airspace
-from harness.detection import Conflict
+from harness.strategies._airspace import Airspace, Clash
 from harness.strategies._order import in_order
-from harness.tracks import Floats
+from harness.traffic.tracks import Floats
 
 Replan = Callable[[Airspace, int, int, set[int]], object]
 
@@ -32,7 +31,7 @@ def fly(sky: Airspace, replan: Replan) -> None:
             decide(p, t, positions)
 
         # What begins now cannot be avoided. Give it up step by step, until the pair can part.
-        for late in [c for c in sky.conflicts() if c.first <= t + _is_at_a_step(sky, c)]:
+        for late in [c for c in sky.conflicts() if _is_too_late(sky, c, t)]:
             while late in sky.conflicts():
                 sky.give_up(replace(late, last=late.first))
                 late = replace(late, first=late.first + 1)
@@ -40,12 +39,11 @@ def fly(sky: Airspace, replan: Replan) -> None:
                     decide(p, t, positions)
 
 
-def _is_at_a_step(sky: Airspace, conflict: Conflict) -> bool:
-    """Rather than along the move out of it."""
-    return not sky.problem.scenario.rules.real and conflict.q in sky.aircraft
+def _is_too_late(sky: Airspace, conflict: Clash, t: int) -> bool:
+    return conflict.first <= (t if sky.begins_along_a_move(conflict) else t + 1)
 
 
-def detected_conflicts(sky: Airspace, p: int, detected: set[int]) -> list[Conflict]:
+def detected_conflicts(sky: Airspace, p: int, detected: set[int]) -> list[Clash]:
     """Weather is forecast, so everybody knows of it."""
     return [
         c

@@ -1,8 +1,8 @@
 """Time windows: resolve each conflict within w steps of it, with the aircraft it may affect."""
 
-from harness.airspace import Airspace
 from harness.strategies._adaptive import resolve_adaptively
 from harness.strategies._affected import affected
+from harness.strategies._airspace import Airspace
 
 
 def resolve(sky: Airspace) -> None:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from harness.scenario import SETTINGS
 from harness.study.experiment import READING_KEYS
+from harness.traffic.scenario import SETTINGS
 
 STATUSES = ("optimal", "feasible", "deadlock", "infeasible", "time_limit", "failed")
 INSTANCE = ["aircraft", "seed"]

@@ -11,16 +11,17 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from harness import __version__, assets, strategies
-from harness.detection import find_conflicts
+from harness import __version__, strategies
 from harness.errors import InputError, require_number
 from harness.formats import toml_file
 from harness.formats.text import read_text
-from harness.generator import SIDE_NM, STEPS, generate
 from harness.milp.printed import require_printable
 from harness.options import Options
+from harness.rules import find_conflicts
 from harness.runner import OPTIONS
-from harness.scenario import SETTINGS, Scenario, require_keys
+from harness.support import assets
+from harness.traffic.generator import SIDE_NM, STEPS, generate
+from harness.traffic.scenario import SETTINGS, Scenario, require_keys
 
 MOST_RUNS = 200_000
 _SEEDS_TRIED = 100_000
@@ -77,7 +78,7 @@ class Experiment:
 
 
 def conflicting_pairs(scenario: Scenario) -> int:
-    return len({(c.p, c.q) for c in find_conflicts(scenario, scenario.plan.points)})
+    return len({c.pair for c in find_conflicts(scenario, scenario.plan.points)})
 
 
 def read_experiment(path: Path, overrides: Mapping[str, Any]) -> Experiment:

@@ -12,14 +12,14 @@ from typing import IO, Any
 
 import pandas as pd
 
-from harness import machine
 from harness.errors import InputError
-from harness.files import locked, require_writable, write_files
-from harness.formats.result_folder import json_text, read_json
+from harness.formats.result_folder import read_json
 from harness.study import executors
 from harness.study.aggregates import aggregates
 from harness.study.experiment import RUN_KEYS, Experiment
 from harness.study.rows import MEASURES, Row
+from harness.support import machine
+from harness.support.files import json_text, locked, require_writable, write_files
 
 FORMAT = 1
 _NEEDED = (

@@ -11,10 +11,10 @@ import numpy as np
 from harness import __version__
 from harness.errors import InputWarning, SetupError
 from harness.result import Result
-from harness.rules import ROUTE_CHANGE_NM
 from harness.runner import run
 from harness.study import stability
 from harness.study.experiment import Task, conflicting_pairs
+from harness.traffic.settings import ROUTE_CHANGE_NM
 
 Row = dict[str, Any]
 

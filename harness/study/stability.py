@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from harness.airspace import Airspace
-from harness.detection import find_conflicts
 from harness.engines.session import Session
 from harness.milp.problem import Outcome, Problem
 from harness.milp.search import optimise
 from harness.result import Result
-from harness.rules import ROUTE_CHANGE_NM
+from harness.rules import find_conflicts
 from harness.runner import run
-from harness.scenario import Scenario
+from harness.strategies._airspace import Airspace
 from harness.study.experiment import Task
-from harness.tracks import DECIMALS, Floats, Mask
+from harness.traffic.scenario import Scenario
+from harness.traffic.settings import ROUTE_CHANGE_NM
+from harness.traffic.tracks import DECIMALS, Floats, Mask
 
 TIE_NM = 1e-3  # answers whose costs differ by less are equally good
 
@@ -95,7 +95,7 @@ def measure(task: Task) -> tuple[Result, dict[str, Any]]:
     found: dict[str, Any] = {"disturbed": scenario.plan.names[p], "disturbed_status": after.status}
     if before.conflict_free and after.conflict_free:
         conflicts = [c for s in (scenario, disturbed) for c in find_conflicts(s, s.plan.points)]
-        partners = {r for c in conflicts if p in (c.p, c.q) for r in (c.p, c.q)}
+        partners = {r for c in conflicts if p in c.aircraft for r in c.aircraft}
         moved = changed(before, after) - {p}
         found |= {"spread": len(moved), "spread_beyond_partners": len(moved - partners)}
         careless = run(disturbed, task.strategy, options)
@@ -107,7 +107,7 @@ def measure(task: Task) -> tuple[Result, dict[str, Any]]:
 def disturb(scenario: Scenario, seed: int, nm: float) -> tuple[Scenario, int]:
     """Shift one plan sideways: that of an aircraft with a conflict, or nothing would happen."""
     plan, rng = scenario.plan, np.random.default_rng([seed, 1])
-    involved = sorted({p for c in find_conflicts(scenario, plan.points) for p in (c.p, c.q)})
+    involved = sorted({p for c in find_conflicts(scenario, plan.points) for p in c.aircraft})
     p = int(rng.choice(involved or range(len(plan.names))))
     dx, dy, _ = plan.moves()[plan.bounds[p]]
     points = plan.points.copy()

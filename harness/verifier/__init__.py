@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.rules import ROUTE_CHANGE_NM
-from harness.scenario import Scenario
-from harness.tracks import Tracks
+from harness.traffic.scenario import Scenario
+from harness.traffic.settings import ROUTE_CHANGE_NM
+from harness.traffic.tracks import Tracks
 from harness.verifier.motion import motion_violations
 from harness.verifier.separation import Loss, closest_approach, losses
 from harness.verifier.weather import incursions

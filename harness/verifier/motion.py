@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from harness.rules import TOLERANCE_NM, Aircraft
-from harness.scenario import Scenario
-from harness.tracks import FT_PER_LEVEL, STEP_S, Floats, Tracks
+from harness.traffic.scenario import Scenario
+from harness.traffic.settings import TOLERANCE_NM, Aircraft
+from harness.traffic.tracks import FT_PER_LEVEL, STEP_S, Floats, Tracks
 
 KT = 3600 / STEP_S  # one n.m. a step
 # A little more than the model's own, for the rounding in files.
@@ -26,7 +26,8 @@ def motion_violations(scenario: Scenario, flown: Tracks) -> list[str]:
         for rule, misses, first in _checks(
             scenario, own, scenario.plan.points[cells], flown.points[cells]
         ):
-            for i in np.flatnonzero(misses > TOLERANCE)[:1]:
+            if (broken := misses > TOLERANCE).any():
+                i = broken.argmax()
                 when = flown.clock(flown.time_s(flown.step[cells[first + i]]))
                 found.append(f"{rule}: {name} at {when}, by {misses[i]:.4g}")
     return found

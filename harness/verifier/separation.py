@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from harness.rules import TOLERANCE_NM
-from harness.scenario import Scenario
-from harness.tracks import FT_PER_LEVEL, STEP_S, Floats, Ints, Tracks
+from harness.traffic.scenario import Scenario
+from harness.traffic.settings import TOLERANCE_NM
+from harness.traffic.tracks import FT_PER_LEVEL, STEP_S, Floats, Ints, Tracks
 
 TOLERANCE = 2 * TOLERANCE_NM
 MOST_PAIRS = 2_000_000  # in the search for a closest approach that is no conflict

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from harness.scenario import Scenario
-from harness.tracks import STEP_S, Tracks
+from harness.traffic.scenario import Scenario
+from harness.traffic.tracks import STEP_S, Tracks
 from harness.verifier.separation import TOLERANCE, Loss, joined
 
 

@@ -1,0 +1,88 @@
+"""Fly plan and resolution in BlueSky: a check by software that we did not write."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from harness.errors import SetupError
+from harness.formats.bluesky import callsigns, scenario_text, step_s
+from harness.result import Result
+from harness.traffic.settings import Rules
+from harness.traffic.tracks import Tracks
+
+# The compiled geometry gives one bearing for both directions. Look for conflicts each second.
+SETTINGS = "prefer_compiled = False\nenabled_plugins = []\nasas_dt = 1.0\n"
+
+
+@dataclass(frozen=True)
+class Flight:
+    losses: list[tuple[str, ...]]  # of separation, by BlueSky's own count
+    closest_nm: float
+    astray_nm: float  # the farthest that an aircraft was from where the tracks put it
+
+    def describe(self) -> str:
+        closest = f"; closest {self.closest_nm:.2f} n.m." if np.isfinite(self.closest_nm) else ""
+        return (
+            f"{len(self.losses)} losses of separation{closest}; "
+            f"flown within {self.astray_nm:.2f} n.m. of the tracks"
+        )
+
+
+def fly(result: Result, progress: Callable[[str], None]) -> dict[str, Flight]:
+    """BlueSky keeps its state in globals, so call this once in a process."""
+    try:
+        import bluesky
+    except ImportError:
+        raise SetupError(
+            "this needs BlueSky: run `make bluesky`, or `pip install '.[bluesky]'`"
+        ) from None
+    flights = {}
+    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
+        defaults = Path(bluesky.__file__).parent / "resources" / "default.cfg"
+        Path(folder, "settings.cfg").write_text(f"{defaults.read_text()}\n{SETTINGS}")
+        progress("starting")
+        bluesky.init(mode="sim", detached=True, workdir=folder)
+        for name, tracks in (("plan", result.scenario.plan), ("resolution", result.tracks)):
+            progress(f"flying the {name}")
+            path = Path(folder, f"{name}.scn")
+            path.write_text(scenario_text(tracks, result.scenario.rules))
+            bluesky.stack.stack(f"IC {path}")
+            flights[name] = _watch(bluesky, tracks, result.scenario.rules)
+    return flights
+
+
+def _watch(bluesky: Any, tracks: Tracks, rules: Rules) -> Flight:
+    assert tracks.origin
+    numbers = {callsign: p for p, callsign in enumerate(callsigns(tracks))}
+    seconds = step_s(tracks)
+    traffic, seen, closest, astray = bluesky.traf, set(), np.inf, 0.0
+    bluesky.sim.step()  # loads the scenario, and turns the clock back
+    for _ in range(seconds * 4 * (int(tracks.step.max()) + 1)):
+        bluesky.sim.step()
+        seen.update(traffic.id)
+        if not traffic.ntraf or bluesky.sim.simt % 1:
+            continue
+        flown = np.column_stack(
+            tracks.origin.to_plane(np.array(traffic.lat), np.array(traffic.lon))
+        )
+        level = pdist(traffic.alt[:, None]) / 0.3048 < rules.vertical_ft - rules.wobble_ft
+        closest = min(closest, pdist(flown)[level].min(initial=np.inf))
+        step, between = divmod(int(bluesky.sim.simt), seconds)
+        if not between:
+            cells = [tracks.cell(numbers[callsign], step) for callsign in traffic.id]
+            astray = max(astray, np.hypot(*(flown - tracks.points[cells, :2]).T).max())
+    if missing := set(numbers) - seen:  # or an empty sky would pass for a safe one
+        raise SetupError(f"BlueSky did not fly {', '.join(sorted(missing))}")
+    pairs = {
+        tuple(sorted(numbers[callsign] for callsign in pair)) for pair in traffic.cd.lospairs_all
+    }
+    return Flight([tuple(tracks.names[p] for p in pair) for pair in sorted(pairs)], closest, astray)

@@ -1,0 +1,95 @@
+"""What the model needs to know of an objective.
+
+Each cost is zero on plan and never negative, which is what lets a problem split into pieces.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from harness.milp.rows import Tables, rows
+from harness.rules import Conflict, Rulebook
+from harness.traffic.geometry import l1, unit
+from harness.traffic.tracks import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Modelled:
+    """What one trajectory.dat holds."""
+
+    cells: Ints  # the free ones
+    moves: Ints
+    base: Floats  # where every cell is unless it deviates
+    conflicts: Callable[[], list[Conflict]]  # at the base, among those kept apart
+
+
+class Objective(ABC):
+    # Many answers tie under the other objectives, so the model adds deviation to them: one unit
+    # weighs as much as this many n.m. That optimum proves nothing about the objective alone.
+    price_nm: ClassVar[float] = 0.0
+    one_piece_each: ClassVar[bool] = False  # an aircraft's cells share a cost, and so a piece
+
+    def __init__(self, rulebook: Rulebook) -> None:
+        self.rulebook, self.scenario, self.plan = rulebook, rulebook.scenario, rulebook.plan
+
+    @abstractmethod
+    def value(self, points: Floats) -> Floats:
+        """Each cell's share of the objective, in the objective's unit."""
+
+    @abstractmethod
+    def tables(self, modelled: Modelled) -> Tables:
+        """Its data, for part 4 of trajectory.mod."""
+
+    @property
+    def level_price_nm(self) -> float:
+        """What it adds to the model's cost of a step at 1,000 ft off plan."""
+        return 0.0
+
+    def to_model(self, cells: Ints) -> Ints:
+        """The cells worth modelling, if these are."""
+        return cells
+
+    def dear_moves(self, moves: Ints, base: Floats) -> Ints:
+        """Those that cost something even at the base, and so must be modelled."""
+        return moves[:0]
+
+    def tightened(self, bound: float) -> float:
+        """A bound on the value, raised to the next that an answer can have."""
+        return bound
+
+    @property
+    def is_deviation(self) -> bool:
+        return not self.price_nm
+
+    @cached_property
+    def weight(self) -> Floats:
+        return self.scenario.per_cell("weight", 1.0)
+
+    def deviation(self, points: Floats) -> Floats:
+        """Each cell's weighted deviation, in n.m."""
+        offset = points - self.plan.points
+        return self.weight * (l1(offset) + self.scenario.rules.level_cost_nm * np.abs(offset[:, 2]))
+
+    def cost(self, points: Floats) -> Floats:
+        """Each cell's share of what the model minimises."""
+        if self.is_deviation:
+            return self.deviation(points)
+        return self.deviation(points) + self.price_nm * self.value(points)
+
+    def _ending_on_route(self, cells: Ints, lag_price: Floats) -> Tables:
+        """An aircraft ends on its plan's last straight, and pays so much for each n.m. behind."""
+        ends = cells[~self.plan.flies_on[cells]]
+        ahead = unit(self.rulebook.heading[ends]).T
+        most_lag = np.array([self._last_straight_nm(end) for end in ends])
+        return {"ENDS": rows(self.plan, ends, *ahead, most_lag, lag_price[ends])}
+
+    def _last_straight_nm(self, end: int) -> float:
+        heading, moves = self.rulebook.heading, self.plan.cells(self.plan.aircraft[end])[-2::-1]
+        straight = np.abs(np.sin((heading[moves] - heading[end]) / 2)) < 1e-6
+        return float(self.rulebook.v0[moves][np.logical_and.accumulate(straight)].sum())

@@ -1,0 +1,23 @@
+"""How late each aircraft is at the end of its plan. The cost sits in its last cell."""
+
+import numpy as np
+
+from harness.milp.objectives.base import Modelled, Objective
+from harness.milp.rows import Tables
+from harness.traffic.geometry import unit
+from harness.traffic.tracks import STEP_S, Floats
+
+
+class Time(Objective):
+    price_nm = 1e3
+
+    def value(self, points: Floats) -> Floats:
+        ends, shares = self.plan.bounds[1:] - 1, np.zeros(len(points))
+        offset = (points - self.plan.points)[ends, :2]
+        lag_nm = -(offset * unit(self.rulebook.heading[ends])).sum(axis=1)
+        shares[ends] = STEP_S * np.maximum(lag_nm, 0) / self.rulebook.v0[ends]
+        return self.weight * shares
+
+    def tables(self, modelled: Modelled) -> Tables:
+        per_nm = self.price_nm * self.weight * STEP_S / self.rulebook.v0
+        return self._ending_on_route(modelled.cells, per_nm)

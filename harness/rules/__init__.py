@@ -1,0 +1,22 @@
+"""What counts as flyable and as separated: `paper` and `real`, behind one `Rulebook`."""
+
+from harness.rules.conflict import Conflict, Front, Party
+from harness.rules.paper import PaperRules
+from harness.rules.real import RealRules
+from harness.rules.rulebook import Rulebook
+from harness.traffic.scenario import Scenario
+from harness.traffic.tracks import Floats, Mask
+
+__all__ = ["Conflict", "Front", "Party", "Rulebook", "find_conflicts", "rulebook_of"]
+
+_RULEBOOKS: dict[str, type[Rulebook]] = {"paper": PaperRules, "real": RealRules}
+
+
+def rulebook_of(scenario: Scenario) -> Rulebook:
+    return _RULEBOOKS[scenario.rules.name](scenario)
+
+
+def find_conflicts(
+    scenario: Scenario, points: Floats, involving: Mask | None = None
+) -> list[Conflict]:
+    return rulebook_of(scenario).conflicts(points, involving)

@@ -1,0 +1,61 @@
+"""Who is too close to whom, and when."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import total_ordering
+
+from harness.traffic.scenario import Scenario
+
+
+@total_ordering
+@dataclass(frozen=True)
+class Front:
+    """One of the scenario's weather fronts. It sorts after every aircraft."""
+
+    index: int
+
+    def __lt__(self, other: object) -> bool:
+        return isinstance(other, Front) and self.index < other.index
+
+
+Party = int | Front  # what an aircraft can be in conflict with
+
+
+def aircraft_among(*parties: Party) -> tuple[int, ...]:
+    return tuple(party for party in parties if not isinstance(party, Front))
+
+
+@dataclass(frozen=True, order=True)
+class Conflict:
+    """Aircraft p is too close to q > p from step `first` to step `last`. Earlier ones sort first.
+
+    Under the real rules, and for weather, a step stands for the move out of it as well.
+    """
+
+    first: int
+    last: int
+    p: int
+    q: Party
+
+    @property
+    def pair(self) -> tuple[int, Party]:
+        return self.p, self.q
+
+    @property
+    def aircraft(self) -> tuple[int, ...]:
+        return aircraft_among(self.p, self.q)
+
+    def names(self, scenario: Scenario) -> tuple[str, str]:
+        names = scenario.plan.names
+        if isinstance(self.q, Front):
+            return names[self.p], f"weather {self.q.index + 1}"
+        return names[self.p], names[self.q]
+
+    def without(self, other: Conflict) -> list[Conflict]:
+        """The parts before and after the other, if that is of the same pair."""
+        if self.pair != other.pair or other.first > other.last:
+            return [self]
+        before = replace(self, last=min(self.last, other.first - 1))
+        after = replace(self, first=max(self.first, other.last + 1))
+        return [part for part in (before, after) if part.first <= part.last]

@@ -1,0 +1,94 @@
+"""Find the conflicts, with work that grows with the traffic nearby and not with all pairs."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from harness.rules.conflict import Conflict, Front
+from harness.traffic.scenario import Scenario
+from harness.traffic.settings import TOLERANCE_NM
+from harness.traffic.tracks import FT_PER_LEVEL, Floats, Ints, Mask, Tracks
+
+
+def touching(plan: Tracks, cells: Mask) -> Mask:
+    """These cells, and those whose moves end in them."""
+    return cells | (np.roll(cells, -1) & plan.flies_on)
+
+
+def neighbours(
+    step: Ints, points: Floats, radius: float, involving: Mask, among: Mask
+) -> tuple[Ints, Ints]:
+    """Pairs of cells i < j, at one step and within the radius."""
+    # Leave out what is, at its step, outside the box around the cells of interest.
+    own, cells = np.flatnonzero(involving), np.flatnonzero(among)
+    for axis in points.T[:2]:
+        low, high = np.full(step.max() + 1, np.inf), np.full(step.max() + 1, -np.inf)
+        np.minimum.at(low, step[own], axis[own] - radius)
+        np.maximum.at(high, step[own], axis[own] + radius)
+        at, when = axis[cells], step[cells]
+        cells = cells[(low[when] <= at) & (at <= high[when])]
+    # Time is the tree's third axis, stretched so that no two steps are neighbours.
+    space_time = np.column_stack([points[cells, :2], 2 * radius * step[cells]])
+    tree = KDTree(space_time, balanced_tree=False, compact_nodes=False)
+    i, j = cells[tree.query_pairs(radius, output_type="ndarray")].T
+    wanted = involving[i] | involving[j]
+    return i[wanted], j[wanted]
+
+
+def same_level(
+    scenario: Scenario, points: Floats, i: Ints, j: Ints, i_end: Ints, j_end: Ints
+) -> tuple[Floats, Floats]:
+    """The part of each move, from 0 to 1, for which the pair is too close in altitude."""
+    rules, planned, flown = scenario.rules, scenario.plan.points[:, 2], points[:, 2]
+    forgiven = (rules.vertical_ft - rules.wobble_ft) / FT_PER_LEVEL - TOLERANCE_NM
+    # Wobble is forgiven in a plan. A level change must make the whole gap.
+    gaps = np.stack([planned[i] - planned[j], planned[i_end] - planned[j_end]])
+    planned_apart = (gaps >= forgiven).all(axis=0) | (gaps <= -forgiven).all(axis=0)
+    changed = (np.abs(flown - planned) > TOLERANCE_NM)[np.stack([i, j, i_end, j_end])].any(axis=0)
+    limit = forgiven + (changed & ~planned_apart) * rules.wobble_ft / FT_PER_LEVEL
+    start, end = flown[i] - flown[j], flown[i_end] - flown[j_end]
+    return _all_negative(
+        np.stack([start - limit, -start - limit], 1), np.stack([end - limit, -end - limit], 1)
+    )
+
+
+def _all_negative(start: Floats, end: Floats) -> tuple[Floats, Floats]:
+    """For rows of linear functions, given at 0 and at 1: from when to when all are below zero."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        crossing = start / (start - end)
+    enter = np.where(start < 0, 0, np.where(end < 0, crossing, 1))
+    leave = np.where(end < 0, 1, np.where(start < 0, crossing, 0))
+    return enter.max(axis=1), leave.min(axis=1)
+
+
+def in_weather(
+    scenario: Scenario, points: Floats, involving: Mask, margin_nm: float
+) -> list[Conflict]:
+    plan, found = scenario.plan, []
+    for index, front in enumerate(scenario.weather):
+        cells, (normals, edges) = np.flatnonzero(touching(plan, involving)), front.sides()
+        start, end = (
+            (points[c] - front.shift(plan.step[c])) @ normals.T - edges - margin_nm + TOLERANCE_NM
+            for c in (cells, cells + plan.flies_on[cells])
+        )
+        enter, leave = _all_negative(start, end)
+        inside = cells[enter < leave]
+        own = runs(plan.aircraft[inside], plan.aircraft[inside], plan.step[inside])
+        found += [replace(conflict, q=Front(index)) for conflict in own]
+    return found
+
+
+def runs(p: Ints, q: Ints, step: Ints) -> list[Conflict]:
+    """Join each pair's consecutive steps into one conflict."""
+    if not len(p):
+        return []
+    order = np.lexsort((step, q, p))
+    p, q, step = p[order], q[order], step[order]
+    new = (np.diff(p) != 0) | (np.diff(q) != 0) | (np.diff(step) > 1)
+    starts = np.flatnonzero(np.r_[True, new])
+    ends = np.r_[starts[1:], len(p)] - 1
+    rows = np.column_stack([step[starts], step[ends], p[starts], q[starts]])
+    return [Conflict(*row) for row in rows.tolist()]

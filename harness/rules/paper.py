@@ -1,0 +1,80 @@
+"""The paper's rules: speed and separation in the L1 norm, at the steps."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from harness.rules import detection
+from harness.rules.rulebook import Rulebook
+from harness.traffic.geometry import l1, unit
+from harness.traffic.tracks import NM_PER_STEP_PER_KT, Floats, Ints, Mask
+
+# |u| + |v| is the largest of these four sums: one for each quadrant, anticlockwise.
+DIAMOND = np.array([[1.0, 1, 0], [-1, 1, 0], [-1, -1, 0], [1, -1, 0]])
+NARROWEST = 1e-6  # radians: a cone of zero still has two edges
+
+
+class PaperRules(Rulebook):
+    swept = limits_turns = False
+    printable = True
+    distance_name = "L1 distance at the steps"
+    speed_advice = (
+        " These limits are on |dx| + |dy|, so they depend on the heading; --rules real holds "
+        "each aircraft to its own planned speed instead."
+    )
+    separation_margin, cell_margin = 1, 3
+
+    def _in_words(self) -> str:
+        settings = self.settings
+        return (
+            f"paper rules: {settings.separation_nm:g} n.m. (L1) at each step, "
+            f"{settings.min_speed_kt:g} to {settings.max_speed_kt:g} kt (L1), "
+            f"within {settings.half_angle_deg:g} deg of plan"
+        )
+
+    def distance(self, vectors: Floats) -> Floats:
+        return l1(vectors)
+
+    def _usual_speeds(self) -> tuple[float, float]:
+        return (
+            self.settings.min_speed_kt * NM_PER_STEP_PER_KT,
+            self.settings.max_speed_kt * NM_PER_STEP_PER_KT,
+        )
+
+    def _speed_and_turn_misses(self, cells: Ints, points: Floats) -> list[Floats]:
+        """(2) and (3)"""
+        speed = l1(points[cells + 1] - points[cells])
+        return [self.vmin[cells] - speed, speed - self.vmax[cells]]
+
+    def _too_close(
+        self, points: Floats, involving: Mask, among: Mask, limit: float
+    ) -> tuple[Ints, Ints]:
+        """(4)"""
+        i, j = detection.neighbours(self.plan.step, points, limit, involving, among)
+        enter, leave = detection.same_level(self.scenario, points, i, j, i, j)
+        close = (enter < leave) & (l1(points[i] - points[j]) < limit)
+        return i[close], j[close]
+
+    def zone(self, planned: Floats) -> tuple[Floats, float]:
+        return DIAMOND, self.settings.separation_nm
+
+    def quadrants(self, cells: Ints) -> Mask:
+        """Those that the cone meets."""
+        heading, cone = self.heading[cells, None], self.cone[cells, None].clip(min=NARROWEST)
+        middles = np.pi / 4 + np.pi / 2 * np.arange(4)
+        return np.cos(heading - middles) > np.cos(cone + np.pi / 4) + 1e-12
+
+    def chords(self, cells: Ints) -> Floats:
+        """The line on which both edges of the cone reach vmin."""
+        heading, cone = self.heading[cells], self.cone[cells].clip(min=NARROWEST)
+        edges = unit(np.stack([heading - cone, heading + cone], axis=1))
+        return np.linalg.solve(edges, l1(edges)[..., None])[..., 0].astype(float)
+
+    def _corners(self, cells: Ints) -> Floats:
+        """The cone's edges at both speeds, and the axes between them at vmax."""
+        heading, cone = self.heading[cells, None], self.cone[cells, None]
+        axes = (np.floor(heading / (np.pi / 2)) + np.array([-1, 2, 0, 1])) * (np.pi / 2)
+        rays = unit(axes.clip(heading - cone, heading + cone))
+        rays /= l1(rays)[..., None]
+        slowest, fastest = self.vmin[cells, None, None], self.vmax[cells, None, None]
+        return np.hstack([rays[:, :2] * slowest, rays * fastest])

@@ -1,0 +1,202 @@
+"""What the model and the strategies need to know of any rules."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from harness.errors import InputError
+from harness.rules import detection
+from harness.rules.conflict import Conflict
+from harness.traffic.geometry import length, unit
+from harness.traffic.scenario import Scenario
+from harness.traffic.settings import TOLERANCE_NM
+from harness.traffic.tracks import FT_PER_LEVEL, NM_PER_STEP_PER_KT, STEP_S, Floats, Ints, Mask
+
+SLOWEST_NM = 1e-3  # a planned move is at least this long, where it is divided by
+ROUNDING_NM = 3e-7  # what a file's seven decimals can do to a move
+
+
+class Rulebook(ABC):
+    """Arrays have an entry for each cell. Speeds are in n.m. a step, angles in radians."""
+
+    swept: ClassVar[bool]  # separation holds all along a move, and not only at the steps
+    limits_turns: ClassVar[bool]  # so a move is tied to the one before it
+    printable: ClassVar[bool]  # as Figure 1
+    distance_name: ClassVar[str]
+    speed_advice: ClassVar[str] = ""  # for one whose plan is outside the limits
+    # Steps modelled beyond those that a conflict, and its likely manoeuvre, take up. They are
+    # guesses that save rounds; no answer depends on them.
+    separation_margin: ClassVar[int]
+    cell_margin: ClassVar[int]
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.plan, self.settings = scenario, scenario.plan, scenario.rules
+
+    # ---- What each set of rules says for itself
+
+    @abstractmethod
+    def _in_words(self) -> str: ...
+
+    @abstractmethod
+    def distance(self, vectors: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _usual_speeds(self) -> tuple[Floats | float, Floats | float]:
+        """The least and the greatest, unless an aircraft has its own."""
+
+    @abstractmethod
+    def _speed_and_turn_misses(self, cells: Ints, points: Floats) -> list[Floats]:
+        """For each limit, by how much the moves out of these cells miss it."""
+
+    @abstractmethod
+    def _corners(self, cells: Ints) -> Floats:
+        """[cell, corner, xy]: every legal move lies in their convex hull."""
+
+    @abstractmethod
+    def quadrants(self, cells: Ints) -> Mask:
+        """[cell, quadrant]: those in which (2) and (3) must be asked for."""
+
+    @abstractmethod
+    def chords(self, cells: Ints) -> Floats:
+        """[cell, xy]: every legal move advances vmin or more along this."""
+
+    @abstractmethod
+    def zone(self, planned: Floats) -> tuple[Floats, float]:
+        """For a pair whose plans are that far apart: its zone's normals, and its radius."""
+
+    @abstractmethod
+    def _too_close(
+        self, points: Floats, involving: Mask, among: Mask, limit: float
+    ) -> tuple[Ints, Ints]:
+        """The pairs of cells that are within the limit."""
+
+    # ---- The limits on each move
+
+    @cached_property
+    def _planned_moves(self) -> Floats:
+        moves = _without_rounding(self.plan.moves())
+        ends = ~self.plan.flies_on
+        moves[ends] = np.roll(moves, 1, axis=0)[ends]
+        return moves
+
+    @cached_property
+    def heading(self) -> Floats:
+        """a[p,t]"""
+        return np.arctan2(self._planned_moves[:, 1], self._planned_moves[:, 0])
+
+    @cached_property
+    def v0(self) -> Floats:
+        """The planned speed, in a straight line."""
+        return np.maximum(length(self._planned_moves), SLOWEST_NM)
+
+    @cached_property
+    def vmin(self) -> Floats:
+        return self.scenario.per_cell("min_speed_kt", self._usual_speeds()[0], NM_PER_STEP_PER_KT)
+
+    @cached_property
+    def vmax(self) -> Floats:
+        return self.scenario.per_cell("max_speed_kt", self._usual_speeds()[1], NM_PER_STEP_PER_KT)
+
+    @cached_property
+    def cone(self) -> Floats:
+        """To either side of the heading."""
+        return np.radians(self.scenario.per_cell("cone_deg", self.settings.half_angle_deg))
+
+    @cached_property
+    def swerve(self) -> Floats:
+        """The most that a move's sideways part, as a share of v0, may differ from the last's."""
+        return np.full(len(self.plan.step), np.inf)
+
+    @cached_property
+    def climb(self) -> float:
+        """Levels a step, beyond the plan's own."""
+        if not self.settings.level_changes:
+            return 0.0
+        return self.settings.climb_ft_min / FT_PER_LEVEL * STEP_S / 60
+
+    @cached_property
+    def movable(self) -> Mask:
+        """Neither a start nor a fixed aircraft."""
+        return np.roll(self.plan.flies_on, 1) & (self.scenario.per_cell("fixed", 0) == 0)
+
+    @cached_property
+    def farthest(self) -> Floats:
+        """No legal flight deviates more in a cell: it and its plan part at both their speeds."""
+        parting = np.sqrt(2) * (self.vmax + self.v0) + self.climb
+        total = np.cumsum(parting) - parting
+        return np.asarray(total - total[self.plan.bounds[self.plan.aircraft]])
+
+    def require_some_speed(self) -> None:
+        if (none := self.vmin > self.vmax).any():
+            name = self.plan.names[self.plan.aircraft[none.argmax()]]
+            raise InputError(
+                f"aircraft {name!r}: its minimum speed is above its maximum; "
+                "set both min_speed_kt and max_speed_kt"
+            )
+
+    def advance(self, cells: Ints, normals: Floats) -> tuple[Floats, Floats]:
+        """[cell, normal]: the least and the most that a legal move gains along a normal."""
+        along = self._corners(cells) @ normals[:, :2].T
+        planned = np.outer(self._planned_climb(cells), normals[:, 2])
+        vertical = self.climb * np.abs(normals[:, 2])
+        return along.min(axis=1) + planned - vertical, along.max(axis=1) + planned + vertical
+
+    def split(self, cells: Ints, points: Floats) -> tuple[Floats, Floats]:
+        """The moves out of these cells: along the planned heading, and to its left."""
+        dx, dy, _ = (points[cells + 1] - points[cells]).T
+        cos, sin = unit(self.heading[cells]).T
+        return cos * dx + sin * dy, cos * dy - sin * dx
+
+    def broken(self, cells: Ints, points: Floats) -> Mask:
+        """Which of the moves out of these cells, or the turns into them, break a limit."""
+        along, left = self.split(cells, points)
+        cone, climb = self.cone[cells], points[cells + 1, 2] - points[cells, 2]
+        misses = [
+            np.abs(left) * np.cos(cone) - along * np.sin(cone),  # (5) and (6)
+            -along,
+            np.abs(climb - self._planned_climb(cells)) - self.climb,
+            *self._speed_and_turn_misses(cells, points),
+        ]
+        return np.max(misses, axis=0) > TOLERANCE_NM
+
+    def _planned_climb(self, cells: Ints) -> Floats:
+        altitude = self.plan.points[:, 2]
+        return altitude[cells + 1] - altitude[cells]
+
+    # ---- Separation
+
+    def conflicts(
+        self,
+        points: Floats,
+        involving: Mask | None = None,
+        among: Mask | None = None,
+        margin_nm: float = 0.0,
+    ) -> list[Conflict]:
+        """Those at `points` between a cell in `involving` and one in `among`, or weather."""
+        plan, everything = self.plan, np.ones(len(points), dtype=bool)
+        involving = everything if involving is None else involving
+        among = everything if among is None else among
+        if not involving.any():
+            return []
+        limit = self.settings.separation_nm + margin_nm - TOLERANCE_NM
+        i, j = self._too_close(points, involving, among, limit)
+        found = detection.runs(plan.aircraft[i], plan.aircraft[j], plan.step[i])
+        return sorted(found + detection.in_weather(self.scenario, points, involving, margin_nm))
+
+    def describe(self) -> str:
+        if self.settings.level_changes:
+            return f"{self._in_words()}, level changes at {self.settings.climb_ft_min:g} ft/min"
+        return self._in_words()
+
+
+def _without_rounding(moves: Floats) -> Floats:
+    """Make the moves of a straight flight equal: rows that are nearly parallel upset solvers."""
+    differs = np.abs(np.diff(moves, axis=0)).max(axis=1) > ROUNDING_NM
+    starts = np.flatnonzero(np.append(True, differs))
+    lengths = np.diff(starts, append=len(moves))
+    mean = np.repeat(np.add.reduceat(moves, starts) / lengths[:, None], lengths, axis=0)
+    return np.where(np.abs(moves - mean) <= ROUNDING_NM, mean, moves)

@@ -1,0 +1,194 @@
+"""What a strategy works with: the conflicts that are left, and the power to replan."""
+
+from __future__ import annotations
+
+import time
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from harness.engines.session import Session
+from harness.errors import InputError
+from harness.milp.inseparable import immovable_steps, inseparable_part
+from harness.milp.problem import Outcome, Problem
+from harness.milp.search import optimise
+from harness.options import Options
+from harness.rules import Conflict, Front
+from harness.traffic.scenario import Scenario
+from harness.traffic.tracks import Floats, Mask
+
+# A replan that is one among many gives up on its proof after this share of the time left.
+PATIENCE = 0.1
+
+
+class OutOfTime(Exception):
+    """Ends the strategy, wherever it is."""
+
+
+@dataclass(frozen=True, order=True)
+class Clash:
+    """A conflict as a strategy sees it, all in numbers: weather is a q beyond the aircraft."""
+
+    first: int
+    last: int
+    p: int
+    q: int
+
+
+class Airspace:
+    """Aircraft are numbered from 0, in the order of their names.
+
+    A strategy uses `options`, `aircraft`, `last_step`, `conflicts`, `positions`, `replan` and
+    `give_up`. The rest serves the built-in strategies and may change.
+    """
+
+    def __init__(self, scenario: Scenario, session: Session) -> None:
+        self.options: Options = session.options
+        self.aircraft = range(len(scenario.plan.names))
+        self.last_step = int(scenario.plan.step.max())
+        self.problem = Problem.whole(scenario)  # its `current` and `waived` are the state
+        self.replans = self.unproven_replans = self.widenings = 0
+        self.slowest_replan_s = 0.0
+        self.inseparable: list[Conflict] = []  # given up on, with proof that some must be
+        self.proof: Outcome | None = None  # of a replan of everything, if that was the last
+        self._session = session
+        self._conflicts = self.problem.rulebook.conflicts(scenario.plan.points)
+        self._listed: dict[int | None, list[Clash]] = defaultdict(list)  # until they change
+        self._suspects: tuple[Conflict, ...] = ()
+        self._whole_failed = False
+
+    def conflicts(self, p: int | None = None) -> list[Clash]:
+        """Those not given up on, or aircraft p's, earliest first."""
+        if not self._listed:
+            for conflict in self.problem.unwaived(self._conflicts):
+                shown = self._shown(conflict)
+                for key in (None, shown.p, shown.q):
+                    self._listed[key].append(shown)
+        return list(self._listed[p])
+
+    def positions(self, step: int) -> Floats:
+        """Each aircraft's (x, y) in n.m. on its current route; NaN where it is not flying."""
+        plan = self.problem.plan
+        flying = (plan.first_step <= step) & (step <= plan.last_step)
+        positions = np.full((len(self.aircraft), 2), np.nan)
+        positions[flying] = self.problem.current[
+            (plan.bounds[:-1] + step - plan.first_step)[flying], :2
+        ]
+        return positions
+
+    def replan(
+        self,
+        movers: Iterable[int],
+        *,
+        start: int = 0,
+        end: int | None = None,
+        aware_of: Iterable[int] | None = None,
+    ) -> bool:
+        """Give the movers their cheapest routes clear of each other and of `aware_of` (or all).
+
+        Routes stay as they are up to step `start`, and from step `end` on, unless that is the
+        last step of all. Returns False, and changes nothing, if there are no such routes.
+        """
+        if self._session.expired:
+            raise OutOfTime
+        plan, own = self.problem.plan, self._cells(movers)
+        free = self.problem.free & own & (plan.step > start)
+        if end is not None and end < self.last_step:
+            free &= plan.step < end
+        known = self.problem.known if aware_of is None else own | self._cells(aware_of)
+        whole = bool(np.array_equal(free, self.problem.free) and known.all())
+        if not free.any() and not whole:
+            return False
+        started = time.perf_counter()
+        outcome = self._optimise(replace(self.problem, free=free, known=known), whole)
+        self.slowest_replan_s = max(self.slowest_replan_s, time.perf_counter() - started)
+        self._suspects, self._whole_failed = outcome.suspects, whole and outcome.points is None
+        if outcome.points is None:
+            return False
+        self.replans += self._adopt(outcome.points)
+        self.unproven_replans += outcome.status != "optimal"
+        self.proof = outcome if whole else None
+        self._session.progress(f"replan {self.replans}, conflicts left: {len(self.conflicts())}")
+        return True
+
+    def give_up(self, conflict: Clash) -> None:
+        """Leave this conflict unresolved, so that the rest can be. The result names it."""
+        self._give_up(self._meant(conflict))
+
+    def begins_along_a_move(self, conflict: Clash) -> bool:
+        """Rather than at a step."""
+        return self.problem.is_swept(self._meant(conflict).q)
+
+    def give_up_on_cause(self) -> None:
+        """After a failed replan: give up on the pairs that no replan could part, or on one."""
+        suspects = self.problem.unwaived(self._suspects) or self.problem.unwaived(self._conflicts)
+        if not [conflict for conflict in suspects if self._waive_inseparable(conflict)]:
+            self._waive(suspects[0])
+            if self._whole_failed:
+                self.inseparable.append(suspects[0])
+
+    def prepare(self) -> None:
+        """Deal with what is no strategy's business: unflyable plans, and conflicts at entry."""
+        plan = self.problem.plan
+        for p in np.unique(plan.aircraft[self.problem.unflyable(plan.points)]).tolist():
+            alone = replace(self.problem.alone(p), current=self.problem.current)
+            if (points := self._optimise(alone, whole=False).points) is None:
+                raise InputError(
+                    f"aircraft {plan.names[p]!r} cannot keep to its speed limits and end on its "
+                    f"route, as the objective {self.problem.scenario.objective} requires"
+                )
+            self._adopt(points)
+        for conflict in self.problem.unwaived(self._conflicts):
+            if immovable_steps(self.problem, conflict):
+                self._give_up(conflict)
+
+    def _shown(self, c: Conflict) -> Clash:
+        q = len(self.aircraft) + c.q.index if isinstance(c.q, Front) else c.q
+        return Clash(c.first, c.last, c.p, q)
+
+    def _meant(self, c: Clash) -> Conflict:
+        q = c.q if c.q in self.aircraft else Front(c.q - len(self.aircraft))
+        return Conflict(c.first, c.last, c.p, q)
+
+    def _give_up(self, conflict: Conflict) -> None:
+        if not self._waive_inseparable(conflict):
+            self._waive(conflict)
+
+    def _optimise(self, problem: Problem, whole: bool) -> Outcome:
+        patience_s = PATIENCE * self._session.remaining_s if self.options.replan_nodes else np.inf
+        if whole:  # the other objectives need time for a second solve, to bound them
+            patience_s = np.inf if problem.objective.is_deviation else self._session.remaining_s / 2
+        outcome = optimise(problem, self._session, patience_s)
+        if outcome.status == "time_limit":
+            self.proof = outcome if whole else None
+            raise OutOfTime
+        return outcome
+
+    def _cells(self, aircraft: Iterable[int]) -> Mask:
+        chosen = np.zeros(len(self.aircraft), dtype=bool)
+        chosen[[p for p in aircraft if p in self.aircraft]] = True
+        return chosen[self.problem.plan.aircraft]
+
+    def _adopt(self, points: Floats) -> bool:
+        moved = set(
+            self.problem.plan.aircraft[(points != self.problem.current).any(axis=1)].tolist()
+        )
+        self.problem = replace(self.problem, current=points)
+        kept = [c for c in self._conflicts if moved.isdisjoint(c.aircraft)]
+        self._conflicts = sorted(kept + self.problem.rulebook.conflicts(points, self._cells(moved)))
+        self._listed.clear()
+        return bool(moved)
+
+    def _waive_inseparable(self, conflict: Conflict) -> bool:
+        if self._session.expired:
+            raise OutOfTime
+        if part := inseparable_part(self.problem, self._session, conflict):
+            self._waive(part)
+            self.inseparable.append(part)
+        return part is not None
+
+    def _waive(self, conflict: Conflict) -> None:
+        self.problem = replace(self.problem, waived=(*self.problem.waived, conflict))
+        self._listed.clear()

@@ -1,0 +1,178 @@
+"""`make bench`: the figures of docs/performance.md, measured in one run."""
+
+from __future__ import annotations
+
+import multiprocessing
+import resource
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from harness.engines import pool
+from harness.errors import SetupError, require_choice, require_number
+from harness.formats.reader import read
+from harness.options import SOLVERS
+from harness.runner import solve
+from harness.study.experiment import conflicting_pairs
+from harness.support import assets, machine, markdown
+from harness.support.files import require_writable, write_files
+from harness.traffic.generator import generate, generate_field
+from harness.traffic.scenario import Scenario
+
+PARTS = ("formulations", "strategies", "reference", "scale")
+STRATEGIES: dict[str, dict[str, Any]] = {
+    "centralized": {},
+    "distributed": {"strategy": "distributed"},
+    "time-window": {"strategy": "time-window"},
+    "time-window auto": {"strategy": "time-window", "window": "auto"},
+    "detection-radius": {"strategy": "detection-radius"},
+    "combined": {"strategy": "combined"},
+}
+SCALE: dict[str, dict[str, Any]] = {"centralized, gap 5%": {"gap": 0.05}, **STRATEGIES}
+STAGES = ("startup", "rendering", "translation", "solver")
+
+
+@dataclass(frozen=True)
+class Case:
+    part: str
+    instance: str
+    make: Callable[[], Scenario]
+    how: str
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+def benchmark(
+    out: Path, parts: list[str] | None, cap_s: float, progress: Callable[[str], None]
+) -> str:
+    for part in parts or ():
+        require_choice("part", part, PARTS)
+    require_number("--cap", cap_s, 0.1)
+    require_writable(out)
+    cases = [case for case in _cases(cap_s) if case.part in (parts or PARTS)]
+    rows = []
+    for number, case in enumerate(cases, 1):
+        progress(f"{number} of {len(cases)}: {case.instance}, {case.how}")
+        # A new process for each: its start-up counts, and its peak memory is its own.
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+            rows.append(process.submit(_measure, case).result())
+    runs = pd.DataFrame(rows)
+    text = ", ".join(f"{key} {value}" for key, value in machine.describe().items()) + "\n"
+    for name, own in runs.groupby("part", sort=False):
+        text += f"\n## {name}\n\n{markdown.table(_summary(str(name), own))}\n"
+    write_files({out / "runs.csv": runs.round(4).to_csv(index=False), out / "bench.md": text})
+    return text
+
+
+def _cases(cap_s: float) -> Iterator[Case]:
+    def reference(name: str) -> Callable[[], Scenario]:
+        return partial(read, assets.EXPERIMENTS / "reference" / f"{name}.csv")
+
+    for name in ("small2-0", "box10-2", "box20-0", "box30-0"):
+        for formulation in ("tight", "paper"):
+            for solver in SOLVERS:
+                options = {
+                    "formulation": formulation,
+                    "solver": solver,
+                    "time_limit_s": cap_s,
+                    "jobs": 1,
+                }
+                yield Case(
+                    "formulations", name, reference(name), f"{formulation} {solver}", options
+                )
+    for size in (10, 20, 30):
+        for how, options in STRATEGIES.items():
+            for seed in range(20 if size == 30 else 5):
+                yield Case(
+                    "strategies", f"{size} aircraft", partial(generate, size, seed), how, options
+                )
+    for name in (*(f"box30-{n}" for n in (0, 1, 2, 3, 4, 9, 10)), "field100", "circle4"):
+        yield Case("reference", name, reference(name), "centralized")
+    for how in ("centralized", "distributed"):
+        yield Case(
+            "reference",
+            "circle8",
+            reference("circle8"),
+            how,
+            STRATEGIES[how] | {"time_limit_s": 20},
+        )
+    for how, options in SCALE.items():
+        for size in (100, 200, 500, 1000) if how.startswith("centralized") else (1000,):
+            make = partial(generate_field, size)
+            yield Case("scale", f"{size} aircraft", make, how, options | {"time_limit_s": 60})
+
+
+def _measure(case: Case) -> dict[str, Any]:
+    scenario = case.make()
+    row = {
+        "part": case.part,
+        "instance": case.instance,
+        "pairs": conflicting_pairs(scenario),
+        "run": case.how,
+    }
+    try:
+        result = solve(scenario, **case.options)
+    except SetupError as error:
+        return row | {
+            "status": "over the licence" if "size-limited" in str(error) else "not available"
+        }
+    pool.shut_down()
+    own, worker = (
+        resource.getrusage(who).ru_maxrss
+        for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
+    )
+    jobs, stages = (
+        result.options["jobs"],
+        {f"{stage}_s": result.seconds.get(stage, 0.0) for stage in STAGES},
+    )
+    return row | {
+        **{
+            key: getattr(result, key)
+            for key in (
+                "status",
+                "objective_nm",
+                "lower_bound_nm",
+                "runtime_s",
+                "slowest_replan_s",
+                "solves",
+            )
+        },
+        **stages,
+        "rest_s": max(result.runtime_s - sum(stages.values()), 0.0) if jobs == 1 else np.nan,
+        # At most: as if every worker had the largest one's peak, and all at once.
+        "peak_mb": round((own + jobs * worker) / (2**20 if sys.platform == "darwin" else 2**10)),
+    }
+
+
+def _summary(part: str, runs: pd.DataFrame) -> pd.DataFrame:
+    if part == "strategies":
+        return (
+            runs.groupby(["instance", "run"], sort=False)
+            .agg(
+                seeds=("status", "size"),
+                answered=("objective_nm", "count"),
+                median_s=("runtime_s", "median"),
+                of_which_startup_s=("startup_s", "median"),
+                max_s=("runtime_s", "max"),
+                slowest_replan_s=("slowest_replan_s", "max"),
+                peak_mb=("peak_mb", "max"),
+            )
+            .reset_index()
+        )
+    shown = runs.drop(columns=["part", "slowest_replan_s"], errors="ignore").dropna(
+        axis=1, how="all"
+    )
+    if part == "formulations" and "runtime_s" in shown:
+        capped = shown["status"].isin(("feasible", "time_limit"))
+        shown["runtime_s"] = np.where(capped, "at least ", "") + shown["runtime_s"].map(
+            markdown.number
+        )
+        killed = shown["solver_s"] == 0  # and so it left no account of its time
+        shown.loc[killed, ["translation_s", "solver_s", "rest_s"]] = np.nan
+    return shown.drop(columns="pairs" if part == "formulations" else [])

@@ -1,0 +1,1 @@
+"""What the rest stands on: files, templates, packaged data, and small helpers."""

@@ -1,0 +1,131 @@
+"""What is to be resolved: planned tracks, and the rules that they must come to obey."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from harness.errors import InputError, require_choice, require_number
+from harness.traffic.settings import ONLY_UNDER, Aircraft, Rules
+from harness.traffic.tracks import Floats, Tracks
+from harness.traffic.weather import Weather
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+OBJECTIVE_UNITS = {"deviation": "n.m.", "time": "s", "fuel": "kg", "fewest-changes": "aircraft"}
+
+_RULE_KEYS = [f.name for f in fields(Rules) if f.name != "name"]
+SETTINGS = ("rules", *_RULE_KEYS, "objective", "fuel_kg_h", "aircraft", "weather")
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """Made by `read` or `generate`, and changed with `replace`."""
+
+    plan: Tracks
+    rules: Rules = field(default_factory=Rules)
+    objective: str = "deviation"
+    fuel_kg_h: float = 2400.0  # burnt at the planned speed
+    aircraft: Mapping[str, Aircraft] = field(default_factory=dict)
+    weather: Sequence[Weather] = ()
+
+    def __post_init__(self) -> None:
+        require_choice("objective", self.objective, OBJECTIVE_UNITS)
+        require_number("fuel_kg_h", self.fuel_kg_h, 1, 1e5)
+        for name, own in self.aircraft.items():
+            if name not in self.plan.names:
+                hint = _hint(name, self.plan.names)
+                raise InputError(f"aircraft {name!r} is not in the traffic; {hint}", key=name)
+            low = self.rules.min_speed_kt if own.min_speed_kt is None else own.min_speed_kt
+            high = self.rules.max_speed_kt if own.max_speed_kt is None else own.max_speed_kt
+            if not self.rules.real and low > high:
+                raise InputError(
+                    f"aircraft {name!r}: min_speed_kt {low:g} is above max_speed_kt {high:g}; "
+                    "set both",
+                    key=name,
+                )
+
+    def replace(self, **settings: Any) -> Scenario:
+        """A copy with other settings. The keys are those of a scenario file."""
+        require_keys(settings, SETTINGS)
+        name = settings.pop("rules", self.rules.name)
+        limits = {key: settings.pop(key) for key in _RULE_KEYS if key in settings}
+        rules = replace(self.rules, name=name, **limits)
+        for key in limits:
+            if ONLY_UNDER.get(key, name) != name:
+                raise InputError(
+                    f"{key} belongs to the {ONLY_UNDER[key]} rules, but the {name} rules are "
+                    "in force",
+                    key=key,
+                )
+        if "aircraft" in settings:
+            if not isinstance(settings["aircraft"], Mapping):
+                raise InputError("aircraft must be tables such as [aircraft.p1]", key="aircraft")
+            settings["aircraft"] = {
+                name: _build(Aircraft, own, f"aircraft {name!r}", name)
+                for name, own in settings["aircraft"].items()
+            }
+        if "weather" in settings:
+            if not isinstance(settings["weather"], list | tuple):
+                raise InputError("weather must be a list of [[weather]] tables", key="weather")
+            settings["weather"] = tuple(
+                _build(Weather, front, f"weather {n}", ("weather", n))
+                for n, front in enumerate(settings["weather"], 1)
+            )
+        return replace(self, rules=rules, **settings)
+
+    def settings(self) -> dict[str, Any]:
+        """What `replace` would need to make this scenario out of its plan."""
+        name = self.rules.name
+        limits = {k: getattr(self.rules, k) for k in _RULE_KEYS if ONLY_UNDER.get(k, name) == name}
+        return {
+            "rules": name,
+            **limits,
+            "objective": self.objective,
+            "fuel_kg_h": self.fuel_kg_h,
+            "aircraft": {name: asdict(own) for name, own in self.aircraft.items()},
+            "weather": [asdict(front) for front in self.weather],
+        }
+
+    def frame(self) -> pd.DataFrame:
+        """The plan, with the columns of a tracks file."""
+        return self.plan.frame()
+
+    def per_cell(self, key: str, default: float | Floats, scale: float = 1.0) -> Floats:
+        """Each cell's value of a setting that single aircraft can override."""
+        values = np.full(len(self.plan.step), default, dtype=float)
+        for name, own in self.aircraft.items():
+            if getattr(own, key) is not None:
+                values[self.plan.cells(self.plan.names.index(name))] = getattr(own, key) * scale
+        return values
+
+
+def require_keys(table: Mapping[str, Any], known: Sequence[str]) -> None:
+    for key in table:
+        if key not in known:
+            raise InputError(f"unknown key {key!r}; {_hint(key, known)}", key=key)
+
+
+def _hint(word: object, known: Sequence[str]) -> str:
+    close = difflib.get_close_matches(str(word), known, n=1, cutoff=0.75)
+    listed = ", ".join(known[:25]) + (", ..." if len(known) > 25 else "")
+    return f"did you mean {close[0]!r}?" if close else f"choose from {listed}"
+
+
+def _build(kind: type, table: Any, what: str, key: Any) -> Any:
+    if isinstance(table, kind):
+        return table
+    try:
+        if not isinstance(table, Mapping):
+            raise InputError(f"expected a table of settings, not {table!r}")
+        require_keys(table, [f.name for f in fields(kind)])
+        if kind is Weather and "polygon_nm" not in table:
+            raise InputError("polygon_nm is missing")
+        return kind(**table)
+    except InputError as error:
+        raise InputError(f"{what}: {error}", key=error.key, section=key) from None

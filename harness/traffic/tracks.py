@@ -1,0 +1,124 @@
+"""Where each aircraft is at each time step."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from harness.traffic.projection import Origin
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+STEP_S = 15
+NM_PER_STEP_PER_KT = STEP_S / 3600
+FT_PER_LEVEL = 1000
+DECIMALS = 7  # of a point, in memory as in a file, so that both are the same instance
+
+
+@dataclass(frozen=True, eq=False)
+class Tracks:
+    """One row per *cell*, an aircraft at a step, ordered by aircraft and then by step.
+
+    An aircraft's steps are consecutive, so the cell after `c` is `c + 1`. A point is
+    (x, y, z): n.m. east, n.m. north, and altitude in levels of 1,000 ft.
+    """
+
+    names: tuple[str, ...]
+    aircraft: Ints
+    step: Ints
+    points: Floats
+    start_s: float = 0.0  # the time of step 0
+    has_altitude: bool = False
+    origin: Origin | None = None  # set for geographic tracks, whose times are Unix seconds
+
+    @classmethod
+    def of(
+        cls,
+        names: Sequence[str],
+        routes: Sequence[Floats],
+        first_steps: Sequence[int] | None = None,
+        start_s: float = 0.0,
+        origin: Origin | None = None,
+    ) -> Tracks:
+        """Join one array of (x, y) or (x, y, z) rows per aircraft."""
+        lengths = [len(route) for route in routes]
+        firsts = [0] * len(routes) if first_steps is None else first_steps
+        stacked = np.concatenate(routes)
+        points = np.zeros((len(stacked), 3))
+        points[:, : stacked.shape[1]] = stacked.round(DECIMALS)
+        steps = [np.arange(first, first + n) for first, n in zip(firsts, lengths, strict=True)]
+        aircraft = np.repeat(np.arange(len(routes)), lengths)
+        spatial = stacked.shape[1] == 3
+        return cls(tuple(names), aircraft, np.concatenate(steps), points, start_s, spatial, origin)
+
+    @cached_property
+    def bounds(self) -> Ints:
+        """Aircraft p has the cells from bounds[p] up to bounds[p + 1]."""
+        return np.searchsorted(self.aircraft, np.arange(len(self.names) + 1))
+
+    @cached_property
+    def first_step(self) -> Ints:
+        return self.step[self.bounds[:-1]]
+
+    @cached_property
+    def last_step(self) -> Ints:
+        return self.step[self.bounds[1:] - 1]
+
+    @cached_property
+    def flies_on(self) -> Mask:
+        """Cells that start a move: all but each aircraft's last."""
+        return np.append(self.aircraft[1:] == self.aircraft[:-1], False)
+
+    def cells(self, p: int, first: int | None = None, last: int | None = None) -> Ints:
+        """The cells of aircraft p, from step `first` to step `last` as far as it flies."""
+        start, end = self.first_step[p], self.last_step[p]
+        first = start if first is None else max(first, start)
+        last = end if last is None else min(last, end)
+        return np.arange(first, last + 1) + (self.bounds[p] - start)
+
+    def cell(self, p: int, step: int) -> int:
+        return int(self.bounds[p] + step - self.first_step[p])
+
+    def moves(self, points: Floats | None = None) -> Floats:
+        """The move out of each cell; zero out of an aircraft's last."""
+        points = self.points if points is None else points
+        return np.diff(points, axis=0, append=points[-1:]) * self.flies_on[:, None]
+
+    def time_s(self, step: float) -> float:
+        return float(self.start_s + STEP_S * step)
+
+    def at(self, points: Floats) -> Tracks:
+        """The same aircraft and steps, at other points."""
+        climbs = bool(points[:, 2].any())
+        return replace(self, points=points, has_altitude=self.has_altitude or climbs)
+
+    def clock(self, time_s: float) -> str:
+        """A time as a user would write it."""
+        if self.origin is None:
+            return f"{time_s:.10g} s"
+        return str(np.datetime64(round(time_s), "s")).replace("T", " ") + " UTC"
+
+    def frame(self) -> pd.DataFrame:
+        """The columns of a tracks file."""
+        import pandas as pd
+
+        x, y, z = self.points.T
+        names = np.array(self.names, dtype=object)[self.aircraft]
+        times = self.start_s + STEP_S * self.step
+        columns: dict[str, Any] = {"aircraft": names, "t_s": times, "x_nm": x, "y_nm": y}
+        if self.has_altitude:
+            columns["altitude_ft"] = z * FT_PER_LEVEL
+        if self.origin:
+            columns["latitude"], columns["longitude"] = self.origin.to_globe(x, y)
+            columns["time_utc"] = pd.to_datetime(times, unit="s", utc=True)
+        return pd.DataFrame(columns)

@@ -1,0 +1,283 @@
+"""The AMPL engine, against a double; and the model, against AMPL's documented rules."""
+
+import inspect
+import json
+import os
+import re
+import runpy
+from pathlib import Path
+from types import SimpleNamespace
+
+import amplpy
+import pytest
+from cases import (
+    REFERENCE,
+    eventually,
+    head_on,
+    interrupted_at_an_answer,
+    optimum,
+    reference,
+    started,
+)
+
+import harness
+from harness.engines import ampl, choice
+from harness.engines.job import Job
+from harness.support import assets
+
+DOUBLES = Path(__file__).parent / "doubles"
+double = SimpleNamespace(**runpy.run_path(str(DOUBLES / "amplpy" / "__init__.py")))
+
+# The AMPL book, sections A.1 and A.4 to A.8: reserved, or predefined and best left alone.
+RESERVED = """Current IN INOUT Initial Infinity LOCAL OUT all binary by check complements contains
+default dimen div else environ exists forall if in integer less logical max min option setof
+shell_exitcode solve_exitcode solve_message solve_result solve_result_num suffix sum symbolic
+table then union until while within and cross diff inter mod not or symdiff time precision round
+length num sub match char alias card prod first last next prev ord member interval obj coeff cover
+from to node arc step data model end solve display problem objective fix drop let Beta Gamma
+Normal Uniform abs cos sin tan atan exp log sqrt floor ceil trunc"""
+MODEL = re.sub(r"#.*", "", assets.MODEL.read_text())
+
+
+@pytest.fixture
+def installed(monkeypatch, tmp_path):
+    """As if AMPL and its drivers were there: workers import the double for amplpy."""
+    for program in ("ampl", "highs", "cbc", "gurobi"):
+        (tmp_path / program).touch(mode=0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.syspath_prepend(DOUBLES)
+    monkeypatch.setenv("PYTHONPATH", str(DOUBLES))
+    choice.forget()
+    journal = tmp_path / "journal"
+
+    def behave(**settings):
+        monkeypatch.setenv("AMPL_DOUBLE", json.dumps(settings | {"journal": str(journal)}))
+        return journal
+
+    yield behave
+    choice.forget()
+
+
+@pytest.fixture(scope="module")
+def data(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("data")
+    harness.solve(head_on(), engine="embedded", keep_data=folder)
+    return folder / "00001" / "trajectory.dat"
+
+
+def answer(monkeypatch, data, *, code=0, output="", raises=None, warns=None, solver="highs"):
+    """Solve for real, and then have AMPL end as described."""
+
+    class Scripted(double.AMPL):
+        def solve(self, **keywords):
+            super().solve(**keywords)
+            self._code = code
+            self._output.output(0, output)
+            if warns:
+                self._handler.warning(double.AMPLException(warns))
+            if raises:
+                raise raises
+
+    monkeypatch.setattr(ampl, "_ampl", Scripted)
+    return ampl.solve(solver, assets.MODEL, data, Job("", 1e-6))
+
+
+@pytest.mark.parametrize("kind", ["AMPL", "Variable", "DataFrame", "AMPLException"])
+def test_the_double_has_amplpys_signatures(kind):
+    members = {
+        name: member for name, member in vars(getattr(double, kind)).items() if name[0] != "_"
+    }
+    assert members
+    for name, member in members.items():
+        real = getattr(getattr(amplpy, kind), name)
+        if isinstance(member, property):
+            assert inspect.isdatadescriptor(real)
+        else:
+            assert inspect.signature(member) == inspect.signature(real)
+
+
+@pytest.mark.parametrize("solver", ["highs", "cbc", "gurobi"])
+def test_known_optima_through_the_ampl_engine(installed, solver):
+    result = harness.solve(reference("box10-5"), engine="ampl", solver=solver)
+    assert (result.engine, result.status) == ("ampl", "optimal")
+    assert result.objective_nm == pytest.approx(optimum("box10-5"), rel=1e-4)
+    assert "double" in result.versions["ampl"]
+    printed = harness.solve(head_on(), engine="ampl", solver=solver, formulation="paper")
+    assert printed.objective_nm == pytest.approx(1.0)
+    hopeless = head_on(0, 3, separation_nm=5.5, cone_deg=20)
+    assert harness.solve(hopeless, engine="ampl", solver=solver).status == "infeasible"
+
+
+def test_auto_falls_back_when_ampl_lacks_the_solver(installed, tmp_path, monkeypatch):
+    (tmp_path / "cbc").unlink()
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert harness.solve(head_on()).engine == "ampl"
+    assert harness.solve(head_on(), solver="cbc").engine == "embedded"
+    with pytest.raises(harness.SetupError, match=r"no cbc driver.*amplpy\.modules install cbc"):
+        harness.solve(head_on(), engine="ampl", solver="cbc")
+
+
+@pytest.mark.parametrize(
+    ("code", "stop", "has_values"),
+    [
+        (0, "optimal", True), (99, "optimal", True), (100, "feasible", True),
+        (200, "infeasible", False), (299, "infeasible", False), (400, "feasible", True),
+        (402, "feasible", True), (455, "infeasible", False), (470, "stopped", False),
+        (472, "stopped", False),
+    ],
+)  # fmt: skip
+def test_result_numbers(monkeypatch, data, code, stop, has_values):
+    found = answer(monkeypatch, data, code=code)
+    assert (found.stop, bool(found.values)) == (stop, has_values)
+    assert found.objective == (pytest.approx(1.0) if has_values else None)
+
+
+def test_cbc_has_a_bound_only_when_it_has_finished(monkeypatch, data):
+    assert answer(monkeypatch, data, code=400, solver="cbc").bound is None
+    assert answer(monkeypatch, data, code=0, solver="cbc").bound == pytest.approx(1.0, rel=1e-5)
+
+
+@pytest.mark.parametrize("how", [{"raises": RuntimeError("presolve")}, {"warns": "presolve: no"}])
+def test_presolves_verdict_is_no_failure(monkeypatch, data, how):
+    assert answer(monkeypatch, data, code=299, **how).stop == "infeasible"
+
+
+NOT_STARTED = "AMPL could not be started. Message from process thread:"
+DEMO = "Sorry, a demo license for AMPL is limited to 2000 variables"
+
+
+@pytest.mark.parametrize(
+    ("how", "message"),
+    [
+        ({"code": -1, "output": DEMO}, "too large for AMPL's demo licence.*activate"),
+        ({"code": -1, "warns": DEMO}, "too large for AMPL's demo licence"),
+        ({"code": -1, "raises": SystemError(DEMO)}, "too large for AMPL's demo licence"),
+        ({"code": -1, "output": "Short term lease expired"}, "could not be renewed"),
+        ({"code": 500, "output": "No license for gurobi"}, "a licence is missing"),
+        ({"code": 550}, "AMPL failed.*550"),
+        ({"code": 300}, "AMPL failed.*300"),
+        ({"code": 0, "warns": "q is not defined"}, "AMPL failed: q is not defined"),
+    ],
+)
+def test_failures_say_what_to_do(monkeypatch, data, how, message):
+    with pytest.raises(harness.SetupError, match=message):
+        answer(monkeypatch, data, **how)
+
+
+@pytest.mark.parametrize(
+    ("error", "message"),
+    [
+        (RuntimeError("AMPL could not be started: x"), "make ampl"),
+        (SystemError("License file not found"), "activate"),
+        (RuntimeError(f"{NOT_STARTED} libc.so: version not found"), "make ampl.*libc.so"),
+        (RuntimeError(f"{NOT_STARTED} Short term lease expired; license"), "could not be renewed"),
+    ],
+)
+def test_ampl_that_does_not_start(monkeypatch, error, message):
+    def refuse():
+        raise error
+
+    monkeypatch.setattr(amplpy, "AMPL", refuse)
+    with pytest.raises(harness.SetupError, match=message):
+        ampl.probe("highs")
+
+
+@pytest.mark.parametrize(
+    ("settings", "solver"), [({"demo": True}, "highs"), ({"unlicensed": ["gurobi"]}, "gurobi")]
+)
+def test_auto_passes_over_an_ampl_whose_licence_would_not_do(installed, settings, solver):
+    installed(**settings)
+    result = harness.solve(head_on(), solver=solver)
+    assert (result.engine, result.solver, result.status) == ("embedded", solver, "optimal")
+
+
+def test_auto_leaves_what_ampl_fails_at_to_the_embedded_engine(installed):
+    highspys = {"solver_options": {"random_seed": 3}}
+    with pytest.warns(harness.InputWarning, match="embedded engine, because.*random_seed"):
+        result = harness.solve(head_on(), **highspys)
+    assert (result.engine, result.status) == ("embedded", "optimal")
+    with pytest.raises(harness.SetupError, match=r"invalid key.*random_seed"):
+        harness.solve(head_on(), engine="ampl", **highspys)
+
+
+def test_a_demo_licence_is_found_before_the_first_run(installed, minsep, tmp_path):
+    journal = installed(demo=True)
+    ran = minsep("reproduce", "--engine", "ampl", "--formulation", "paper", "--out", tmp_path / "o")
+    assert ran.status == 2 and "too large for AMPL's demo licence" in ran.err
+    assert not (tmp_path / "o").exists() and journal.read_text().count("timelim=") == 1
+
+
+def test_the_time_to_generate_the_model_is_not_the_drivers(installed):
+    journal = installed(generation_s=0.5)
+    harness.solve(head_on(), engine="ampl", formulation="paper", time_limit_s=100)
+    assert float(re.search(r"timelim=(\S+)", journal.read_text())[1]) < 99.5
+
+
+@pytest.mark.parametrize(
+    ("example", "strategy"), [("real", "detection-radius"), ("fuel", "centralized")]
+)
+def test_presolve_neither_refutes_nor_fails_what_rounding_touches(installed, example, strategy):
+    traffic = harness.read(assets.EXPERIMENTS / "examples" / f"{example}.toml")
+    ours, theirs = (harness.solve(traffic, strategy, engine=e) for e in ("embedded", "ampl"))
+    assert theirs.conflict_free
+    assert theirs.objective_value == pytest.approx(ours.objective_value, rel=1e-3)
+
+
+def test_presolves_remark_on_near_bounds_is_no_failure(monkeypatch, data):
+    remark = "Setting $presolve_fixeps >= 2e-7 could change presolve results."
+    assert answer(monkeypatch, data, warns=remark).stop == "optimal"
+
+
+@pytest.mark.parametrize("solver", ["highs", "gurobi"])
+def test_one_ampl_serves_many_solves_and_nodes_stay_nodes(installed, solver):
+    journal = installed()
+    result = harness.solve(reference("box10-5"), engine="ampl", solver=solver, jobs=1)
+    start, *solves = journal.read_text().splitlines()
+    assert start == "start" and len(solves) == result.solves > 1
+    assert all("nodelim=" in options for options in solves)
+
+
+def test_a_printed_solve_gets_the_threads_and_the_users_options(installed):
+    journal = installed()
+    harness.solve(head_on(), engine="ampl", formulation="paper", jobs=3, solver_options={"seed": 7})
+    assert re.search(r"threads=3 .*outlev=1 seed=7$", journal.read_text())
+
+
+@pytest.mark.parametrize("solver", ["highs", "cbc"])
+def test_a_driver_hands_over_at_ctrl_c(installed, solver):
+    options = {"engine": "ampl", "solver": solver, "formulation": "paper", "jobs": 1}
+    result = interrupted_at_an_answer(reference("small3-1"), **options)
+    assert result.status == "feasible" and 0 <= result.lower_bound < result.objective_nm
+
+
+def test_a_solve_does_not_outlive_its_caller(installed, tmp_path):
+    journal = installed(hang=True)
+    journal.touch()
+    small = REFERENCE / "small2-0.csv"
+    caller = started("solve", small, "--engine", "ampl", "--jobs", 1, "--out", tmp_path / "out")
+    folder = eventually(lambda: re.search("hanging in (.*)\n", journal.read_text()))[1]
+    caller.kill()
+    caller.communicate(timeout=30)  # the worker shares its standard error
+    eventually(lambda: not os.path.exists(folder))
+
+
+def test_the_model_declares_no_reserved_word_and_no_name_twice():
+    declared = re.findall(r"\b(?:set|param|var|minimize|subject to)\s+(\w+)", MODEL)
+    indices = re.findall(r"[{,]\s*\(?([\w,]+)\)?\s+in\b", MODEL)
+    dummies = {name for group in indices for name in group.split(",")}
+    assert {"eq4_separation", "CELLS", "x"} <= set(declared) and {"p", "t", "k"} <= dummies
+    assert len(declared) == len(set(declared))
+    assert not (set(declared) | dummies) & set(RESERVED.split())
+    assert not dummies & set(declared)
+    assert not [name for name in declared if name.startswith("_")]
+
+
+def test_the_model_and_data_keep_to_the_shared_subset(data):
+    assert not re.search(r"\b(option|solve|display|printf|ordered|atan2)\b", MODEL)
+    assert not re.search(r"\b(set|param) \w+ *(\{[^}]*\})? *=", MODEL)  # MathProg needs :=
+    assert MODEL.rstrip().endswith("end;")
+    text = re.sub(r"#.*", "", data.read_text())
+    assert not re.search(r"param[^;]*:=\s*;", text)  # AMPL may refuse an empty table
+    assert not re.search(r"\b(inf|nan|Infinity)\b", text)
+    given = set(re.findall(r"(?:set|param:) (\w+)", text))
+    assert given == set(re.findall(r"set (\w+)(?: dimen \d| within \w+)?;", MODEL))

@@ -1,0 +1,220 @@
+"""The solver boundary: workers, licences, and our own branching against HiGHS's."""
+
+import os
+import signal
+import sys
+import threading
+
+import numpy as np
+import pytest
+from cases import DATA, crossing, head_on, interrupted_at_an_answer, line, reference, scenario
+
+import harness
+from harness.engines import choice, embedded, gurobi, pool
+from harness.engines.job import Job
+from harness.engines.logs import LOG, Log
+from harness.engines.mathprog import translate
+from harness.engines.session import Session
+from harness.milp import heuristics
+from harness.milp.problem import Problem
+from harness.options import Options
+from harness.support import assets
+
+
+def piece(folder, traffic):
+    harness.solve(traffic, engine="embedded", keep_data=folder)
+    return folder / "00001" / "trajectory.dat"
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_branching_agrees_with_highs_own_search(tmp_path, seed):
+    data = piece(
+        tmp_path, crossing(seed, 2 + seed % 2, steps=14, rules=["paper", "real"][seed // 3])
+    )
+    ours, theirs = (
+        embedded.solve("highs", assets.MODEL, data, Job("", 1e-6, nodes)) for nodes in (10**6, None)
+    )
+    assert ours.stop == theirs.stop == "optimal"
+    assert ours.objective == pytest.approx(theirs.objective, rel=1e-5)
+
+
+@pytest.mark.parametrize("solver", ["highs", "cbc", "gurobi"])
+def test_a_search_cut_short_claims_no_proof_and_a_true_bound(tmp_path, solver):
+    harness.solve(reference("circle4"), engine="embedded", keep_data=tmp_path, time_limit_s=1)
+    answer = embedded.solve(
+        solver, assets.MODEL, tmp_path / "00001" / "trajectory.dat", Job("", 1e-6, 1)
+    )
+    assert answer.stop in ("feasible", "stopped")
+    assert 0 < answer.bound < 42.24 <= (answer.objective or 42.24) + 1e-4
+
+
+@pytest.mark.parametrize(
+    ("traffic", "formulation"),
+    [
+        (head_on(4), "paper"),
+        (head_on(3, 8), "paper"),
+        (head_on(2.5), "paper"),
+        (crossing(22, 2, 7), "paper"),
+        (crossing(9, 3, 14), "tight"),
+    ],
+)
+def test_cbc_on_cases_that_its_defaults_get_wrong(traffic, formulation):
+    result = harness.solve(traffic, engine="embedded", solver="cbc", formulation=formulation)
+    assert result.objective_nm == pytest.approx(harness.solve(traffic).objective_nm, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("cbc_optimal_paper", 15.3389), ("cbc_infeasible", 17.7047), ("cbc_optimal_with_gap", 3.9393)],
+)
+def test_cbc_on_cases_with_headings_along_the_axes(name, value):
+    result = harness.solve(harness.read(DATA / "statuses" / f"{name}.toml"), solver="cbc")
+    assert (result.status, result.objective_value) == ("optimal", pytest.approx(value, abs=1e-4))
+
+
+def test_gurobi_on_a_case_that_it_gets_wrong_with_free_positions():
+    result = harness.solve(harness.generate(20, 102), "detection-radius", solver="gurobi")
+    assert result.objective_nm == pytest.approx(60.2492, abs=1e-3)
+
+
+@pytest.mark.parametrize("heading", [0, 45, 90, 225])
+@pytest.mark.parametrize(
+    "settings", [{}, {"rules": "real", "objective": "fuel", "level_changes": True}]
+)
+def test_no_coefficient_is_a_spoilt_zero(tmp_path, heading, settings):
+    ahead = 1.76 * np.array([np.cos(np.radians(heading)), np.sin(np.radians(heading))])
+    aside = 2.5 * np.array([-ahead[1], ahead[0]])
+    routes = {"a": line(-8 * ahead, ahead, 16), "b": line(8 * ahead + aside / 2, -ahead, 16)}
+    matrix = translate(assets.MODEL, piece(tmp_path, scenario(routes, **settings)))
+    assert np.abs(matrix.value).min() >= 1e-9
+
+
+@pytest.mark.parametrize(
+    ("size", "seed", "strategy"),
+    [(10, 5, "centralized"), (20, 0, "centralized"), (12, 0, "distributed")],
+)
+def test_ties_are_broken_alike_by_every_solver_and_at_no_cost(size, seed, strategy):
+    traffic = harness.generate(size, seed)
+    first, *others = (
+        harness.solve(traffic, strategy, solver=solver, break_ties=True)
+        for solver in ("highs", "cbc", "gurobi")
+    )
+    for other in others:
+        assert other.tracks.points == pytest.approx(first.tracks.points, abs=1e-4)
+    assert first.objective_nm == pytest.approx(harness.solve(traffic, strategy).objective_nm)
+
+
+@pytest.mark.parametrize("solver", ["highs", "cbc", "gurobi"])
+def test_a_printed_solve_shows_its_answer_and_hands_it_over_at_ctrl_c(solver):
+    traffic = crossing(1, 4, 10) if solver == "gurobi" else reference("small3-1")
+    result = interrupted_at_an_answer(traffic, solver=solver, formulation="paper")
+    assert result.status == "feasible" and harness.verify(result).ok
+    assert 0 <= result.lower_bound < result.objective_nm
+
+
+def test_a_solver_that_has_to_be_killed_leaves_its_answer(monkeypatch):
+    """Deaf to Ctrl-C, as HiGHS is while it is deep in a heuristic."""
+    send_signal, sent = pool.Worker._signal, threading.Event()
+
+    def only_kill(worker, number):
+        sent.set()
+        send_signal(worker, signal.SIGSTOP if number == signal.SIGINT else number)
+
+    monkeypatch.setattr(pool.Worker, "_signal", only_kill)
+    result = interrupted_at_an_answer(reference("small3-1"), formulation="paper")
+    assert sent.is_set() and result.status == "feasible"
+
+
+@pytest.mark.parametrize(
+    ("solver", "text", "best", "bound"),
+    [
+        ("highs", " L  0  0  0   0.00%   1.25   18.5   93.24%   7   3   0   14   0.3s", 18.5, 1.25),
+        ("highs", "    0  0  0   0.00%   0      inf    inf      0   0   0    0   0.0s", None, 0),
+        ("cbc", "Cbc0010I After 0 nodes, 1e+50 best solution, best possible 2.5 (1 s)", None, 2.5),
+        ("gurobi", "H   29   36         44.2400000   3.50000  92.1%  11.0   0s", 44.24, 3.5),
+        ("gurobi", "     0    0   0.50000  0  62   -   0.50000    -     -   0s", None, 0.5),
+    ],
+)  # fmt: skip
+def test_logs(tmp_path, solver, text, best, bound):
+    log = Log(tmp_path, solver)
+    (tmp_path / LOG).write_text(f"{text}\n{text[:30]}")
+    log.follow()
+    assert (log.best, log.bound) == (best, bound) and log.safe_bound <= bound
+
+
+@pytest.mark.parametrize(
+    ("solver", "loose"), [("highs", "mip_rel_gap"), ("cbc", "ratioGap"), ("gurobi", "MIPGap")]
+)
+def test_solver_options_reach_the_solver_and_cannot_buy_a_proof(solver, loose):
+    options = {"solver": solver, "formulation": "paper"}
+    result = harness.solve(reference("small3-1"), solver_options={loose: 1.0}, **options)
+    assert result.status == "feasible" and result.gap > 0.01
+    for wrong in ({"nonsense": 1}, {loose: "wide"}):
+        with pytest.raises(harness.SetupError, match=f"does not take {next(iter(wrong))}="):
+            harness.solve(head_on(), solver_options=wrong, **options)
+
+
+@pytest.mark.parametrize("gap", [0, 1e-6, 0.01, 0.2])
+def test_optimal_is_never_beside_a_wider_gap(gap):
+    result = harness.solve(reference("box20-0"), gap=gap)
+    assert result.status == "optimal" and result.gap <= gap
+
+
+def test_gurobi_checks_its_licence_out_once(tmp_path, monkeypatch):
+    data, made, environment = piece(tmp_path, head_on()), [], gurobi.gurobipy.Env
+    embedded.solve("gurobi", assets.MODEL, data, Job("", 1e-6))
+    monkeypatch.setattr(gurobi.gurobipy, "Env", lambda **k: made.append(1) or environment(**k))
+    assert embedded.solve("gurobi", assets.MODEL, data, Job("", 1e-6)).stop == "optimal"
+    assert not made
+
+
+@pytest.mark.parametrize(("licensed", "solver"), [(True, "gurobi"), (False, "highs")])
+def test_the_solver_auto(monkeypatch, licensed, solver):
+    monkeypatch.setattr(choice, "_has_full_licence", lambda engine, solver: licensed)
+    assert harness.solve(head_on(), engine="embedded", solver="auto").solver == solver
+
+
+def test_a_leak_through_a_big_m_is_settled():
+    problem = Problem.whole(head_on())
+    points = harness.solve(head_on()).tracks.points.copy()
+    points[3, 1] += 3e-4
+    assert not problem.is_solved_by(points)
+    settled = heuristics.settle(problem, points, Session(Options()))
+    assert problem.is_solved_by(settled) and problem.cost(settled) == pytest.approx(1.0)
+
+
+def test_gurobis_size_limit_says_what_to_do():
+    try:
+        harness.solve(
+            reference("box10-2"),
+            engine="embedded",
+            solver="gurobi",
+            formulation="paper",
+            time_limit_s=10,
+        )
+    except harness.SetupError as error:
+        assert "size-limited Gurobi licence" in str(error) and "--solver highs" in str(error)
+    else:
+        pytest.skip("this Gurobi licence has no size limit")
+
+
+def test_a_missing_solver_says_what_to_do(monkeypatch):
+    monkeypatch.setitem(sys.modules, "harness.engines.cbc", None)
+    with pytest.raises(harness.SetupError, match=r"needs the package cylp.*make cbc"):
+        embedded.probe("cbc")
+
+
+def test_bad_data_is_an_error_and_the_next_solve_works():
+    with pytest.raises(harness.SetupError, match="MathProg could not translate"):
+        Session(Options(engine="embedded")).solve(lambda: "data; set NONSENSE := 1; end;")
+    assert harness.solve(head_on()).status == "optimal"
+
+
+def test_a_worker_killed_while_idle_is_replaced():
+    pool.shut_down()
+    with pool.borrow("embedded", "highs") as worker:
+        worker.versions()
+    os.kill(worker.process.pid, signal.SIGKILL)
+    worker.process.wait()
+    assert harness.solve(head_on(), engine="embedded").status == "optimal"
+    assert not os.path.exists(worker.folder)

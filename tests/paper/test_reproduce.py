@@ -1,0 +1,142 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from cases import command
+
+import harness
+from harness import runner
+from harness.errors import Interrupted
+from harness.paper import folder, reproduce, schedule
+from harness.support import assets
+
+RESULTS = assets.ROOT / "results"
+
+
+@pytest.fixture
+def solved(monkeypatch):
+    """Small tables, and the (aircraft, strategy) of each run. The fourth ends in Ctrl-C."""
+    specs, run, runs = schedule.read_specs(), runner.run, []
+    for spec in specs.values():
+        spec |= {"aircraft": [6], "min_conflicts": [1], "instances": 1}
+
+    def counting(scenario, strategy, *rest):
+        runs.append(strategy)
+        result = run(scenario, strategy, *rest)
+        if len(runs) == 4:
+            raise Interrupted(result)
+        return result
+
+    monkeypatch.setattr(reproduce, "read_specs", lambda: specs)
+    monkeypatch.setattr(runner, "run", counting)
+    monkeypatch.setattr("harness.report.write_report", lambda out: out)
+    return runs
+
+
+def copy_of_results(to):
+    to.mkdir(exist_ok=True)
+    for path in (*RESULTS.glob("*.csv"), RESULTS / "record.json"):
+        shutil.copy(path, to)
+    return to
+
+
+def test_it_writes_what_it_has_and_resumes_without_repeating(minsep, tmp_path, solved):
+    ran = minsep("reproduce", "--out", tmp_path)
+    assert ran.status == 130 and "same command resumes" in ran.err
+    assert solved == ["distributed", "detection-radius", "time-window", "centralized"]
+    so_far = folder.load(tmp_path)
+    assert not so_far.finished
+    assert so_far.tables["time_window"]["objective_nm"].isna().tolist() == [True, False]
+    assert minsep("diff", tmp_path).out.count("not run yet") == 1
+
+    refused = minsep("reproduce", "--out", tmp_path, "--gap", 0.01)
+    assert refused.status == 2 and "another gap (1e-06)" in refused.err
+    assert minsep("reproduce", "--out", tmp_path, "--jobs", 1).status == 0
+    found = folder.load(tmp_path)
+    assert len(solved) == len(found.runs) + 1  # the interrupted one alone is repeated
+    assert found.finished and not (tmp_path / "unfinished").exists()
+
+
+def test_earlier_results_stay_whole_until_a_restarted_run_ends(minsep, tmp_path, solved):
+    before = {path: path.read_text() for path in copy_of_results(tmp_path).iterdir()}
+    assert minsep("reproduce", "--out", tmp_path).status == 130
+    assert {path: path.read_text() for path in before} == before
+    assert "A later run has not ended" in minsep("diff", tmp_path).out
+    assert "unfinished" in minsep("diff", tmp_path / "unfinished").out
+    assert minsep("reproduce", "--out", tmp_path, "--gap", 0.01, "--restart").status == 0
+    assert len(solved) == 4 + len(folder.load(tmp_path).runs)
+
+
+def test_diff_is_one_screen(minsep):
+    ran = minsep("diff", RESULTS)
+    lines = ran.out.splitlines()
+    assert ran.status == 0 and len(lines) <= 60 and max(map(len, lines)) <= 100 + len(str(RESULTS))
+    [row] = [line.split() for line in lines if line.startswith("  10-C")]
+    assert (row[5], row[7], row[-1]) == ("11.7", "13.3", "1011.5") and row[8].endswith("%)")
+
+
+@pytest.mark.parametrize(
+    ("column", "change", "verdict"),
+    [
+        ("runtime_s", 5, "equal in all 14 rows"),
+        ("objective_nm", 0.01, "1 of 14 rows differ"),
+        ("route_changes", 1, "1 of 14 rows differ"),
+        ("seed", 1, "other traffic"),
+        ("objective_nm", float("nan"), "1 of 14 rows differ"),
+    ],
+)
+def test_diff_of_two_runs(minsep, tmp_path, column, change, verdict):
+    runs = pd.read_csv(copy_of_results(tmp_path) / "runs.csv")
+    runs.loc[0, column] += change
+    runs.to_csv(tmp_path / "runs.csv", index=False)
+    ran = minsep("diff", RESULTS, tmp_path)
+    assert verdict in ran.out and ran.status == (column != "runtime_s")
+
+
+@pytest.mark.parametrize("name", ["record.json", "runs.csv", "table2.csv"])
+def test_diff_names_a_damaged_file(minsep, tmp_path, name):
+    (copy_of_results(tmp_path) / name).write_text("a,b\n")
+    ran = minsep("diff", tmp_path)
+    assert ran.status == 2 and name in ran.err
+
+
+def test_the_wheel_reproduces_the_paper_outside_the_checkout(minsep, tmp_path):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(build, cwd=assets.ROOT, check=True, capture_output=True)
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
+    elsewhere = {
+        "cwd": tmp_path,
+        "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")},
+        "text": True,
+    }
+    where = subprocess.check_output(
+        [sys.executable, "-c", "from harness import assets; print(assets.ROOT)"], **elsewhere
+    )
+    assert Path(where.strip()) == (tmp_path / "site" / "harness" / "data").resolve()
+    subprocess.run(
+        command("reproduce", "--engine", "embedded"), check=True, capture_output=True, **elsewhere
+    )
+
+    results = tmp_path / "results"
+    assert "equal in all 14 rows" in minsep("diff", results, RESULTS).out
+    for name in ("table1.csv", "table2.csv", "time_window.csv"):
+        ours, theirs = (pd.read_csv(f / name) for f in (results, results / "published"))
+        assert list(ours) == list(theirs) and ours.iloc[:, 0].equals(theirs.iloc[:, 0])
+    found = folder.load(results)
+    assert (found.runs.loc[found.runs["strategy"] == "centralized", "status"] == "optimal").all()
+    assert not found.rows["unproven_replans"].any()
+    assert [harness.verify(path).ok for path in (results / "runs").iterdir()] == [True] * 14
+    assert len(list((results / "instances").iterdir())) == len(
+        json.loads((results / "record.json").read_text())["seeds"]
+    )
+    assert "conflicting pairs; the rule asks for" in (results / "skipped.csv").read_text()
+    page = (results / "report.html").read_text()
+    for text in (page, (results / "comparison.md").read_text()):
+        assert text.index("What reproduces:") < text.index("Objective Value (n.m.)")
+    assert 'href="#section-4"' in page and "table1:" not in page and "objective nm" not in page

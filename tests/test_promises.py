@@ -1,0 +1,135 @@
+"""What the first release offered still works, and the files that it wrote still open.
+
+data/released/ holds those files, format 1, exactly as they were written.
+"""
+
+import inspect
+import json
+import shutil
+
+import pandas as pd
+import pytest
+from cases import DATA, head_on
+
+import harness
+from harness.cli.arguments import parser
+
+SOLVER_FLAGS = "--engine auto --solver highs --formulation tight --time-limit 9 --gap 0.1 --jobs 1"
+TRAFFIC_FLAGS = (
+    "--from 0 --to 9 --level 350 --encoding cp1251 --rules real --separation 3 --cone 9 "
+    "--min-speed-factor 0.9 --max-speed-factor 1.1 --turn-rate 2"
+)
+STRATEGY_FLAGS = (
+    "--strategy combined --window 3 --filter closing --strict-window --radius 9 --order random "
+    "--order-seed 1 --replan-nodes 0"
+)
+
+
+@pytest.fixture
+def released(tmp_path):
+    return shutil.copytree(DATA / "released", tmp_path / "released")
+
+
+@pytest.mark.parametrize(
+    ("name", "status"), [("result-paper", 0), ("result-real", 0), ("result-failed", 1)]
+)
+def test_a_result_opens_whole(minsep, released, name, status):
+    folder = released / name
+    stored = {path: path.read_text() for path in folder.iterdir()}
+    result, summary = harness.load(folder), json.loads(stored[folder / "summary.json"])
+    again = json.loads(json.dumps(result.summary()))
+    again["scenario"] = {key: again["scenario"][key] for key in summary["scenario"]}
+    again["conflicts"] = [
+        {key: conflict[key] for key in old}
+        for conflict, old in zip(again["conflicts"], summary["conflicts"], strict=True)
+    ]
+    assert {key: again[key] for key in summary} == summary
+    assert len(result.trajectories) == len(pd.read_csv(folder / "trajectories.csv"))
+    assert minsep("verify", folder).status == status
+    assert minsep("report", folder).status == minsep("export", folder).status == 0
+    assert {path: path.read_text() for path in stored} == stored
+
+
+def test_a_study_resumes_without_running_again(minsep, released):
+    folder = released / "study"
+    journal, runs = (folder / "journal.jsonl").read_text(), pd.read_csv(folder / "runs.csv")
+    assert minsep("study", released / "experiment.toml", "--out", folder).status == 0
+    assert (folder / "journal.jsonl").read_text() == journal
+    pd.testing.assert_frame_equal(pd.read_csv(folder / "runs.csv"), runs)
+    assert minsep("report", folder).status == 0
+
+
+def test_a_scenario_is_solved_and_a_strategy_runs(minsep, released):
+    assert minsep("solve", released / "scenario.toml", "--out", released / "a").status == 0
+    own = "--strategy", released / "pairwise.py"
+    assert minsep("solve", released / "crossing.csv", *own, "--out", released / "b").status == 0
+
+
+def test_a_strategy_sees_weather_as_a_number_beyond_the_aircraft():
+    seen = []
+
+    def look(sky):
+        seen.extend((c.p, c.q, c.q in sky.aircraft) for c in sky.conflicts())
+        for conflict in sky.conflicts():
+            sky.give_up(conflict)
+        seen.extend(sky.conflicts())
+
+    weather = [{"polygon_nm": [[-1, 49], [1, 49], [0, 51]]}]
+    result = harness.solve(head_on(50, weather=weather), look)
+    assert seen == [(1, 2, False)] and result.conflicts[0].aircraft == ("b", "weather 1")
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        f"reproduce --out d {SOLVER_FLAGS}",
+        "generate --aircraft 3 --seed 1 --pattern field --out f",
+        f"conflicts f --json {TRAFFIC_FLAGS}",
+        f"solve f --out d --objective time --level-changes --no-level-changes --keep-data "
+        f"{TRAFFIC_FLAGS} {STRATEGY_FLAGS} {SOLVER_FLAGS}",
+        f"study e --out d --scheduler a --restart {SOLVER_FLAGS}",
+        "verify d",
+        "report d",
+        "export d --origin 1 2 --separation 3",
+        "fly d --origin 1 2 --separation 3",
+        "bench --out d --only scale reference --cap 3",
+        "doctor",
+    ],
+    ids=lambda line: line.split()[0],
+)
+def test_the_commands_take_their_flags(line):
+    assert parser().parse_args(line.split()).command == line.split()[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "keywords"),
+    [
+        ("read", "source", "start end level encoding separation_nm"),
+        ("generate", "aircraft seed", "steps side_nm"),
+        ("conflicts", "scenario", ""),
+        ("solve", "scenario strategy", "progress"),
+        ("load", "folder", ""),
+        ("verify", "result", ""),
+        ("figures", "source", ""),
+    ],
+)
+def test_the_functions_take_their_arguments(name, arguments, keywords):
+    signature, arguments = inspect.signature(getattr(harness, name)), arguments.split()
+    bound = signature.bind(*arguments, **dict.fromkeys(keywords.split()))
+    assert list(bound.arguments)[: len(arguments)] == arguments
+
+
+def test_the_options_and_the_result(tmp_path):
+    result = harness.solve(
+        head_on(), "centralized", engine="embedded", solver="highs", formulation="tight",
+        time_limit_s=60, gap=1e-6, jobs=1, keep_data=tmp_path, window=3, filter="closing",
+        strict_window=True, radius_nm=9, order="random", order_seed=1, replan_nodes=9,
+    )  # fmt: skip
+    stored = json.loads((DATA / "released" / "result-paper" / "summary.json").read_text())
+    attributes = list(stored)[list(stored).index("status") : list(stored).index("versions") + 1]
+    assert all(getattr(result, name) == result.summary()[name] for name in attributes)
+    assert set(stored) <= set(result.summary()) and result.conflict_free
+    assert result.scenario.replace(**stored["scenario"]).frame().equals(result.plan)
+    assert harness.verify(result).violations == ()
+    for error in (harness.InputError, harness.SetupError):
+        assert issubclass(error, harness.MinsepError)
