@@ -12,6 +12,14 @@ from harness.errors import SetupError
 
 Status = highspy.HighsModelStatus
 _LIMITS = (Status.kTimeLimit, Status.kInterrupt, Status.kSolutionLimit, Status.kIterationLimit)
+# A good answer is known by then. These halve the time.
+_ONLY_PROVING = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_cut_separation_at_nodes": False,
+}
 
 
 def solve(matrix: Matrix, job: Job, send_ahead: SendAhead = discard) -> Solution:
@@ -59,6 +67,8 @@ def _configured(job: Job) -> highspy.Highs:
         "mip_abs_gap": 1e-7,
         "time_limit": float(job.time_limit_s),
     }
+    if job.is_long_proof:
+        settings |= _ONLY_PROVING
     for name, value in (settings | dict(job.options)).items():
         if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
             raise SetupError(f"--solver-option: HiGHS does not take {name}={value}")

@@ -32,9 +32,14 @@ class Job:
     watched: bool = False  # the solver keeps a log, for the caller to follow
 
     @property
+    def is_long_proof(self) -> bool:
+        """Of a tight piece, by the solver's own search."""
+        return self.node_limit is None and not self.watched
+
+    @property
     def cbc_preprocess(self) -> str:
-        """It cuts off optima of the printed model. A long tight proof does not end without it."""
-        return "sos" if self.node_limit is None and not self.watched else "off"
+        """It cuts off optima of the printed model, but a long proof does not end without it."""
+        return "sos" if self.is_long_proof else "off"
 
     @property
     def milp_nodes(self) -> int | None:

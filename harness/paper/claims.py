@@ -200,4 +200,4 @@ def level_changes(runs: pd.DataFrame) -> Judgement:
         medians = np.median(sample, axis=-2)
         return np.stack([medians[..., 1] / medians[..., 0]] * 2, axis=-1)
 
-    return _judge(paired[[False, True]].to_numpy(), change, 0.9, 1.1)
+    return _judge(np.column_stack([paired[False], paired[True]]), change, 0.9, 1.1)

@@ -22,6 +22,7 @@ from harness.traffic.scenario import require_keys
 Spec = dict[str, Any]
 _KEYS = ("aircraft", "min_conflicts", "first_seed", "instances", "columns", "run")
 _SEEDS_TRIED = 10_000
+_SAME_FOR_EVERY_SOLVER: dict[str, Any] = {"replan_nodes": 0, "break_ties": True}
 
 
 @dataclass(frozen=True)
@@ -78,10 +79,8 @@ def _runs(
         name = f"{table}-{label}-{instance}" if spec["instances"] > 1 else f"{table}-{label}"
         choices = {key: value for key, value in keys.items() if key not in ("label", "strategy")}
         shared = dict(options)
-        if options.get("formulation") != "paper":  # so that no number depends on the solver
-            shared.setdefault("break_ties", True)
-            if label:
-                shared["replan_nodes"] = 0
+        if label and options.get("formulation") != "paper":
+            shared = _SAME_FOR_EVERY_SOLVER | shared
         yield Run(table, label, name, Task(aircraft, seed, keys["strategy"], choices, shared))
 
 
