@@ -19,7 +19,7 @@ from harness.support.markdown import number
 from harness.traffic.tracks import STEP_S, Floats
 
 HOLDS, FAILS, UNTOLD = "holds", "does not hold", "cannot be told"
-RESAMPLES = 10_000
+RESAMPLES = 4000
 FEWEST = 5  # instances; a bootstrap of fewer says nothing
 PAPERS_CHOICES = {
     f"window={Options.window}", f"filter={Options.filter}", "radius_nm=25", "radius_nm=25.0",

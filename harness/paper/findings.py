@@ -77,8 +77,9 @@ def of_cost(runs: pd.DataFrame, other_readings: pd.DataFrame, claim: Claim) -> F
     ours, others = claims.judge(runs, claim), readings.judged(other_readings, claim)
     estimates = [value for reading in others for value in reading.judgement.estimate]
     evidence = (
-        f"{ours.ours} times; {claims.span(min(estimates), max(estimates))} over "
-        f"{len(others)} readings; the paper has {claim.published}"
+        f"{claim.top} over {claim.bottom} is {ours.ours}, and "
+        f"{claims.span(min(estimates), max(estimates))} on {len(others)} readings; "
+        f"the paper has {claim.published}"
     )
     if questions := readings.deciding(others, claim):
         return Finding(claim.text, f"{DEPENDS} ({in_words(questions)})", evidence)

@@ -104,7 +104,7 @@ def of_reproduction(path: Path) -> list[Section]:
     """The findings, the tables, the claims study, and Table 1's largest centralized run."""
     found, studies = folder.load(path), findings.studies_for(path)
     verdicts = findings.findings(studies)
-    evidence = pd.DataFrame(map(astuple, verdicts), columns=["The paper", "Verdict", "Our ratio"])
+    evidence = pd.DataFrame(map(astuple, verdicts), columns=["The paper", "Verdict", "Evidence"])
     opening = Section(
         "Findings", tables={"Claim by claim": evidence}, text=findings.sentences(verdicts)
     )
