@@ -3,7 +3,8 @@
 A general MILP solver branches on any fractional binary. Most of ours are fractional only
 because two sides would both do, and branching on them proves nothing. This search branches
 only on a choice that the point at hand really breaks, the worst first, with one child for
-each option. It knows nothing of aircraft: it reads the choices off the translated matrix.
+each option. Options overlap, so each child also rules out the options before it, or the
+overlap would be searched twice. It knows nothing of aircraft: it reads the choices off the translated matrix.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ from __future__ import annotations
 import heapq
 import time
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 from typing import NamedTuple
 
@@ -77,6 +79,12 @@ class Choices:
             slots[: len(members)] = members
         return cls(options, switched, column[~picks], weight[~picks], matrix.row_lower[switched])
 
+    @cached_property
+    def only_row(self) -> dict[int, int]:
+        """For each binary that switches on a single row, that row's place in `rows`."""
+        single = np.bincount(self.switch, minlength=1)[self.switch] == 1
+        return dict(zip(self.switch[single].tolist(), np.flatnonzero(single).tolist(), strict=True))
+
     def misses(self, columns: Floats, rows: Floats) -> Floats:
         """(group, slot): by how much the point would miss its rows if that option were taken."""
         switched_on = rows[self.rows] + self.weight * (1 - columns[self.switch])
@@ -111,6 +119,7 @@ class Node(NamedTuple):
     bound: float  # its parent's cost
     order: int  # among equal bounds, the newest goes first
     taken: frozenset[int]  # the binaries that are set to 1
+    refused: frozenset[int] = frozenset()  # and those whose rows must not hold
     option: tuple[int, int] | None = None  # the (group, slot) of the last of them,
     miss: float = 0.0  # and by how much the parent missed it
     basis: highspy.HighsBasis | None = None  # the parent's
@@ -124,10 +133,10 @@ def search(lp: highspy.Highs, choices: Choices, job: Job) -> Solution:
         PseudoCosts(choices),
     )
     best, wanted = None, np.inf  # only a node that costs less than `wanted` is of interest
-    node: Node | None = Node(0.0, next(order), frozenset())
+    loaded = Node(0.0, next(order), frozenset())  # the one whose bounds the solver has
+    node: Node | None = loaded
     waiting: list[Node] = []
     unsettled: list[Node] = []  # their linear programs failed, so they still count in the bound
-    taken: frozenset[int] = frozenset()
     for solved in count():
         if node is None and waiting and waiting[0].bound < wanted:
             node = heapq.heappop(waiting)
@@ -138,9 +147,8 @@ def search(lp: highspy.Highs, choices: Choices, job: Job) -> Solution:
             return Solution("infeasible") if best is None else Solution("optimal", best, wanted)
         if job.node_limit and solved >= job.node_limit + SEEKING * (best is None):
             break
-        for column in node.taken ^ taken:
-            lp.changeColBounds(column, float(column in node.taken), 1.0)
-        taken, status = node.taken, _solve(lp, wanted, deadline)
+        _move(lp, choices, loaded, node)
+        loaded, status = node, _solve(lp, wanted, deadline)
         if status == Status.kTimeLimit:
             break
         if status == Status.kUnknown:
@@ -159,16 +167,32 @@ def search(lp: highspy.Highs, choices: Choices, job: Job) -> Solution:
             best, wanted = columns, cost * (1 - job.gap) - 1e-9
             continue
         group, slots = learnt.pick(misses)
-        options = [(group, slot) for slot in slots]
+        binaries = choices.options[group, slots].tolist()
         node, *others = [
-            Node(cost, next(order), taken | {int(choices.options[o])}, o, misses[o])
-            for o in options
+            Node(
+                cost,
+                next(order),
+                loaded.taken | {binaries[n]},
+                loaded.refused.union(binaries[:n]),
+                (group, slot),
+                misses[group, slot],
+            )
+            for n, slot in enumerate(slots)
         ]
         basis = lp.getBasis()
         for other in others:
             heapq.heappush(waiting, other._replace(basis=basis))
     bound = min(wanted, *(left.bound for left in [node, *waiting[:1], *unsettled] if left))
     return Solution("stopped" if best is None else "feasible", best, bound)
+
+
+def _move(lp: highspy.Highs, choices: Choices, old: Node, new: Node) -> None:
+    for column in old.taken ^ new.taken:
+        lp.changeColBounds(column, float(column in new.taken), 1.0)
+    for column in (old.refused ^ new.refused) & choices.only_row.keys():
+        n = choices.only_row[column]
+        upper = choices.lower[n] - choices.weight[n] if column in new.refused else np.inf
+        lp.changeRowBounds(int(choices.rows[n]), choices.lower[n], upper)
 
 
 def _solve(lp: highspy.Highs, ceiling: float, deadline: float) -> highspy.HighsModelStatus:
