@@ -127,58 +127,60 @@ subject to cut_zigzag {(p,t,k) in SLOW_FACES: lacking[p,t,k] > 0.001}:
     + (if sy[k] > 0 then south[p,t] + north[p,t+1] else north[p,t] + south[p,t+1])
     >= lacking[p,t,k] * quadrant[p,t,k];
 
-# (4) Seen from q, aircraft p is beyond one side of a convex zone. The sides are data: the
-# L1 diamond, an octagon around a circle, or the polygon of a weather front. A front is
-# a q below zero, and has no cells.
+# (4) Seen from q, aircraft p is beyond one side of a convex zone: the L1 diamond. Rows are
+# written in the pair's offset from plan, and a q that has no cells stays where it is.
+# Under part 4 the zone may be any polygon, and an instant t may lie between two steps.
 
 set NORMALS dimen 3;              # (p,q,k): side k of the pair's zone
-set APART dimen 3;                # (p,q,t): the steps at which the pair is kept apart
+set APART dimen 3;                # (p,q,t): the instants at which the pair is kept apart
 set SIDES dimen 4;                # (p,q,t,k): the sides within reach
-set HOLDS dimen 5;                # (p,q,t,k,u): side k, if picked for step t, holds at u
 
 param last_side integer, >= 0;
 param nx {NORMALS};
 param ny {NORMALS};
-param clearance {HOLDS};          # how far along its normal the side lies
-param nearest {HOLDS};            # the least that any legal flight gets along it
-param shortfall {SIDES} >= 0;     # the least deviation at step t that reaches the side
+param shortfall {SIDES};          # the offset along its normal that reaches the side
+param lowest {SIDES};             # the least offset that any legal flight has there
 
 var side {SIDES} binary;
 
 subject to eq4_one_side {(p,q,t) in APART}:
     sum {k in 0..last_side: (p,q,t,k) in SIDES} side[p,q,t,k] = 1;
 
-subject to eq4_side {(p,q,t,k,u) in HOLDS}:
-      nx[p,q,k] * (x[p,u] - (if q > 0 then x[q,u] else 0))
-    + ny[p,q,k] * (y[p,u] - (if q > 0 then y[q,u] else 0))
-    >= nearest[p,q,t,k,u]
-       + round(clearance[p,q,t,k,u] - nearest[p,q,t,k,u], 9) * side[p,q,t,k];
+subject to eq4_side {(p,q,t,k) in SIDES: (p,q,k) in NORMALS}:
+    sum {u in floor(t)..ceil(t), r in {p, q}: (r,u) in CELLS}
+        (if r = p then 1 else -1) * (1 - abs(t - u))
+        * (nx[p,q,k] * (x[r,u] - trajx[r,u]) + ny[p,q,k] * (y[r,u] - trajy[r,u]))
+    >= lowest[p,q,t,k] + round(shortfall[p,q,t,k] - lowest[p,q,t,k], 9) * side[p,q,t,k];
 
+# A deviation of d gains at most d times the normal's larger component.
 subject to cut_shortfall {(p,q,t) in APART}:
-      east[p,t] + west[p,t] + north[p,t] + south[p,t]
-    + (if q > 0 then east[q,t] + west[q,t] + north[q,t] + south[q,t] else 0)
-    >= sum {k in 0..last_side: (p,q,t,k) in SIDES} shortfall[p,q,t,k] * side[p,q,t,k];
+    sum {u in floor(t)..ceil(t), r in {p, q}: (r,u) in CELLS}
+        (1 - abs(t - u)) * (east[r,u] + west[r,u] + north[r,u] + south[r,u])
+    >= sum {k in 0..last_side: (p,q,t,k) in SIDES and (p,q,k) in NORMALS}
+        max(shortfall[p,q,t,k], 0) / max(abs(nx[p,q,k]), abs(ny[p,q,k])) * side[p,q,t,k];
 
 
 # ==== Part 4. Beyond the paper ========================================================
 
-# Real rules. Speed is a straight-line length: chords inside the circle of radius vmax
-# stand in for (3), and eq2_chord, set square to the heading, for (2). The sideways part
-# of a move, as a share of the planned speed v0, changes little from step to step.
+# Real rules. Speed is a straight-line length: chords inside the circle of radius vmax,
+# or tangents to it, stand in for (3). (2) is eq2_chord, set square to the heading. The
+# sideways part of a move, as a share of the planned speed v0, changes little in a step.
 
 set ROUND within MOVES;
+set SPEED_FACETS;                 # the angle of each from the heading, as a share of the cone
 set PLANNED within CELLS;         # (p,t): the moves, and the held ones next to them
 set TURNS within PLANNED;         # the turn into move t, from the plan at entry
 
 param v0 {PLANNED} > 0;
 param aheadx {PLANNED};           # the planned heading, as a unit vector
 param aheady {PLANNED};
+param inset {SPEED_FACETS};
 param swerve {TURNS} >= 0;
 
-subject to real_max_speed {(p,t) in ROUND, j in {-3, -1, 1, 3}}:
-      round(cos(a[p,t] + j * cone[p,t]/4), 9) * (x[p,t+1] - x[p,t])
-    + round(sin(a[p,t] + j * cone[p,t]/4), 9) * (y[p,t+1] - y[p,t])
-    <= vmax[p,t] * cos(cone[p,t]/4);
+subject to real_max_speed {(p,t) in ROUND, j in SPEED_FACETS}:
+      round(cos(a[p,t] + j * cone[p,t]), 9) * (x[p,t+1] - x[p,t])
+    + round(sin(a[p,t] + j * cone[p,t]), 9) * (y[p,t+1] - y[p,t])
+    <= vmax[p,t] * cos(inset[j] * cone[p,t]);
 
 subject to real_turn {(p,t) in TURNS}:
     -swerve[p,t] <=
@@ -191,14 +193,12 @@ subject to real_turn {(p,t) in TURNS}:
 
 set LEVELS within CELLS;
 set CLIMBS within MOVES;
-set LEVEL_HOLDS dimen 5;          # as HOLDS, for the top and the bottom
+set LEVEL_NORMALS dimen 3;        # as NORMALS, for the top and the bottom
 
 param level_price {LEVELS} >= 0;
 param most_climb {CLIMBS};        # in one move
 param most_descent {CLIMBS};
-param nz {LEVEL_HOLDS};           # 1 if p is to be above q, -1 if below
-param level_gap {LEVEL_HOLDS};    # as clearance and nearest, measured from the plan
-param level_nearest {LEVEL_HOLDS};
+param nz {LEVEL_NORMALS};         # 1 if p is to be above q, -1 if below
 
 var up {LEVELS} >= 0;
 var down {LEVELS} >= 0;
@@ -208,14 +208,39 @@ subject to level_start {(p,t) in LEVELS inter HELD}: up[p,t] + down[p,t] = 0;
 subject to level_rate {(p,t) in CLIMBS}:
     -most_descent[p,t] <= up[p,t+1] - down[p,t+1] - up[p,t] + down[p,t] <= most_climb[p,t];
 
-subject to level_side {(p,q,t,k,u) in LEVEL_HOLDS}:
-    nz[p,q,t,k,u] * (up[p,u] - down[p,u] - up[q,u] + down[q,u])
-    >= level_nearest[p,q,t,k,u]
-       + round(level_gap[p,q,t,k,u] - level_nearest[p,q,t,k,u], 9) * side[p,q,t,k];
+subject to level_side {(p,q,t,k) in SIDES: (p,q,k) in LEVEL_NORMALS}:
+    sum {u in floor(t)..ceil(t), r in {p, q}: (r,u) in LEVELS}
+        (if r = p then 1 else -1) * (1 - abs(t - u)) * nz[p,q,k] * (up[r,u] - down[r,u])
+    >= lowest[p,q,t,k] + round(shortfall[p,q,t,k] - lowest[p,q,t,k], 9) * side[p,q,t,k];
 
-subject to cut_level {(p,q,t,k,u) in LEVEL_HOLDS: level_gap[p,q,t,k,u] > 0}:
-    (if nz[p,q,t,k,u] > 0 then up[p,u] + down[q,u] else down[p,u] + up[q,u])
-    >= level_gap[p,q,t,k,u] * side[p,q,t,k];
+subject to cut_level {(p,q,t,k) in SIDES: (p,q,k) in LEVEL_NORMALS}:
+    sum {u in floor(t)..ceil(t), r in {p, q}: (r,u) in LEVELS}
+        (1 - abs(t - u)) * (if (r = p and nz[p,q,k] > 0) or (r = q and nz[p,q,k] < 0)
+                            then up[r,u] else down[r,u])
+    >= max(shortfall[p,q,t,k], 0) * side[p,q,t,k];
+
+# Tangents. For the part of a move that starts at instant t, the pair stays beyond one line,
+# at both ends s of that part. A pair that is still too close may miss it, at a price.
+
+set TANGENTS dimen 3;             # (p,q,t); a q below zero is a weather front
+set TANGENT_ENDS dimen 4;         # (p,q,t,s)
+set MISSES within TANGENTS;
+
+param tx {TANGENTS};              # the line's normal
+param ty {TANGENTS};
+param tz {TANGENTS};
+param beyond {TANGENT_ENDS};      # the offset along it that reaches the line
+param most_miss {MISSES} >= 0;
+param miss_price {MISSES} >= 0;
+
+var miss {(p,q,t) in MISSES} >= 0, <= most_miss[p,q,t];
+
+subject to tangent {(p,q,t,s) in TANGENT_ENDS}:
+    sum {u in floor(s)..ceil(s), r in {p, q}: (r,u) in CELLS}
+        (if r = p then 1 else -1) * (1 - abs(s - u))
+        * (tx[p,q,t] * (x[r,u] - trajx[r,u]) + ty[p,q,t] * (y[r,u] - trajy[r,u])
+           + (if (r,u) in LEVELS then tz[p,q,t] * (up[r,u] - down[r,u]) else 0))
+    + (if (p,q,t) in MISSES then miss[p,q,t] else 0) >= beyond[p,q,t,s];
 
 # Other objectives. Under each, an aircraft ends on its route, at most a lag behind its
 # plan. `time` puts a price on the lag.
@@ -294,6 +319,7 @@ subject to surcharges: surcharge =
       sum {(p,t) in TIED} (east_price[p,t] * east[p,t] + west_price[p,t] * west[p,t]
                       + north_price[p,t] * north[p,t] + south_price[p,t] * south[p,t])
     + sum {(p,t) in LEVELS} level_price[p,t] * (up[p,t] + down[p,t])
+    + sum {(p,q,t) in MISSES} miss_price[p,q,t] * miss[p,q,t]
     + sum {(p,t) in ENDS} lag_price[p,t] * behind[p,t]
     + sum {(p,t) in BURNS} fuel_price[p,t] * waste[p,t]
     + sum {p in COUNTED} change_price[p] * changed[p];

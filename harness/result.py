@@ -31,6 +31,18 @@ _MEANING = {
 }
 
 
+@dataclass(frozen=True)
+class Resolved:
+    """How far a run got that has no conflict-free answer."""
+
+    pairs: int
+    of_pairs: int  # that conflict as planned
+    objective_nm: float
+    objective_value: float
+    lower_bound: float | None  # on any flights that give up on the same stretches
+    gap: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     scenario: Scenario = field(repr=False)
@@ -57,6 +69,7 @@ class Result:
     formulation: str = field(repr=False)
     options: dict[str, Any] = field(repr=False)
     versions: dict[str, str] = field(repr=False)
+    resolved: Resolved | None = field(default=None, repr=False)  # if some conflicts are left
 
     @property
     def conflict_free(self) -> bool:
@@ -80,6 +93,7 @@ class Result:
             "objective_unit": OBJECTIVE_UNITS[scenario.objective],
             "rules": scenario.rules.name,
             "conflicts": [loss.as_dict(plan) for loss in self.conflicts],
+            "resolved": asdict(self.resolved) if self.resolved else None,
             "scenario": scenario.settings(),
             "origin": asdict(plan.origin) if plan.origin else None,
         }
@@ -87,16 +101,21 @@ class Result:
     def facts(self) -> dict[str, str]:
         """The summary, in words."""
         scenario, unit = self.scenario, OBJECTIVE_UNITS[self.scenario.objective]
-        lines = {"status": f"{self.status}: {_MEANING[self.status]}"}
+        lines = {}
+        if self.resolved:
+            pairs = counted(self.resolved.of_pairs, "conflicting pair")
+            lines["resolved"] = f"{self.resolved.pairs} of {pairs}; the figures below are for that"
+        lines["status"] = f"{self.status}: {_MEANING[self.status]}"
         if self.status == "optimal" and (self.gap or 0) >= 5e-5:  # it shows below as 0.01%
             lines["status"] = "optimal: conflict-free, verified, and proven to within the gap"
-        if self.objective_nm is not None:
-            lines["deviation"] = f"{self.objective_nm:.4f} n.m."
-            if unit != "n.m." or abs((self.objective_value or 0) - self.objective_nm) > 1e-4:
-                lines["objective"] = f"{self.objective_value:.4f} {unit} ({scenario.objective})"
-        if self.lower_bound is not None:
-            gap = "" if self.gap is None else f", gap {self.gap:.2%}"
-            lines["lower bound"] = f"{self.lower_bound:.4f} {unit}{gap}"
+        figures = self.resolved or self
+        if figures.objective_nm is not None:
+            lines["deviation"] = f"{figures.objective_nm:.4f} n.m."
+            if unit != "n.m." or abs((figures.objective_value or 0) - figures.objective_nm) > 1e-4:
+                lines["objective"] = f"{figures.objective_value:.4f} {unit} ({scenario.objective})"
+        if figures.lower_bound is not None:
+            gap = "" if figures.gap is None else f", gap {figures.gap:.2%}"
+            lines["lower bound"] = f"{figures.lower_bound:.4f} {unit}{gap}"
         lines["route changes"] = f"{self.route_changes} of {len(scenario.plan.names)} aircraft"
         lines["replans"] = str(self.replans)
         if self.widenings:
@@ -123,4 +142,5 @@ class Result:
         write_files(self.files(Path(folder)))
 
 
-PLAIN_FIELDS = [f.name for f in fields(Result) if f.name not in ("scenario", "tracks", "conflicts")]
+_NOT_PLAIN = ("scenario", "tracks", "conflicts", "resolved")
+PLAIN_FIELDS = [f.name for f in fields(Result) if f.name not in _NOT_PLAIN]

@@ -16,7 +16,7 @@ from harness.errors import InputWarning, Interrupted, SetupError
 from harness.milp.printed import require_printable
 from harness.milp.search import objective_bound
 from harness.options import Options
-from harness.result import Result, Status
+from harness.result import Resolved, Result, Status
 from harness.rules import Conflict
 from harness.strategies import Strategy
 from harness.strategies._airspace import Airspace, OutOfTime
@@ -92,8 +92,15 @@ def _result(
     if len(verdict.violations) > len(verdict.conflicts) and not timed_out:
         raise SetupError(f"the verifier rejects {session.solver}'s answer: {verdict.violations[0]}")
 
-    value = float(objective.value(tracks.points).sum()) if verdict.ok else None
+    value = float(objective.value(tracks.points).sum())
     bound, gap = _bound_and_gap(sky, session, value)
+    resolved = None
+    if not verdict.ok:
+        planned = {conflict.names(scenario) for conflict in sky.planned}
+        parted = planned - {loss.aircraft for loss in verdict.conflicts}
+        if verdict.route_changes:
+            resolved = Resolved(len(parted), len(planned), verdict.objective_nm, value, bound, gap)
+        bound, gap = None if sky.problem.waived else bound, None
     gap_closed = gap is not None and gap <= options.gap
     only_deviation = (
         objective.is_deviation
@@ -108,7 +115,7 @@ def _result(
         strategy=strategy,
         objective_nm=verdict.objective_nm if verdict.ok else None,
         lower_bound_nm=bound if only_deviation else None,
-        objective_value=value,
+        objective_value=value if verdict.ok else None,
         lower_bound=bound,
         gap=gap,
         route_changes=verdict.route_changes,
@@ -125,17 +132,18 @@ def _result(
         formulation=options.formulation,
         options=_recorded(options),
         versions={"minsep": __version__, **session.versions},
+        resolved=resolved,
     )
 
 
 def _bound_and_gap(
-    sky: Airspace, session: Session, value: float | None
+    sky: Airspace, session: Session, value: float
 ) -> tuple[float | None, float | None]:
     """Only a replan of everything has them."""
-    if sky.proof is None or sky.problem.waived:
+    if sky.proof is None:
         return None, None
     bound = objective_bound(sky.problem, session, sky.proof)
-    if value is None:
+    if sky.proof.points is None:
         return bound, None
     if value - bound <= ROUNDING:
         return min(bound, value), 0.0

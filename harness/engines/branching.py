@@ -4,7 +4,8 @@ A general MILP solver branches on any fractional binary. Most of ours are fracti
 because two sides would both do, and branching on them proves nothing. This search branches
 only on a choice that the point at hand really breaks, the worst first, with one child for
 each option. Options overlap, so each child also rules out the options before it, or the
-overlap would be searched twice. It knows nothing of aircraft: it reads the choices off the translated matrix.
+overlap would be searched twice. It knows nothing of aircraft: it reads the choices off the
+translated matrix.
 """
 
 from __future__ import annotations

@@ -34,6 +34,7 @@ class Session:
         started = time.monotonic()
         self.deadline = started + options.time_limit_s
         self.cancelled = False  # by Ctrl-C, or by an error in another thread
+        self.usual_gap = GAP_SHARE * options.gap
         self.solves = 0
         self.seconds: Counter[str] = Counter()
         self.engine, self.solver = start_workers(options)
@@ -71,7 +72,7 @@ class Session:
         write_data: Callable[[], str],
         nodes: int | None = None,
         time_share: float = 1.0,
-        gap_share: float = GAP_SHARE,
+        gap: float | None = None,
         watched: bool = False,
     ) -> Answer:
         """Solve within `nodes`, which only a tight piece has, and a share of the time left.
@@ -87,7 +88,7 @@ class Session:
             left_s = self.remaining_s
             job = Job(
                 data,
-                gap=self.options.gap * gap_share,
+                gap=self.usual_gap if gap is None else gap,
                 node_limit=nodes,
                 time_limit_s=min(left_s, max(left_s * time_share, LEAST_SHARE_S)),
                 threads=self.options.jobs if watched else 1,

@@ -12,7 +12,7 @@ from harness.formats import table
 from harness.formats.sampling import Period
 from harness.formats.text import read_text
 from harness.formats.tracks_file import read_tracks
-from harness.result import FORMAT, PLAIN_FIELDS, Result, Status
+from harness.result import FORMAT, PLAIN_FIELDS, Resolved, Result, Status
 from harness.traffic.projection import Origin
 from harness.traffic.scenario import Scenario
 from harness.traffic.tracks import Tracks
@@ -55,6 +55,7 @@ def load(folder: Path) -> Result:
             replace(tracks, origin=origin),
             conflicts,
             **{name: summary[name] for name in PLAIN_FIELDS},
+            resolved=Resolved(**summary["resolved"]) if summary.get("resolved") else None,
         )
     except KeyError as error:
         raise InputError(f"{path}: the key {error} is missing") from None

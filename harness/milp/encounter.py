@@ -1,7 +1,8 @@
 """The geometry of one pair: the sides of its zone, and how far it can get along each.
 
 Everything is measured along a side's normal, as an *offset*: how far p's position relative
-to q lies beyond where the problem's base puts it.
+to q lies beyond where the problem's base puts it. An *instant* is a step, or a time between
+two, at which positions are interpolated.
 """
 
 from __future__ import annotations
@@ -12,10 +13,9 @@ import numpy as np
 
 from harness.milp.problem import Problem
 from harness.rules import Front, Party
-from harness.rules.real import MARGIN_NM
-from harness.traffic.geometry import closest_approach
+from harness.traffic.geometry import at_instants, closest_approach
 from harness.traffic.settings import TOLERANCE_NM
-from harness.traffic.tracks import FT_PER_LEVEL, Floats, Ints, Mask
+from harness.traffic.tracks import Floats, Mask
 
 TOP_AND_BOTTOM = np.array([[0.0, 0, 1], [0, 0, -1]])
 SLACK = 1e-6  # rounding must never put a side out of reach
@@ -23,16 +23,16 @@ SLACK = 1e-6  # rounding must never put a side out of reach
 
 @dataclass(frozen=True, eq=False)
 class Encounter:
-    """Arrays are indexed by [step - first, side], over the steps that both aircraft fly."""
+    """Arrays are indexed by [step - first, side], over the steps that both parties share."""
 
+    problem: Problem
     p: int
     q: Party
     first: int
-    drift: Floats  # how far weather has drifted along each normal; zero for an aircraft
-    swept: bool  # a side picked for a step also holds at the next, and so in between
     normals: Floats  # [side, xyz]
-    clearance: Floats  # how far along its normal the side lies
-    base: Floats  # how far along it the base is
+    clearance: Floats  # [side]: how far along its normal the side lies
+    planned_gap: Floats  # [step - first]: in altitude
+    base: Floats  # how far along the normal the base is
     guided: Floats | None  # and the problem's guide is, if it settles this pair's sides
     lowest: Floats  # no legal flight has a smaller offset
     highest: Floats  # or a larger one
@@ -40,94 +40,63 @@ class Encounter:
     fall: Floats  # and shrunk
 
     @classmethod
-    def of(cls, problem: Problem, p: int, q: Party) -> Encounter:
-        plan = problem.plan
-        if isinstance(q, Front):
-            return cls._with_weather(problem, p, q)
-        first = int(max(plan.first_step[p], plan.first_step[q]))
-        last = int(min(plan.last_step[p], plan.last_step[q]))
-        own, other = plan.cells(p, first, last), plan.cells(q, first, last)
-        normals, clearance = _zone(problem, plan.points[own] - plan.points[other])
-        base = (problem.base[own] - problem.base[other]) @ normals.T
-        track = _guided(problem, p, q, problem.current[own] - problem.current[other])
+    def of(cls, problem: Problem, p: int, q: Party, angles: tuple[float, ...] = ()) -> Encounter:
+        """`angles` are the corners of the polygon that stands in for a circle."""
+        first, last = problem.shared_steps(p, q)
+        flat, clearance = problem.rulebook.zone_of(q).inner_sides(angles)
+        normals = np.column_stack([flat, np.zeros(len(flat))])
+        planned_gap = problem.relative(p, q, problem.plan.points)[:, 2]
+        if not isinstance(q, Front) and (problem.rulebook.climb or planned_gap.any()):
+            normals, clearance = np.vstack([normals, TOP_AND_BOTTOM]), np.append(clearance, [0, 0])
+        base = problem.relative(p, q, problem.base) @ normals.T
+        track = _guided(problem, p, q)
         guided = None if track is None else track @ normals.T
-        reach = _reach(problem, p, normals, first, last) + _reach(problem, q, -normals, first, last)
-        return cls(
-            p, q, first, 0 * base, problem.rulebook.swept, normals, clearance, base, guided, *reach
-        )
-
-    @classmethod
-    def _with_weather(cls, problem: Problem, p: int, q: Front) -> Encounter:
-        own, front = problem.plan.cells(p), problem.scenario.weather[q.index]
-        steps, (normals, edges) = problem.plan.step[own], front.sides()
-        base, current = (
-            (at[own] - front.shift(steps)) @ normals.T for at in (problem.base, problem.current)
-        )
-        reach = _reach(problem, p, normals, steps[0], steps[-1])
-        guide = problem.guide
-        guided = current if guide and guide.passing == "current" and guide.settles(p, q) else None
-        drift = front.shift(steps) @ normals.T
-        return cls(
-            p, q, int(steps[0]), drift, True, normals, edges + 0 * base, base, guided, *reach
-        )
+        reach = _reach(problem, p, normals, first, last)
+        if not isinstance(q, Front):
+            reach += _reach(problem, q, -normals, first, last)
+        return cls(problem, p, q, first, normals, clearance, planned_gap, base, guided, *reach)
 
     @property
     def last(self) -> int:
         return self.first + len(self.base) - 1
 
-    def ends(self, steps: Ints) -> Ints:
-        """[step, end]: the rows at which a side picked for a step must hold."""
-        rows = steps[:, None] - self.first + np.array([0, 1] if self.swept else [0])
-        return np.minimum(rows, len(self.base) - 1)
+    def at(self, by_step: Floats, instants: Floats) -> Floats:
+        return at_instants(by_step, instants - self.first)
 
-    def shortfall(self, steps: Ints) -> Floats:
-        """[step, end, side]: the offset that reaches the side; negative if the base is beyond."""
-        short = self.clearance[steps - self.first, None] - self.base[self.ends(steps)]
-        # Where nobody can move, a miss within the margin is no reason to fail.
-        stuck = self.highest[self.ends(steps)] <= SLACK
-        forgiven = MARGIN_NM + TOLERANCE_NM if self.swept else TOLERANCE_NM
-        return np.where(stuck & (short < forgiven), short.clip(max=0), short)
+    def shortfall(self, instants: Floats) -> Floats:
+        """[instant, side]: the offset that reaches the side; negative if the base is beyond."""
+        gap = self.problem.rulebook.gap_needed(self.at(self.planned_gap, instants))
+        short = self.clearance + np.outer(gap, self.normals[:, 2] ** 2)
+        short -= self.at(self.base, instants)
+        # Where nobody can move, a miss within the tolerance is no reason to fail.
+        stuck = self.at(self.highest, instants) <= SLACK
+        return np.where(stuck & (short < 2 * TOLERANCE_NM), short.clip(max=0), short)
 
-    def in_reach(self, steps: Ints) -> Mask:
-        """[step, side]"""
-        return (self.shortfall(steps) - self.highest[self.ends(steps)]).max(axis=1) <= SLACK
+    def in_reach(self, instants: Floats) -> Mask:
+        """[instant, side]"""
+        return self.shortfall(instants) - self.at(self.highest, instants) <= SLACK
 
-    def needs(self, steps: Ints) -> Floats:
-        """[step, side, any row]: the least offset there, to be on that side at that step."""
-        i = steps - self.first
-        before = self.rise[i][:, :, None] - self.rise.T
-        after = self.fall.T - self.fall[i][:, :, None]
-        earlier = np.arange(len(self.base)) < i[:, None, None]
-        return self.shortfall(steps)[:, 0, :, None] - np.where(earlier, before, after)
+    def needs(self, instants: Floats) -> Floats:
+        """[instant, side, any row]: the least offset there, to be on that side at that instant."""
+        before = self.at(self.rise, instants)[:, :, None] - self.rise.T
+        after = self.fall.T - self.at(self.fall, instants)[:, :, None]
+        earlier = np.arange(self.first, self.last + 1) < instants[:, None, None]
+        return self.shortfall(instants)[:, :, None] - np.where(earlier, before, after)
 
-    def likely_span(self, steps: Ints) -> tuple[int, int]:
-        """The steps over which the cheapest sides for these steps take aircraft off plan."""
-        needs = self.needs(steps).clip(min=0)
-        prices = np.where(self.in_reach(steps), needs.sum(axis=2), np.inf)
+    def likely_span(self, instants: Floats) -> tuple[int, int]:
+        """The steps over which the cheapest sides for these instants take aircraft off plan."""
+        needs = self.needs(instants).clip(min=0)
+        prices = np.where(self.in_reach(instants), needs.sum(axis=2), np.inf)
         cheap = (prices <= 1.5 * prices.min(axis=1, keepdims=True)) & np.isfinite(prices)
-        rows = np.append(np.flatnonzero(needs[cheap].any(axis=0)), self.ends(steps))
-        return self.first + int(rows.min()), self.first + int(rows.max())
+        steps = np.append(self.first + np.flatnonzero(needs[cheap].any(axis=0)), instants)
+        return int(steps.min()), int(np.ceil(steps.max()))
 
 
-def _zone(problem: Problem, planned: Floats) -> tuple[Floats, Floats]:
-    """The normals and clearances for a pair whose plans are `planned` apart."""
-    rules = problem.scenario.rules
-    normals, radius = problem.rulebook.zone(planned)
-    clearance = np.full((len(planned), len(normals)), radius)
-    if not (rules.level_changes or planned[:, 2].any()):
-        return normals, clearance
-    forgiven = (rules.vertical_ft - rules.wobble_ft) / FT_PER_LEVEL
-    gaps = planned @ TOP_AND_BOTTOM.T
-    if problem.rulebook.swept:
-        gaps[:-1] = np.minimum(gaps[:-1], gaps[1:])
-    vertical = np.where(gaps >= forgiven, forgiven, rules.vertical_ft / FT_PER_LEVEL)
-    return np.vstack([normals, TOP_AND_BOTTOM]), np.hstack([clearance, vertical])
-
-
-def _guided(problem: Problem, p: int, q: int, relative: Floats) -> Floats | None:
+def _guided(problem: Problem, p: int, q: Party) -> Floats | None:
     """Shift the relative track until it passes clear of the zone, on the guide's side."""
     if problem.guide is None or not problem.guide.settles(p, q):
         return None
+    relative = problem.relative(p, q, problem.current)
     if problem.guide.passing == "current":
         return relative
     towards, left, distance = closest_approach(relative)

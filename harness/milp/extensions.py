@@ -19,8 +19,12 @@ def add(
     plan, rulebook = problem.plan, problem.rulebook
 
     def conflicts() -> list[Conflict]:
-        asked, found = set(tables["APART"]), problem.conflicts(problem.base)
-        return [c for c in found if (label(c.p), label(c.q), c.first) in asked]
+        asked = {(p, q, int(t)) for p, q, t in tables["APART"]}
+        return [
+            c
+            for c in (problem.conflicts(problem.base) if asked else [])
+            if any((label(c.p), label(c.q), t) in asked for t in range(c.first, c.last + 1))
+        ]
 
     if not with_deviation:
         tables["weight"] = rows(plan, cells, np.zeros(len(cells)))
@@ -38,6 +42,7 @@ def add(
 
 def _speed_and_turns(tables: Tables, problem: Problem, moves: Ints, planned: Ints) -> None:
     tables["ROUND"] = rows(problem.plan, moves)
+    tables["SPEED_FACETS"] = list(problem.rulebook.speed_facets)
     entering = ~problem.plan.flies_on[planned - 1]
     steered = np.isin(planned, moves) | np.isin(planned - 1, moves)
     turns = planned[steered & (entering | np.isin(planned - 1, planned))]

@@ -49,7 +49,7 @@ def repair(problem: Problem, points: Floats, session: Session) -> Floats | None:
             return None
         own = problem.free & (plan.aircraft == p)
         alone = replace(problem, current=points, free=own, guide=Guide())
-        mended = _attempt(_ignoring(alone, alone.conflicts(points)), session)
+        mended = _attempt(ignoring(alone, alone.conflicts(points)), session)
         points = np.where(own[:, None], plan.points, points) if mended is None else mended
     while conflicts := problem.conflicts(points):
         parted = _first_answer(_ways_to_part(replace(problem, current=points), conflicts), session)
@@ -80,10 +80,10 @@ def _ways_to_part(problem: Problem, conflicts: list[Conflict]) -> Iterator[Probl
             movers = list(dict.fromkeys(p for c in (conflict, *near) for p in c.aircraft))
             free = problem.free & np.isin(problem.plan.aircraft, movers[:MOST_MOVERS])
             guide = Guide(frozenset(loose), open_pair=pair)
-            yield _ignoring(replace(problem, free=free, guide=guide), others)
+            yield ignoring(replace(problem, free=free, guide=guide), others)
 
 
-def _ignoring(problem: Problem, conflicts: list[Conflict]) -> Problem:
+def ignoring(problem: Problem, conflicts: list[Conflict]) -> Problem:
     last = int(problem.plan.step.max())
     return replace(
         problem, waived=(*problem.waived, *(Conflict(0, last, c.p, c.q) for c in conflicts))

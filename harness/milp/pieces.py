@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
@@ -9,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from harness.milp.problem import Problem
-from harness.rules.conflict import Party, aircraft_among
+from harness.rules.conflict import Conflict, Party, aircraft_among
 from harness.support.graphs import components
 from harness.traffic.tracks import Ints, Mask
 
@@ -20,7 +21,12 @@ KNOT_PAIRS, KNOT_CELLS = 7, 160
 @dataclass(frozen=True)
 class Piece:
     cells: tuple[int, ...]  # all free
-    apart: tuple[tuple[int, Party, tuple[int, ...]], ...]  # (p, q, the steps of (4))
+    apart: tuple[tuple[int, Party, tuple[float, ...]], ...]  # (p, q, the instants of (4))
+    corners: int = 0  # in its pairs' polygons; with more, it is another piece
+
+    @property
+    def conflicts(self) -> list[Conflict]:
+        return [Conflict(int(when[0]), int(when[-1]), p, q) for p, q, when in self.apart]
 
     @property
     def is_knot(self) -> bool:
@@ -29,42 +35,50 @@ class Piece:
         return pairs >= KNOT_PAIRS or (pairs > 1 and len(self.cells) >= KNOT_CELLS)
 
 
-def split(problem: Problem, modelled: Mask, apart: Mapping[Pair, set[int]]) -> list[Piece]:
-    plan, cells = problem.plan, np.flatnonzero(modelled)
-    # A run is one aircraft's consecutive cells; separations tie runs together.
-    starts = np.diff(plan.aircraft[cells], prepend=-1) != 0
+def runs_of(problem: Problem, modelled: Mask) -> Ints:
+    """For each cell, the number of its run of one aircraft's modelled cells; else -1."""
+    cells = np.flatnonzero(modelled)
+    starts = np.diff(problem.plan.aircraft[cells], prepend=-1) != 0
     if not problem.objective.one_piece_each:
         starts |= np.diff(cells, prepend=-1) > 1
     run = np.full(len(modelled), -1)
     run[cells] = np.cumsum(starts) - 1
+    return run
 
+
+def split(
+    problem: Problem,
+    modelled: Mask,
+    apart: Mapping[Pair, set[float]],
+    angles: Mapping[Pair, tuple[float, ...]],
+) -> list[Piece]:
+    """Separations tie runs together."""
+    plan, cells, run = problem.plan, np.flatnonzero(modelled), runs_of(problem, modelled)
     ties: list[tuple[int, int]] = []
     owners = []
-    for (p, q), steps in sorted(apart.items()):
-        for t in sorted(steps):
-            runs = [r for r in run[separation_cells(problem, p, q, t)].tolist() if r >= 0]
+    for pair, instants in sorted(apart.items()):
+        starts = [plan.cell(r, 0) for r in aircraft_among(*pair)]
+        for t in sorted(instants):
+            steps = {math.floor(t), math.ceil(t)}
+            runs = [r for start in starts for u in steps if (r := run[start + u]) >= 0]
             if runs:
                 ties += pairwise(runs)
-                owners.append((runs[0], p, q, t))
-    label = components(int(starts.sum()), ties)
+                owners.append((runs[0], pair, t))
+    label = components(int(run.max()) + 1, ties)
 
-    separations: list[dict[Pair, list[int]]] = [{} for _ in np.unique(label)]
-    for owner, p, q, t in owners:
-        separations[label[owner]].setdefault((p, q), []).append(t)
+    separations: list[dict[Pair, list[float]]] = [{} for _ in np.unique(label)]
+    for owner, pair, t in owners:
+        separations[label[owner]].setdefault(pair, []).append(t)
     return [
-        Piece(tuple(own.tolist()), tuple((p, q, tuple(ts)) for (p, q), ts in pairs.items()))
-        for own, pairs in zip(_grouped(cells, label[run[cells]]), separations, strict=False)
+        Piece(
+            tuple(own.tolist()),
+            tuple((*pair, tuple(instants)) for pair, instants in pairs.items()),
+            sum(len(angles.get(pair, ())) for pair in pairs),
+        )
+        for own, pairs in zip(grouped(cells, label[run[cells]]), separations, strict=False)
     ]
 
 
-def separation_cells(problem: Problem, p: int, q: Party, t: int) -> list[int]:
-    """The cells that keeping a pair apart at step t involves."""
-    cells = [problem.plan.cell(r, t) for r in aircraft_among(p, q)]
-    if problem.is_swept(q) and problem.plan.flies_on[cells].all():
-        cells += [cell + 1 for cell in cells]
-    return cells
-
-
-def _grouped(cells: Ints, labels: Ints) -> list[Ints]:
+def grouped(items: Ints, labels: Ints) -> list[Ints]:
     order = np.argsort(labels, kind="stable")
-    return np.split(cells[order], np.flatnonzero(np.diff(labels[order])) + 1)
+    return np.split(items[order], np.flatnonzero(np.diff(labels[order])) + 1)

@@ -83,7 +83,9 @@ def printed_tables(problem: Problem, expired: Callable[[], bool]) -> Tables:
         e = Encounter.of(problem, p, q)
         steps = np.array(problem.unwaived_steps(Conflict(first, last, p, q)), dtype=int)
         cells = np.stack([plan.cells(p, first, last), plan.cells(q, first, last)])[:, steps - first]
-        level = ~e.in_reach(steps)[:, 4:].any(axis=1)  # neither above nor below the other
+        level = ~e.in_reach(steps.astype(float))[:, 4:].any(
+            axis=1
+        )  # neither above nor below the other
         wanted = level & problem.free[cells].any(axis=0) & problem.known[cells].all(axis=0)
         used[cells[:, wanted]] = True
         farthest = (e.base + e.highest)[steps[wanted] - first, :4].max(axis=1)

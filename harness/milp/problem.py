@@ -38,6 +38,7 @@ class Problem:
     known: Mask  # the cells to keep clear of, the free ones among them
     waived: tuple[Conflict, ...] = ()  # given up on, and no longer constraints
     guide: Guide | None = None
+    hint: Floats | None = None  # where a descent may start: how far an earlier one got
 
     @classmethod
     def whole(cls, scenario: Scenario) -> Problem:
@@ -59,6 +60,21 @@ class Problem:
     @property
     def plan(self) -> Tracks:
         return self.scenario.plan
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the model allows just the flights that the verifier accepts."""
+        return not self.rulebook.swept and not self.scenario.weather
+
+    @property
+    def is_whole(self) -> bool:
+        return bool(np.array_equal(self.free, self.rulebook.movable) and self.known.all())
+
+    @cached_property
+    def generous(self) -> Problem:
+        if self.is_exact:
+            return self
+        return replace(self, objective=objective_of(self.rulebook.generous()))
 
     @cached_property
     def base(self) -> Floats:
@@ -87,7 +103,29 @@ class Problem:
         ignored = [Front(n) for n in range(len(self.scenario.weather)) if Front(n) not in chosen]
         waived = (*self.waived, *(Conflict(0, last, p, q) for p in aircraft for q in ignored))
         own = np.isin(plan.aircraft, aircraft)
-        return replace(self, current=plan.points, free=self.free & own, known=own, waived=waived)
+        return replace(
+            self, current=plan.points, free=self.free & own, known=own, waived=waived, hint=None
+        )
+
+    def among(self, aircraft: tuple[int, ...]) -> Problem:
+        """Without the other aircraft that may move."""
+        movers = np.setdiff1d(self.plan.aircraft[self.free], aircraft)
+        kept = ~np.isin(self.plan.aircraft, movers)
+        return replace(self, free=self.free & kept, known=self.known & kept)
+
+    def shared_steps(self, p: int, q: Party) -> tuple[int, int]:
+        """The first and the last at which both are there."""
+        both = aircraft_among(p, q)
+        first = max(self.plan.first_step[r] for r in both)
+        return int(first), int(min(self.plan.last_step[r] for r in both))
+
+    def relative(self, p: int, q: Party, points: Floats) -> Floats:
+        """Where p is at each of those, seen from q."""
+        first, last = self.shared_steps(p, q)
+        own = points[self.plan.cells(p, first, last)]
+        if isinstance(q, Front):
+            return own - self.scenario.weather[q.index].shift(np.arange(first, last + 1))
+        return np.asarray(own - points[self.plan.cells(q, first, last)])
 
     def is_swept(self, q: Party) -> bool:
         """Whether keeping clear of q at a step means all along the move out of it."""
@@ -95,10 +133,20 @@ class Problem:
 
     def unwaived(self, conflicts: Iterable[Conflict]) -> list[Conflict]:
         """What is left of them, earliest first."""
-        left = list(conflicts)
-        for waiver in self.waived:
-            left = [part for conflict in left for part in conflict.without(waiver)]
+        left = []
+        for conflict in conflicts:
+            own = [conflict]
+            for waiver in self._waivers.get(conflict.pair, ()):
+                own = [part for whole in own for part in whole.without(waiver)]
+            left += own
         return sorted(left)
+
+    @cached_property
+    def _waivers(self) -> dict[tuple[int, Party], list[Conflict]]:
+        by_pair: dict[tuple[int, Party], list[Conflict]] = {}
+        for waiver in self.waived:
+            by_pair.setdefault(waiver.pair, []).append(waiver)
+        return by_pair
 
     def unwaived_steps(self, conflict: Conflict) -> list[int]:
         return [t for c in self.unwaived([conflict]) for t in range(c.first, c.last + 1)]
@@ -116,7 +164,10 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    status: Literal["optimal", "feasible", "infeasible", "time_limit"]
+    """`stuck`: no answer was found, and no proof that there is none."""
+
+    status: Literal["optimal", "feasible", "infeasible", "stuck", "time_limit"]
     points: Floats | None = None
     bound: float = 0.0  # no answer to the problem costs less
-    suspects: tuple[Conflict, ...] = ()  # if infeasible: conflicts that cannot all be resolved
+    suspects: tuple[Conflict, ...] = ()  # without an answer: conflicts that were not all resolved
+    hint: Floats | None = None  # and how far the search got

@@ -7,15 +7,16 @@ to a bound on the whole problem, and a stitched answer that breaks nothing is op
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
 
 from harness.engines.job import Answer
 from harness.engines.session import Session
-from harness.milp.pieces import Piece, split
+from harness.milp.pieces import Piece
 from harness.milp.problem import Problem
+from harness.milp.rows import Tables
 from harness.milp.scope import Scope
 from harness.milp.tables import positions, render
 from harness.milp.ties import solve_untied
@@ -36,12 +37,14 @@ class Effort:
     persist: bool = True  # or be content with any answer, once a piece has used up its nodes
     pause_at: float = np.inf  # no round starts later; pausing does not change what follows
     time_share: float = TIME_SHARE
+    precision: float = 0.01  # where separation is swept: see instants.closer_look
+    gap: float = 0.0  # for each piece, if that is wider than the run's
 
 
 class Relaxation:
     def __init__(self, problem: Problem, session: Session, with_deviation: bool = True) -> None:
         self.problem, self.session, self.with_deviation = problem, session, with_deviation
-        self.scope = Scope(problem)
+        self.scope = Scope(problem, lambda: session.expired)
         self.points = problem.base.copy()  # the pieces' answers, stitched together
         self.pieces: list[Piece] = []
         self._answers: dict[Piece, tuple[Answer, int]] = {}  # with the nodes allowed
@@ -55,8 +58,8 @@ class Relaxation:
         for _ in range(effort.rounds):
             if self.session.expired:
                 return
-            self.scope.take_in_what_breaks(self.points)  # steps 1 and 2
-            self.pieces = split(self.problem, self.scope.cells, self.scope.apart)  # step 3
+            self.scope.take_in_what_breaks(self.points, effort.precision)  # steps 1 and 2
+            self.pieces = self.scope.pieces()  # step 3
             due = [p for p in self.pieces if self._is_due(p, effort) and spent.isdisjoint(p.cells)]
             if not due or self.session.expired or time.monotonic() > effort.pause_at:
                 return
@@ -79,6 +82,9 @@ class Relaxation:
     def bound(self) -> float:
         return float(self._bounds.sum())
 
+    def piece_bounds(self) -> list[tuple[tuple[int, ...], float]]:
+        return [(p.cells, float(self._bounds[list(p.cells)].sum())) for p in self.pieces]
+
     @property
     def unproven(self) -> list[Piece]:
         return self.with_stop("feasible", "stopped")
@@ -90,8 +96,7 @@ class Relaxation:
     @property
     def suspects(self) -> tuple[Conflict, ...]:
         """The conflicts of the infeasible pieces."""
-        pairs = (apart for piece in self.infeasible for apart in piece.apart)
-        return tuple(sorted(Conflict(steps[0], steps[-1], p, q) for p, q, steps in pairs))
+        return tuple(sorted(c for piece in self.infeasible for c in piece.conflicts))
 
     def with_stop(self, *stops: str) -> list[Piece]:
         return [piece for piece in self.pieces if self._stop(piece) in stops]
@@ -120,19 +125,28 @@ class Relaxation:
         due = sorted(due, key=lambda piece: -len(piece.cells))  # so that no core idles at the end
         # A piece may take all the time that is left only if no other waits for its core.
         share = effort.time_share if len(due) <= self.session.options.jobs else TIME_SHARE
-        answers = self.session.map(partial(self._solve, effort.nodes, share), due)
+        answers = self.session.map(partial(self._solve, replace(effort, time_share=share)), due)
         for piece, answer in zip(due, answers, strict=True):
             self._adopt(piece, answer, effort.nodes)
 
-    def _solve(self, nodes: int, time_share: float, piece: Piece) -> Answer:
-        problem, session = self.problem, self.session
-        tables = cache(
-            partial(tight_tables, problem, piece, self.scope.encounter, self.with_deviation)
-        )
-        limit = None if nodes == ALL_NODES else nodes
-        if session.options.break_ties and self.with_deviation and not problem.guide:
-            return solve_untied(problem, np.array(piece.cells), tables, session, limit, time_share)
-        return session.solve(lambda: render(problem, tables()), limit, time_share)
+    def _solve(self, effort: Effort, piece: Piece) -> Answer:
+        problem, session, cells = self.problem, self.session, np.array(piece.cells)
+
+        @cache
+        def tables() -> Tables:
+            apart = (
+                (self.scope.encounter((p, q)), instants)
+                for p, q, instants in piece.apart
+                if not session.expired  # and then it is not solved
+            )
+            return tight_tables(problem, cells, apart, self.with_deviation)
+
+        nodes = None if effort.nodes == ALL_NODES else effort.nodes
+        is_an_answer = problem.is_exact and self.with_deviation and not problem.guide
+        if session.options.break_ties and is_an_answer:
+            return solve_untied(problem, cells, tables, session, nodes, effort.time_share)
+        gap = max(effort.gap, session.usual_gap)
+        return session.solve(lambda: render(problem, tables()), nodes, effort.time_share, gap)
 
     def _adopt(self, piece: Piece, answer: Answer, nodes: int) -> None:
         self._answers[piece] = answer, nodes

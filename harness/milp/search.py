@@ -15,17 +15,20 @@ from itertools import count
 import numpy as np
 
 from harness.engines.session import Session
+from harness.milp import parts
 from harness.milp.heuristics import settled
 from harness.milp.incumbent import Incumbent
 from harness.milp.printed import solve_printed
 from harness.milp.problem import Outcome, Problem
 from harness.milp.relaxation import ALL_NODES, TIME_SHARE, Effort, Relaxation
+from harness.milp.two_sided import solve_two_sided
 
 FIRST_NODES = 300
 GROWTH = 8  # each pass allows this many times the nodes of the last
 EARLY_S = 1.5  # with no answer by then, the proof pauses until there is one
 WORTH_IMPROVING = 0.02  # the gap above which time goes to better answers as well as the proof
 IMPROVING = 4  # times as long as the last pass of the proof took, at most
+WEAK = 0.7  # of the best answer's cost: a bound below it is worth the time of the parts
 WIDENING = 4  # steps
 
 
@@ -35,6 +38,8 @@ def optimise(problem: Problem, session: Session, patience_s: float = np.inf) -> 
         return Outcome("optimal", problem.current)
     if session.options.formulation == "paper":
         return solve_printed(problem, session)
+    if not problem.is_exact:
+        return solve_two_sided(problem, session, patience_s)
     search = _Search(problem, session, patience_s)
     is_lone = not np.ptp(problem.plan.aircraft[problem.free])
     return search.run(search.passes_for_one() if is_lone else search.passes_for_many())
@@ -44,6 +49,8 @@ class _Search:
     def __init__(self, problem: Problem, session: Session, patience_s: float) -> None:
         self.problem, self.session = problem, session
         self.relaxation, self.best = Relaxation(problem, session), Incumbent(problem, session)
+        self.parts = parts.Parts(problem, session)
+        self._groups: list[parts.Group] | None = None
         self.impatient_at = time.monotonic() + patience_s
 
     def run(self, passes: Iterator[Effort]) -> Outcome:
@@ -58,6 +65,12 @@ class _Search:
                 return unproven
             if self._is_improvable() and not waiting:  # 3. Improve it.
                 self._improve(effort, IMPROVING * (time.monotonic() - started))
+            if self._has_a_weak_bound() and not waiting:  # 4. Bound the knots by their parts.
+                self._bound_by_parts()
+
+    @property
+    def bound(self) -> float:
+        return max(self.relaxation.bound, self.parts.bound)
 
     def passes_for_many(self) -> Iterator[Effort]:
         """Small pieces first. Knots wait until there is an answer to fall back on."""
@@ -77,8 +90,7 @@ class _Search:
     def passes_for_one(self) -> Iterator[Effort]:
         """Proving the best zigzag can take long, so one replan among many may do without."""
         nodes = self.session.options.replan_nodes
-        is_whole = np.array_equal(self.problem.free, self.problem.rulebook.movable)
-        persist = is_whole or not nodes
+        persist = self.problem.is_whole or not nodes
         yield Effort(FIRST_NODES if persist else nodes, persist=persist)
         self.relaxation.widen(WIDENING)
         share = 1.0 if self.impatient_at == np.inf else TIME_SHARE
@@ -100,7 +112,7 @@ class _Search:
         return settled(self.problem, relaxation.points.copy(), relaxation.bound, self.session)
 
     def _good_enough(self, effort: Effort) -> Outcome | None:
-        best, bound = self.best, self.relaxation.bound
+        best, bound = self.best, self.bound
         if best.points is None:
             return Outcome("time_limit", bound=bound) if self.session.expired else None
         self.session.report(best.cost, bound)
@@ -117,7 +129,29 @@ class _Search:
         if effort.nodes <= FIRST_NODES:  # the others will probably be proven in the next pass
             hard = [piece for piece in hard if piece.is_knot]
         until = min(time.monotonic() + seconds, self.impatient_at)
-        self.best.improve(hard, until, self.relaxation.bound)
+        self.best.improve(hard, until, self.bound)
+
+    def _has_a_weak_bound(self) -> bool:
+        is_weak = self.best.points is not None and self.bound < WEAK * self.best.cost
+        return is_weak and self.problem.is_whole and self.problem.objective.is_deviation
+
+    def _bound_by_parts(self) -> None:
+        assert self.best.points is not None
+        problem = self.problem
+        if self._groups is None:
+            knots = [c for piece in self.relaxation.unproven for c in piece.conflicts]
+            planned = {c.pair for c in problem.conflicts(problem.base)}
+            knots = [c for c in knots if c.pair in planned]
+            cost = problem.objective.cost(self.best.points)
+            self._groups = parts.pairs(knots) + parts.triples(problem, knots, cost)
+        until = time.monotonic() + 0.6 * min(
+            self.session.remaining_s, self.impatient_at - time.monotonic()
+        )
+        self._groups = self.parts.refine(
+            self._groups, Effort(FIRST_NODES * GROWTH, gap=0.01), until
+        )
+        self.parts.add(self.relaxation)
+        self.session.report(self.best.cost, self.bound)
 
 
 def objective_bound(problem: Problem, session: Session, outcome: Outcome) -> float:
@@ -132,7 +166,7 @@ def objective_bound(problem: Problem, session: Session, outcome: Outcome) -> flo
     if outcome.points is None:
         return 0.0
     enough = objective.value(outcome.points).sum() * (1 - session.options.gap) - 1e-5
-    relaxation = Relaxation(problem, session, with_deviation=False)
+    relaxation = Relaxation(problem.generous, session, with_deviation=False)
     relaxation.start_from(outcome.points)
     for round_number in range(5):
         if relaxation.bound / objective.price_nm >= enough:

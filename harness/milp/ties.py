@@ -48,7 +48,7 @@ def solve_untied(
     def solve(scale: float) -> Answer:
         tied = {"TIED": rows(problem.plan, cells, *(scale * price).T)} if scale else {}
         return session.solve(
-            lambda: render(problem, tables() | tied), nodes, time_share, gap_share=1e-3
+            lambda: render(problem, tables() | tied), nodes, time_share, session.usual_gap / 1000
         )
 
     plain, priced = session.map(solve, [0.0, SCALES[0]])

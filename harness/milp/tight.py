@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Iterable
 
 import numpy as np
 
 from harness.milp import extensions
 from harness.milp.encounter import Encounter
-from harness.milp.pieces import Piece, separation_cells
 from harness.milp.problem import Problem
 from harness.milp.rows import Tables, label, rows
 from harness.milp.tables import figure1
-from harness.rules import Party
 from harness.rules.conflict import aircraft_among
 from harness.rules.paper import DIAMOND
 from harness.traffic.tracks import Floats, Ints, Mask
@@ -20,11 +18,11 @@ from harness.traffic.tracks import Floats, Ints, Mask
 
 def tight_tables(
     problem: Problem,
-    piece: Piece,
-    encounter: Callable[[int, Party], Encounter],
+    own: Ints,
+    apart: Iterable[tuple[Encounter, tuple[float, ...]]] = (),
     with_deviation: bool = True,
 ) -> Tables:
-    own = np.array(piece.cells)
+    """For these free cells, and these encounters at these instants."""
 
     def is_modelled(cells: Ints) -> Mask:
         return ~problem.free[cells] | np.isin(cells, own)
@@ -35,14 +33,13 @@ def tight_tables(
     planned = planned[is_modelled(planned) & is_modelled(planned + 1)]
     # A move that is held at both ends gets no rows: rounding alone could break them.
     moves = planned[problem.free[planned] | problem.free[planned + 1]]
-    others = [c for p, q, ts in piece.apart for t in ts for c in separation_cells(problem, p, q, t)]
-    cells = np.unique(np.concatenate([own, planned, planned + 1, np.array(others, dtype=int)]))
+    cells = np.unique(np.concatenate([own, planned, planned + 1]))
 
     faces = problem.rulebook.quadrants(moves)
     tables = figure1(problem, cells, moves, faces)
     _min_speed(tables, problem, moves, faces)
-    for p, q, steps in piece.apart:
-        _separation(tables, problem, encounter(p, q), np.array(steps))
+    for encounter, instants in apart:
+        _separation(tables, problem, encounter, np.array(instants, dtype=float))
     extensions.add(tables, problem, cells, moves, planned, with_deviation)
     return tables
 
@@ -63,38 +60,32 @@ def _min_speed(tables: Tables, problem: Problem, moves: Ints, faces: Mask) -> No
     tables["SLOW_FACES"] = rows(problem.plan, moves[move], quadrant, slowest)
 
 
-def _separation(tables: Tables, problem: Problem, e: Encounter, steps: Ints) -> None:
+def _separation(tables: Tables, problem: Problem, e: Encounter, instants: Floats) -> None:
+    short, lowest = e.shortfall(instants), e.at(e.lowest, instants)
     # Where some side holds whatever anyone does, there is nothing to ask.
-    certain = (e.shortfall(steps) - e.lowest[e.ends(steps)]).max(axis=1).min(axis=1) <= 1e-12
-    steps = steps[~certain]
-    pair = label(e.p), label(e.q)
-    ends, short, sides = e.ends(steps), e.shortfall(steps), e.in_reach(steps)
+    in_doubt = (short - lowest).min(axis=1) > 1e-12
+    instants, short, lowest = instants[in_doubt], short[in_doubt], lowest[in_doubt]
+    pair, sides = (label(e.p), label(e.q)), e.in_reach(instants)
     if problem.guide and e.guided is not None:
-        room = (e.guided[ends] - e.base[ends] - short).min(axis=1)
+        room = e.at(e.guided - e.base, instants) - short
         if problem.guide.seed:
             # At a corner of the zone two sides hold, and the other may lead somewhere better.
-            rng = np.random.default_rng([problem.guide.seed, *(abs(n - 1) for n in pair)])
+            rng = np.random.default_rng([problem.guide.seed, *map(abs, pair)])
             room = room + 1e-4 * rng.random(room.shape)
         sides &= _best(room, sides)
     # With no side in reach, one is left in, for the solver to prove it.
     sides[~sides.any(axis=1), 0] = True
 
-    flat = e.normals[:, 2] == 0
-    tables["NORMALS"] += [(*pair, k, *e.normals[k, :2]) for k in np.flatnonzero(flat)]
-    tables["APART"] += [(*pair, t) for t in steps.tolist()]
-    # A deviation of d gains at most d times the normal's larger component.
-    price = (short[:, 0].clip(min=0) * flat / np.abs(e.normals).max(axis=1)).round(9)
-    lowest = np.minimum(e.lowest[ends], short)
-    for n, k in np.argwhere(sides).tolist():
-        t = int(steps[n])
-        tables["SIDES"].append((*pair, t, k, price[n, k]))
-        for end, row in enumerate(dict.fromkeys(ends[n].tolist())):
-            index, base = (*pair, t, k, e.first + row), e.base[row, k] + e.drift[row, k]
-            if flat[k]:
-                tables["HOLDS"].append((*index, base + short[n, end, k], base + lowest[n, end, k]))
-            elif problem.scenario.rules.level_changes:
-                gaps = short[n, end, k], lowest[n, end, k]
-                tables["LEVEL_HOLDS"].append((*index, e.normals[k, 2], *gaps))
+    for k in np.flatnonzero(sides.any(axis=0)).tolist():
+        nx, ny, nz = e.normals[k].tolist()
+        if nz:
+            tables["LEVEL_NORMALS"].append((*pair, k, nz))
+        else:
+            tables["NORMALS"].append((*pair, k, nx, ny))
+    tables["APART"] += [(*pair, t) for t in instants.tolist()]
+    row, side = np.nonzero(sides)
+    columns = instants[row], side, short[row, side], lowest[row, side]
+    tables["SIDES"] += [(*pair, *rest) for rest in zip(*(c.tolist() for c in columns), strict=True)]
 
 
 def _best(scores: Floats, allowed: Mask) -> Mask:

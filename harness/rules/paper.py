@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from harness.rules import detection
 from harness.rules.rulebook import Rulebook
+from harness.rules.zones import Polygon
 from harness.traffic.geometry import l1, unit
 from harness.traffic.tracks import NM_PER_STEP_PER_KT, Floats, Ints, Mask
 
@@ -22,7 +25,7 @@ class PaperRules(Rulebook):
         " These limits are on |dx| + |dy|, so they depend on the heading; --rules real holds "
         "each aircraft to its own planned speed instead."
     )
-    separation_margin, cell_margin = 1, 3
+    cell_margin = 3
 
     def _in_words(self) -> str:
         settings = self.settings
@@ -55,8 +58,10 @@ class PaperRules(Rulebook):
         close = (enter < leave) & (l1(points[i] - points[j]) < limit)
         return i[close], j[close]
 
-    def zone(self, planned: Floats) -> tuple[Floats, float]:
-        return DIAMOND, self.settings.separation_nm
+    @cached_property
+    def zone(self) -> Polygon:
+        corners = self.settings.separation_nm * np.array([[1.0, 0], [0, 1], [-1, 0], [0, -1]])
+        return Polygon(corners, DIAMOND[:, :2])
 
     def quadrants(self, cells: Ints) -> Mask:
         """Those that the cone meets."""

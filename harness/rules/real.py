@@ -6,20 +6,22 @@ from functools import cache, cached_property
 
 import numpy as np
 
+from harness.errors import InputError
 from harness.rules import detection
 from harness.rules.rulebook import Rulebook
-from harness.traffic.geometry import closest_approach, length, nearest_point, unit
+from harness.rules.zones import Circle
+from harness.traffic.geometry import length, nearest_point, unit
+from harness.traffic.settings import SLOWEST_SHARE
 from harness.traffic.tracks import STEP_S, Floats, Ints, Mask
-
-CIRCLE_SIDES = 8
-MARGIN_NM = 1e-4  # outside the circle, so that rounding never leaves a pair inside it
 
 
 class RealRules(Rulebook):
+    """On the safe side: every flight that keeps to these limits passes the verifier."""
+
     swept = limits_turns = True
     printable = False
     distance_name = "straight-line distance"
-    separation_margin, cell_margin = 2, 6
+    cell_margin = 6
 
     def _in_words(self) -> str:
         settings = self.settings
@@ -45,8 +47,12 @@ class RealRules(Rulebook):
             own = self.plan.cells(p)
             shares = (self.vmin[own] / self.v0[own]).min(), (self.vmax[own] / self.v0[own]).max()
             cone[own], swerve[own] = _safe_turn(*np.round(shares, 9), cone[own[0]], turn)
-        # Beyond this angle no move is both as far ahead as vmin and as short as vmax.
-        return np.minimum(cone, np.arccos(self.vmin / np.maximum(self.vmax, 1e-12))), swerve
+        return np.minimum(cone, self._widest), swerve
+
+    @property
+    def _widest(self) -> Floats:
+        """Beyond this angle no move is both as far ahead as vmin and as short as vmax."""
+        return np.asarray(np.arccos(self.vmin / np.maximum(self.vmax, 1e-12)))
 
     @cached_property
     def cone(self) -> Floats:
@@ -59,9 +65,9 @@ class RealRules(Rulebook):
     def _speed_and_turn_misses(self, cells: Ints, points: Floats) -> list[Floats]:
         (along, left), cone = self.split(cells, points), self.cone[cells]
         misses = [self.vmin[cells] - along]
-        for angle in (cone / 4, 3 * cone / 4):
-            chord = along * np.cos(angle) + np.abs(left) * np.sin(angle)
-            misses.append(chord - self.vmax[cells] * np.cos(cone / 4))
+        for share, inset in self.speed_facets:
+            speed = along * np.cos(share * cone) + left * np.sin(share * cone)
+            misses.append(speed - self.vmax[cells] * np.cos(inset * cone))
         entering = ~self.plan.flies_on[cells - 1]
         before = np.where(entering, 0, self.split(cells - 1, points)[1] / self.v0[cells - 1])
         return [*misses, np.abs(left / self.v0[cells] - before) - self.swerve[cells]]
@@ -80,14 +86,25 @@ class RealRules(Rulebook):
         close &= involving[np.stack([i, j, i_end, j_end])].any(axis=0)
         return i[close], j[close]
 
-    def zone(self, planned: Floats) -> tuple[Floats, float]:
-        """A side that faces the planned closest approach gives nothing away there."""
-        radius, entry = self.settings.separation_nm, planned[0, :2]
-        x, y = closest_approach(planned)[0]
-        angles = np.arctan2(y, x) + np.arange(CIRCLE_SIDES) * 2 * np.pi / CIRCLE_SIDES
-        if (unit(angles) @ entry).max() < radius + MARGIN_NM and length(entry) > radius - 1e-6:
-            angles = np.append(angles, np.arctan2(entry[1], entry[0]))  # it enters in a corner
-        return np.pad(unit(angles), ((0, 0), (0, 1))), radius + MARGIN_NM
+    @property
+    def zone(self) -> Circle:
+        return Circle(self.settings.separation_nm)
+
+    def generous(self) -> Rulebook:
+        return GenerousRules(self.scenario)
+
+    @property
+    def speed_facets(self) -> list[tuple[float, float]]:
+        """Chords inside the circle."""
+        return [(share, 1 / 4) for share in (-3 / 4, -1 / 4, 1 / 4, 3 / 4)]
+
+    def require_room_to_manoeuvre(self) -> None:
+        if not self.climb and self.movable.any() and (self.vmin >= self.vmax)[self.movable].all():
+            raise InputError(
+                "min_speed_factor and max_speed_factor leave no aircraft room to turn: the first "
+                "limits its progress along its plan, which a turn slows. "
+                "Try --min-speed-factor 0.99"
+            )
 
     def quadrants(self, cells: Ints) -> Mask:
         return np.zeros((len(cells), 4), dtype=bool)
@@ -99,7 +116,25 @@ class RealRules(Rulebook):
         heading, cone = self.heading[cells, None], self.cone[cells, None]
         rays = unit(heading + cone * np.array([-1, 1, -0.5, 0, 0.5]))
         slow = rays[:, :2] / np.cos(cone)[..., None]
-        return np.hstack([slow * self.vmin[cells, None, None], rays * self.vmax[cells, None, None]])
+        fast = rays / np.cos(cone / 4)[..., None]  # so that the arcs between them lie inside
+        return np.hstack([slow * self.vmin[cells, None, None], fast * self.vmax[cells, None, None]])
+
+
+class GenerousRules(RealRules):
+    """Every flight that the verifier accepts keeps to these limits."""
+
+    @cached_property
+    def _steering(self) -> tuple[Floats, Floats]:
+        cone = np.radians(self.scenario.per_cell("cone_deg", self.settings.half_angle_deg))
+        turn = np.radians(self.settings.turn_deg_s * STEP_S)
+        swerve = 2 * np.tan(turn / 2) * np.maximum(self.vmin / self.v0, SLOWEST_SHARE)
+        swerve = np.where(turn < 2 * cone, swerve, np.inf).clip(max=2 * self.vmax / self.v0 + 1)
+        return np.minimum(cone, self._widest), swerve
+
+    @property
+    def speed_facets(self) -> list[tuple[float, float]]:
+        """Tangents to the circle."""
+        return [(share, 0.0) for share in (-0.9, -0.6, -0.3, 0.0, 0.3, 0.6, 0.9)]
 
 
 @cache
@@ -109,14 +144,14 @@ def _safe_turn(low: float, high: float, cone: float, turn: float) -> tuple[float
     The change is least where a move at one extreme of speed turns into one at the other.
     A wide range of speeds leaves too little of it at wide angles, so the cone gives way.
     """
-    low = max(low, 0.01)
+    low = max(low, SLOWEST_SHARE)
     cone = min(cone, float(np.arccos(min(low / max(high, low), 1))))
     while turn < 2 * cone:
         before = np.linspace(-cone, cone - turn, 2001)
         after = before + turn
         least_after = np.minimum(low * np.tan(after), high * np.sin(after))
         most_before = np.maximum(low * np.tan(before), high * np.sin(before))
-        swerve = 0.999 * float((least_after - most_before).min())
+        swerve = 0.9999 * float((least_after - most_before).min())
         if swerve >= low * np.tan(turn / 2):
             return cone, swerve
         cone *= 0.9

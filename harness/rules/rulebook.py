@@ -10,7 +10,8 @@ import numpy as np
 
 from harness.errors import InputError
 from harness.rules import detection
-from harness.rules.conflict import Conflict
+from harness.rules.conflict import Conflict, Front, Party
+from harness.rules.zones import Polygon, Zone
 from harness.traffic.geometry import length, unit
 from harness.traffic.scenario import Scenario
 from harness.traffic.settings import TOLERANCE_NM
@@ -28,9 +29,7 @@ class Rulebook(ABC):
     printable: ClassVar[bool]  # as Figure 1
     distance_name: ClassVar[str]
     speed_advice: ClassVar[str] = ""  # for one whose plan is outside the limits
-    # Steps modelled beyond those that a conflict, and its likely manoeuvre, take up. They are
-    # guesses that save rounds; no answer depends on them.
-    separation_margin: ClassVar[int]
+    # Steps modelled beyond a likely manoeuvre. It is a guess that saves rounds.
     cell_margin: ClassVar[int]
 
     def __init__(self, scenario: Scenario) -> None:
@@ -64,15 +63,31 @@ class Rulebook(ABC):
     def chords(self, cells: Ints) -> Floats:
         """[cell, xy]: every legal move advances vmin or more along this."""
 
+    @property
     @abstractmethod
-    def zone(self, planned: Floats) -> tuple[Floats, float]:
-        """For a pair whose plans are that far apart: its zone's normals, and its radius."""
+    def zone(self) -> Zone:
+        """Around an aircraft."""
 
     @abstractmethod
     def _too_close(
         self, points: Floats, involving: Mask, among: Mask, limit: float
     ) -> tuple[Ints, Ints]:
         """The pairs of cells that are within the limit."""
+
+    def generous(self) -> Rulebook:
+        """Where the model can only approximate a limit, these rules allow too much, for bounds.
+
+        The others allow too little, for answers.
+        """
+        return self
+
+    @property
+    def speed_facets(self) -> list[tuple[float, float]]:
+        """Of a round limit on speed: each one's angle and inset, as shares of the cone."""
+        return []
+
+    def require_room_to_manoeuvre(self) -> None:  # noqa: B027
+        """Raise InputError if the settings leave no aircraft any."""
 
     # ---- The limits on each move
 
@@ -168,6 +183,26 @@ class Rulebook(ABC):
         return altitude[cells + 1] - altitude[cells]
 
     # ---- Separation
+
+    def zone_of(self, q: Party) -> Zone:
+        if not isinstance(q, Front):
+            return self.zone
+        front = self.scenario.weather[q.index]
+        return Polygon(np.array(front.polygon_nm), front.sides()[0][:, :2].round(9))
+
+    def gap_needed(self, planned_gap: Floats) -> Floats:
+        """In levels. Wobble is forgiven in a plan, but a level change must make the whole gap."""
+        whole = self.settings.vertical_ft / FT_PER_LEVEL
+        forgiven = whole - self.settings.wobble_ft / FT_PER_LEVEL
+        return np.where(np.abs(planned_gap) >= forgiven - TOLERANCE_NM, forgiven, whole)
+
+    def is_inside(self, q: Party, relative: Floats) -> Mask:
+        """Whether these positions, seen from q, are too close however they were planned."""
+        inside = self.zone_of(q).depth(relative) > 2 * TOLERANCE_NM
+        if isinstance(q, Front):
+            return inside
+        least_gap = (self.settings.vertical_ft - self.settings.wobble_ft) / FT_PER_LEVEL
+        return inside & (np.abs(relative[:, 2]) < least_gap - 2 * TOLERANCE_NM)
 
     def conflicts(
         self,

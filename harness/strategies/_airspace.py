@@ -11,7 +11,7 @@ import numpy as np
 
 from harness.engines.session import Session
 from harness.errors import InputError
-from harness.milp.inseparable import immovable_steps, inseparable_part
+from harness.milp.inseparable import inseparable_part, starts_too_close
 from harness.milp.problem import Outcome, Problem
 from harness.milp.search import optimise
 from harness.options import Options
@@ -55,9 +55,11 @@ class Airspace:
         self.proof: Outcome | None = None  # of a replan of everything, if that was the last
         self._session = session
         self._conflicts = self.problem.rulebook.conflicts(scenario.plan.points)
+        self.planned = tuple(self._conflicts)
         self._listed: dict[int | None, list[Clash]] = defaultdict(list)  # until they change
         self._suspects: tuple[Conflict, ...] = ()
         self._whole_failed = False
+        self._hint: Floats | None = None  # how far the last replan of everything got
 
     def conflicts(self, p: int | None = None) -> list[Clash]:
         """Those not given up on, or aircraft p's, earliest first."""
@@ -98,13 +100,15 @@ class Airspace:
         if end is not None and end < self.last_step:
             free &= plan.step < end
         known = self.problem.known if aware_of is None else own | self._cells(aware_of)
-        whole = bool(np.array_equal(free, self.problem.free) and known.all())
+        asked = replace(self.problem, free=free, known=known)
+        whole = asked.is_whole
         if not free.any() and not whole:
             return False
         started = time.perf_counter()
-        outcome = self._optimise(replace(self.problem, free=free, known=known), whole)
+        outcome = self._optimise(replace(asked, hint=self._hint) if whole else asked, whole)
         self.slowest_replan_s = max(self.slowest_replan_s, time.perf_counter() - started)
-        self._suspects, self._whole_failed = outcome.suspects, whole and outcome.points is None
+        self._suspects, self._hint = outcome.suspects, outcome.hint if whole else None
+        self._whole_failed = whole and outcome.status == "infeasible"
         if outcome.points is None:
             return False
         self.replans += self._adopt(outcome.points)
@@ -132,6 +136,8 @@ class Airspace:
     def prepare(self) -> None:
         """Deal with what is no strategy's business: unflyable plans, and conflicts at entry."""
         plan = self.problem.plan
+        if self._conflicts:
+            self.problem.rulebook.require_room_to_manoeuvre()
         for p in np.unique(plan.aircraft[self.problem.unflyable(plan.points)]).tolist():
             alone = replace(self.problem.alone(p), current=self.problem.current)
             if (points := self._optimise(alone, whole=False).points) is None:
@@ -141,7 +147,9 @@ class Airspace:
                 )
             self._adopt(points)
         for conflict in self.problem.unwaived(self._conflicts):
-            if immovable_steps(self.problem, conflict):
+            if self._session.expired:
+                raise OutOfTime
+            if starts_too_close(self.problem, conflict):
                 self._give_up(conflict)
 
     def _shown(self, c: Conflict) -> Clash:

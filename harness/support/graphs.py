@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
@@ -13,3 +14,16 @@ def components(count: int, edges: ArrayLike) -> NDArray[np.int64]:
         return np.arange(count)
     graph = coo_matrix((np.ones(len(first)), (first, second)), shape=(count, count))
     return np.asarray(connected_components(graph, directed=False)[1])
+
+
+def clusters(sizes: NDArray[np.int64], edges: NDArray[np.int64], most: int) -> NDArray[np.int64]:
+    """Like `components`, but an edge is left out if it would join more than `most` in size.
+
+    Earlier edges have the first claim.
+    """
+    joined, total = DisjointSet(range(len(sizes))), sizes.tolist()
+    for one, other in dict.fromkeys(map(tuple, edges.tolist())):
+        both = total[joined[one]] + total[joined[other]]
+        if both <= most and joined.merge(one, other):
+            total[joined[one]] = both
+    return np.unique([joined[node] for node in range(len(sizes))], return_inverse=True)[1]

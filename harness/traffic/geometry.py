@@ -19,6 +19,14 @@ def length(vectors: Floats) -> Floats:
     return np.hypot(vectors[..., 0], vectors[..., 1])
 
 
+def at_instants(by_step: Floats, instants: Floats) -> Floats:
+    """The rows at these indices, interpolated where they are not whole."""
+    before = np.floor(instants).astype(int)
+    share = (instants - before).reshape(*instants.shape, *[1] * (by_step.ndim - 1))
+    after = np.minimum(before + 1, len(by_step) - 1)
+    return np.asarray(by_step[before] + share * (by_step[after] - by_step[before]))
+
+
 def nearest_point(
     start: Floats, end: Floats, enter: Floats | float = 0.0, leave: Floats | float = 1.0
 ) -> tuple[Floats, Floats]:

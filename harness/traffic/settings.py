@@ -13,6 +13,8 @@ USUAL_CONE_DEG = {"paper": 45.0, "real": 30.0}
 TOLERANCE_NM = 1e-5
 # An aircraft farther than this from its plan, at any step, has changed its route.
 ROUTE_CHANGE_NM = 1e-3
+# The limit on turns counts on at least this share of the planned speed.
+SLOWEST_SHARE = 0.01
 
 ONLY_UNDER = {
     "min_speed_kt": "paper",

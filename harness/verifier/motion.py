@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from harness.traffic.scenario import Scenario
-from harness.traffic.settings import TOLERANCE_NM, Aircraft
+from harness.traffic.settings import SLOWEST_SHARE, TOLERANCE_NM, Aircraft
 from harness.traffic.tracks import FT_PER_LEVEL, STEP_S, Floats, Tracks
 
 KT = 3600 / STEP_S  # one n.m. a step
@@ -47,25 +47,21 @@ def _checks(scenario: Scenario, own: Aircraft, plan: Floats, flown: Floats) -> I
     fastest = rules.max_speed_factor * np.abs(planned) if rules.real else rules.max_speed_kt / KT
     slowest = slowest if own.min_speed_kt is None else own.min_speed_kt / KT
     fastest = fastest if own.max_speed_kt is None else own.max_speed_kt / KT
-    yield "(2) minimum speed", slowest - speed, 0
+    as_planned = move * np.exp(-1j * np.angle(planned))  # along the plan, and to its left
+    yield "(2) minimum speed", slowest - (as_planned.real if rules.real else speed), 0
     yield "(3) maximum speed", speed - fastest, 0
 
     cone = np.radians(rules.half_angle_deg if own.cone_deg is None else own.cone_deg)
-    to_left = np.angle(move * np.exp(-1j * np.angle(planned)))
+    to_left = np.angle(as_planned)
     yield "(5) cone, to the right", (-to_left - cone) * np.abs(move), 0
     yield "(6) cone, to the left", (to_left - cone) * np.abs(move), 0
 
-    if rules.real:  # an aircraft enters on its planned heading
-        turn, planned_turn = (
-            np.abs(np.angle(moves / np.where(before == 0, 1, before)))
-            for moves in (move, planned)
-            for before in [np.append(planned[0], moves[:-1])]
-        )
-        yield (
-            "turn rate",
-            (turn - planned_turn - np.radians(rules.turn_deg_s * STEP_S)) * (move != 0),
-            0,
-        )
+    turn = np.radians(rules.turn_deg_s * STEP_S)
+    if rules.real and turn < 2 * cone:  # or no heading is more than one turn from another
+        planned_speed = np.maximum(np.abs(planned), 1e-3)
+        swerve = np.diff(as_planned.imag / planned_speed, prepend=0)  # it enters as planned
+        most = 2 * np.tan(turn / 2) * np.maximum(slowest / planned_speed, SLOWEST_SHARE)
+        yield "turn rate", np.abs(swerve) - most, 0
 
     if rules.level_changes:
         rate = rules.climb_ft_min / FT_PER_LEVEL * STEP_S / 60
@@ -74,7 +70,10 @@ def _checks(scenario: Scenario, own: Aircraft, plan: Floats, flown: Floats) -> I
         yield "altitude changed", offset[:, 2], 0
 
     if scenario.objective != "deviation":
-        end = flown[-1, 0] + 1j * flown[-1, 1] - (plan[:-1, 0] + 1j * plan[:-1, 1])
-        along = ((end * planned.conj()).real / np.maximum(np.abs(planned) ** 2, 1e-18)).clip(0, 1)
-        miss = np.abs(end - along * planned).min() + offset[-1, 2]
+        turned = np.abs(np.angle(planned * planned[-1].conj())) > 2e-6
+        last = np.flatnonzero(turned).max(initial=-1) + 1  # where its last straight begins
+        legs = planned[last:]
+        end = flown[-1, 0] + 1j * flown[-1, 1] - (plan[last:-1, 0] + 1j * plan[last:-1, 1])
+        along = ((end * legs.conj()).real / np.maximum(np.abs(legs) ** 2, 1e-18)).clip(0, 1)
+        miss = np.abs(end - along * legs).min() + offset[-1, 2]
         yield "ends off its route", np.array([miss - 1e-3]), len(plan) - 1

@@ -116,7 +116,8 @@ def test_the_wheel_reproduces_the_paper_outside_the_checkout(minsep, tmp_path):
         "text": True,
     }
     where = subprocess.check_output(
-        [sys.executable, "-c", "from harness.support import assets; print(assets.ROOT)"], **elsewhere
+        [sys.executable, "-c", "from harness.support import assets; print(assets.ROOT)"],
+        **elsewhere,
     )
     assert Path(where.strip()) == (tmp_path / "site" / "harness" / "data").resolve()
     # One row of Table 2 needs a long proof, which .ci/run sees to.

@@ -1,0 +1,104 @@
+"""A bound on a knot, from its pairs and triples.
+
+What a group pays with the sky to itself, it pays at least in any answer. Groups overlap, so
+each takes a share of its bound, and no cell's cost is counted more than once in all.
+"""
+
+from __future__ import annotations
+
+import time
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from harness.engines.session import Session
+from harness.milp.problem import Problem
+from harness.milp.relaxation import Effort, Relaxation
+from harness.rules import Conflict, Party
+from harness.rules.conflict import aircraft_among
+from harness.traffic.tracks import Floats
+
+Group = tuple[Party, ...]
+MOST_TRIPLES = 2000
+MOST_KEPT_CELLS = 3_000_000
+
+
+class Parts:
+    """The problem must be the whole one, on the generous side."""
+
+    def __init__(self, problem: Problem, session: Session) -> None:
+        self.problem, self.session = problem, session
+        self.by_cell = np.zeros(len(problem.base))  # the bound, spread over cells
+        self._found: dict[tuple[int, ...], float] = {}  # no answer pays less in these cells
+        self._relaxations: dict[Group, Relaxation] = {}  # to go on from
+
+    @property
+    def bound(self) -> float:
+        return float(self.by_cell.sum())
+
+    def refine(self, groups: list[Group], effort: Effort, until: float) -> list[Group]:
+        """Returns the groups that there was no time for."""
+
+        def is_done(group: Group) -> bool:
+            if self.session.expired or time.monotonic() > until:
+                return False
+            relaxation = self._relaxations.get(group)
+            relaxation = relaxation or Relaxation(self.problem.alone(*group), self.session)
+            relaxation.refine(replace(effort, pause_at=until))
+            self._note(relaxation)
+            if len(self._relaxations) * len(self.by_cell) < MOST_KEPT_CELLS:
+                self._relaxations[group] = relaxation
+            return True
+
+        done = self.session.map(is_done, groups)
+        self._pack()
+        return [group for group, ok in zip(groups, done, strict=True) if not ok]
+
+    def add(self, relaxation: Relaxation) -> None:
+        self._note(relaxation)
+        self._pack()
+
+    def _note(self, relaxation: Relaxation) -> None:
+        for cells, bound in relaxation.piece_bounds():
+            if bound > self._found.get(cells, 0.0):
+                self._found[cells] = bound
+
+    def _pack(self) -> None:
+        from scipy.optimize import linprog  # slow to load, and seldom needed
+
+        if not self._found:
+            return
+        cells, bounds = list(self._found), np.array(list(self._found.values()))
+        sizes = np.array([len(own) for own in cells])
+        column = np.repeat(np.arange(len(cells)), sizes)
+        shape = len(self.by_cell), len(cells)
+        uses = csr_matrix((np.ones(len(column)), (np.concatenate(cells), column)), shape=shape)
+        used = uses[np.flatnonzero(uses.getnnz(axis=1))]
+        shares = linprog(-bounds, used, np.ones(used.shape[0])).x.clip(min=0)
+        shares /= max((used @ shares).max(), 1.0)  # whatever the tolerances
+        self.by_cell = np.asarray(uses @ (shares * bounds / sizes))
+
+
+def pairs(conflicts: Iterable[Conflict]) -> list[Group]:
+    return list(dict.fromkeys(conflict.pair for conflict in conflicts))
+
+
+def triples(problem: Problem, conflicts: Iterable[Conflict], cost: Floats) -> list[Group]:
+    """Those in which all three pairs conflict come first, and then the dearer in an answer."""
+    partners: dict[Party, set[Party]] = defaultdict(set)
+    for p, q in pairs(conflicts):
+        partners[p].add(q)
+        partners[q].add(p)
+    paid = np.bincount(problem.plan.aircraft, cost)
+    found: dict[Group, tuple[bool, float]] = {}
+    for p, own in partners.items():
+        for q, r in combinations(sorted(own), 2):
+            group = tuple(sorted((p, q, r)))
+            found[group] = r not in partners[q], -paid[list(aircraft_among(*group))].sum()
+            if len(found) > MOST_TRIPLES:
+                return sorted(found, key=found.__getitem__)
+    return sorted(found, key=found.__getitem__)

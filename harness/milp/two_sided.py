@@ -1,0 +1,199 @@
+"""The search where no model is exact: under the real rules, or with weather.
+
+Answers come from a model on the safe side, and bounds from one on the generous side. The steps
+are those of "The search" in docs/real-rules.md.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from harness.engines.session import Session
+from harness.milp import parts, sides
+from harness.milp.descent import Descent
+from harness.milp.heuristics import best_of, ignoring
+from harness.milp.problem import Outcome, Problem
+from harness.milp.relaxation import Effort, Relaxation
+from harness.milp.tangents import Way
+from harness.rules import Conflict
+from harness.support.graphs import components
+from harness.traffic.tracks import Floats, Mask
+
+NODES = 600
+PRECISIONS = (0.015, 0.004, 0.001)  # see instants.closer_look
+SMALL_GAP = 0.05  # once a second has been spent, a run ends within this gap
+SMALL_GAP_AFTER_S = 1.0
+CROWD = 4  # aircraft that all conflict: they do best to go the same way round
+WORTHWHILE = 0.02  # the share of the gap that a pass of the proof must close, to be repeated
+
+
+def solve_two_sided(problem: Problem, session: Session, patience_s: float) -> Outcome:
+    search = _Search(problem, session, patience_s)
+    if failure := search.find_an_answer():  # 1
+        return failure
+    search.improve_and_bound()  # 2 to 4
+    closed = search.cost - search.parts.bound <= session.options.gap * search.cost + 1e-4
+    return Outcome("optimal" if closed else "feasible", search.points, search.parts.bound)
+
+
+class _Search:
+    def __init__(self, problem: Problem, session: Session, patience_s: float) -> None:
+        self.problem, self.session, self.started = problem, session, time.monotonic()
+        self.until = min(self.started + patience_s, session.deadline)
+        self.points = problem.base if problem.hint is None else problem.hint
+        self.planned = problem.conflicts(problem.base)
+        self.parts = parts.Parts(problem.generous, session)
+        self.improver = sides.Improver(problem, session)
+
+    @property
+    def cost(self) -> float:
+        return self.problem.cost(self.points)
+
+    # ---- Step 1
+
+    def find_an_answer(self) -> Outcome | None:
+        """Or say why there is none."""
+        problem, session = self.problem, self.session
+        usual: Way = "right" if self._has_a_crowd() and problem.hint is None else "nearest"
+        descent = Descent(problem, session, self.points, usual=usual)
+        descent.part()
+        self.points = descent.points
+        stuck: list[Conflict] = []
+        proven: list[Conflict] = []
+        for conflict in descent.conflicts:
+            if session.expired:
+                return Outcome("time_limit")
+            if conflict in problem.conflicts(self.points):
+                outcome = self._free(conflict)
+                if outcome.points is not None:
+                    self.points = outcome.points
+                (proven if outcome.status == "infeasible" else stuck).append(conflict)
+        if problem.is_solved_by(self.points):
+            session.report(self.cost, 0.0)
+            return None
+        if session.expired:
+            return Outcome("time_limit")
+        left = [c for c in problem.conflicts(self.points) if c not in proven]
+        suspects = (*proven, *left)
+        return Outcome("infeasible" if proven else "stuck", suspects=suspects, hint=self.points)
+
+    def _free(self, conflict: Conflict) -> Outcome:
+        """Prove that a stuck pair cannot be parted, or try other ways to part it."""
+        problem, session = self.problem, self.session
+        touching = problem.conflicts(self.points, sides.TOUCHING_NM)
+        others = [c for c in problem.conflicts(self.points) if c.pair != conflict.pair]
+        groups = conflict.aircraft, tuple(sides.neighbourhood(problem, conflict, touching))
+        for group in dict.fromkeys(groups):
+            relaxation = Relaxation(problem.generous.among(group), session)
+            own = np.isin(problem.plan.aircraft, group)
+            smaller = replace(problem, current=self.points, free=problem.free & own)
+            for precision in PRECISIONS[:2]:
+                relaxation.refine(Effort(NODES // 4, rounds=6, precision=precision, gap=0.2))
+                if relaxation.infeasible:
+                    return Outcome("infeasible")
+                # The generous answer shows which ways to pass.
+                start = np.where(own[:, None], relaxation.points, self.points)
+                descent = Descent(ignoring(smaller, others), session, start)
+                if descent.part():
+                    return Outcome("feasible", descent.points)
+        return Outcome("stuck", sides.untangle(problem, self.points, conflict, session))
+
+    # ---- Steps 2 to 4
+
+    def improve_and_bound(self) -> None:
+        problem, session = self.problem, self.session
+        if self._is_over():
+            return
+        self._take(Descent(problem, session, self.points).polish())
+        if self._has_a_crowd():
+            self._descend_from(Descent(problem, session, problem.base, usual="left"))
+        proof: Iterator[bool] = iter(())
+        if problem.is_whole and problem.objective.is_deviation:
+            proof = self._proof()
+        while not self._is_over():
+            is_proving = next(proof, False)
+            if self._is_over():
+                return
+            share = 0.7 if is_proving else 1.0
+            self._take(self.improver.improve(self.points, self._open(), self._after(share)))
+            self._take(Descent(problem, session, self.points).polish())
+            if self.improver.is_exhausted and not is_proving:
+                return
+
+    def _proof(self) -> Iterator[bool]:
+        """Pairs, then triples, then all together and ever more precisely."""
+        problem = self.problem
+        for rounds in (1, 3, 12):  # a rough bound on every pair first
+            effort = Effort(NODES, rounds=rounds, precision=PRECISIONS[0], gap=0.01)
+            self.parts.refine(parts.pairs(self._open_conflicts()), effort, self._after(0.5))
+            self.session.report(self.cost, self.parts.bound)
+            if rounds > 1:
+                yield True
+        still_open = self._open_conflicts()
+        triples = parts.triples(problem, still_open, problem.objective.cost(self.points))
+        if len({p for c in still_open for p in c.aircraft}) > 3:
+            self.parts.refine(triples, replace(effort, rounds=4, gap=0.03), self._after(0.9))
+            self.session.report(self.cost, self.parts.bound)
+            yield True
+        whole = Relaxation(problem.generous, self.session)
+        for precision in PRECISIONS:
+            for nodes in (NODES, 8 * NODES, 64 * NODES):
+                gap_before = self.cost - self.parts.bound
+                whole.refine(Effort(nodes, rounds=12, precision=precision, gap=precision / 4))
+                self.parts.add(whole)
+                if not whole.unproven:
+                    self._descend_from(Descent(problem, self.session, whole.points))
+                self.session.report(self.cost, self.parts.bound)
+                yield True
+                if not whole.unproven:
+                    break
+                if self.cost - self.parts.bound > (1 - WORTHWHILE) * gap_before:
+                    return
+
+    def _descend_from(self, descent: Descent) -> None:
+        if descent.part(ceiling=2 * self.cost):
+            self._take([descent.points.copy(), *descent.polish()][-1:])
+
+    def _take(self, answers: Iterable[Floats]) -> None:
+        for points in answers:
+            self.points = best_of(self.problem, self.points, points)
+            self.session.report(self.cost, self.parts.bound)
+            if time.monotonic() > self.until:
+                return
+
+    def _after(self, share: float) -> float:
+        """When that share of the time left will have passed."""
+        now = time.monotonic()
+        return now + share * (self.until - now)
+
+    def _small_gap(self) -> float:
+        is_early = time.monotonic() - self.started < SMALL_GAP_AFTER_S
+        return max(self.session.options.gap, 0.0 if is_early else SMALL_GAP)
+
+    def _is_over(self) -> bool:
+        closed = self.cost - self.parts.bound <= self._small_gap() * self.cost + 1e-4
+        return closed or self.session.expired or time.monotonic() > self.until
+
+    def _open(self) -> Mask:
+        """The aircraft of those groups whose gap is not yet small."""
+        plan = self.problem.plan
+        near = self.planned + self.problem.conflicts(self.points, sides.TOUCHING_NM)
+        group = components(len(plan.names), [(c.p, c.aircraft[-1]) for c in near])
+        cost, bound = (
+            np.bincount(group[plan.aircraft], by_cell)
+            for by_cell in (self.problem.objective.cost(self.points), self.parts.by_cell)
+        )
+        return np.asarray((cost - bound > 0.02 * cost)[group])
+
+    def _open_conflicts(self) -> list[Conflict]:
+        is_open = self._open()
+        return [c for c in self.planned if is_open[c.p]]
+
+    def _has_a_crowd(self) -> bool:
+        """Whether most aircraft in conflict are so with most others."""
+        aircraft = {p for c in self.planned for p in c.aircraft}
+        return len(aircraft) >= CROWD and len(parts.pairs(self.planned)) > len(aircraft) ** 2 / 4
