@@ -33,7 +33,7 @@ class Try:
 
 
 def other_ways(problem: Problem, conflict: Conflict) -> list[Way]:
-    ways: list[Way] = ["opposite", "behind", "left", "right"]
+    ways: list[Way] = ["left", "right", "behind"]
     if problem.rulebook.climb and not isinstance(conflict.q, Front):
         ways = ["above", "below", *ways]
     return ways

@@ -15,17 +15,17 @@ import numpy as np
 from harness.engines.session import Session
 from harness.milp import parts, sides
 from harness.milp.descent import Descent
-from harness.milp.heuristics import best_of, ignoring
+from harness.milp.first_answer import first_answer
+from harness.milp.heuristics import best_of
 from harness.milp.problem import Outcome, Problem
 from harness.milp.relaxation import Effort, Relaxation
-from harness.milp.tangents import Way
 from harness.rules import Conflict
 from harness.support.graphs import components
 from harness.traffic.tracks import Floats, Mask
 
 NODES = 600
 PRECISIONS = (0.015, 0.004, 0.001)  # see instants.closer_look
-SMALL_GAP = 0.05  # once a second has been spent, a run ends within this gap
+SMALL_GAP = 0.05  # a run ends within this gap; in its first second, within a fifth of it
 SMALL_GAP_AFTER_S = 1.0
 CROWD = 4  # aircraft that all conflict: they do best to go the same way round
 WORTHWHILE = 0.02  # the share of the gap that a pass of the proof must close, to be repeated
@@ -33,9 +33,12 @@ WORTHWHILE = 0.02  # the share of the gap that a pass of the proof must close, t
 
 def solve_two_sided(problem: Problem, session: Session, patience_s: float) -> Outcome:
     search = _Search(problem, session, patience_s)
-    if failure := search.find_an_answer():  # 1
-        return failure
-    search.improve_and_bound()  # 2 to 4
+    first = first_answer(problem, session, "right" if search.has_a_crowd() else "nearest")
+    if first.points is None:
+        return first
+    search.points = first.points
+    session.report(search.cost, 0.0)
+    search.improve_and_bound()
     closed = search.cost - search.parts.bound <= session.options.gap * search.cost + 1e-4
     return Outcome("optimal" if closed else "feasible", search.points, search.parts.bound)
 
@@ -44,7 +47,7 @@ class _Search:
     def __init__(self, problem: Problem, session: Session, patience_s: float) -> None:
         self.problem, self.session, self.started = problem, session, time.monotonic()
         self.until = min(self.started + patience_s, session.deadline)
-        self.points = problem.base if problem.hint is None else problem.hint
+        self.points = problem.base
         self.planned = problem.conflicts(problem.base)
         self.parts = parts.Parts(problem.generous, session)
         self.improver = sides.Improver(problem, session)
@@ -53,63 +56,12 @@ class _Search:
     def cost(self) -> float:
         return self.problem.cost(self.points)
 
-    # ---- Step 1
-
-    def find_an_answer(self) -> Outcome | None:
-        """Or say why there is none."""
-        problem, session = self.problem, self.session
-        usual: Way = "right" if self._has_a_crowd() and problem.hint is None else "nearest"
-        descent = Descent(problem, session, self.points, usual=usual)
-        descent.part()
-        self.points = descent.points
-        stuck: list[Conflict] = []
-        proven: list[Conflict] = []
-        for conflict in descent.conflicts:
-            if session.expired:
-                return Outcome("time_limit")
-            if conflict in problem.conflicts(self.points):
-                outcome = self._free(conflict)
-                if outcome.points is not None:
-                    self.points = outcome.points
-                (proven if outcome.status == "infeasible" else stuck).append(conflict)
-        if problem.is_solved_by(self.points):
-            session.report(self.cost, 0.0)
-            return None
-        if session.expired:
-            return Outcome("time_limit")
-        left = [c for c in problem.conflicts(self.points) if c not in proven]
-        suspects = (*proven, *left)
-        return Outcome("infeasible" if proven else "stuck", suspects=suspects, hint=self.points)
-
-    def _free(self, conflict: Conflict) -> Outcome:
-        """Prove that a stuck pair cannot be parted, or try other ways to part it."""
-        problem, session = self.problem, self.session
-        touching = problem.conflicts(self.points, sides.TOUCHING_NM)
-        others = [c for c in problem.conflicts(self.points) if c.pair != conflict.pair]
-        groups = conflict.aircraft, tuple(sides.neighbourhood(problem, conflict, touching))
-        for group in dict.fromkeys(groups):
-            relaxation = Relaxation(problem.generous.among(group), session)
-            own = np.isin(problem.plan.aircraft, group)
-            smaller = replace(problem, current=self.points, free=problem.free & own)
-            for precision in PRECISIONS[:2]:
-                relaxation.refine(Effort(NODES // 4, rounds=6, precision=precision, gap=0.2))
-                if relaxation.infeasible:
-                    return Outcome("infeasible")
-                # The generous answer shows which ways to pass.
-                start = np.where(own[:, None], relaxation.points, self.points)
-                descent = Descent(ignoring(smaller, others), session, start)
-                if descent.part():
-                    return Outcome("feasible", descent.points)
-        return Outcome("stuck", sides.untangle(problem, self.points, conflict, session))
-
-    # ---- Steps 2 to 4
-
     def improve_and_bound(self) -> None:
         problem, session = self.problem, self.session
         if self._is_over():
             return
         self._take(Descent(problem, session, self.points).polish())
-        if self._has_a_crowd():
+        if self.has_a_crowd():
             self._descend_from(Descent(problem, session, problem.base, usual="left"))
         proof: Iterator[bool] = iter(())
         if problem.is_whole and problem.objective.is_deviation:
@@ -172,7 +124,7 @@ class _Search:
 
     def _small_gap(self) -> float:
         is_early = time.monotonic() - self.started < SMALL_GAP_AFTER_S
-        return max(self.session.options.gap, 0.0 if is_early else SMALL_GAP)
+        return max(self.session.options.gap, SMALL_GAP / 5 if is_early else SMALL_GAP)
 
     def _is_over(self) -> bool:
         closed = self.cost - self.parts.bound <= self._small_gap() * self.cost + 1e-4
@@ -193,7 +145,7 @@ class _Search:
         is_open = self._open()
         return [c for c in self.planned if is_open[c.p]]
 
-    def _has_a_crowd(self) -> bool:
+    def has_a_crowd(self) -> bool:
         """Whether most aircraft in conflict are so with most others."""
         aircraft = {p for c in self.planned for p in c.aircraft}
         return len(aircraft) >= CROWD and len(parts.pairs(self.planned)) > len(aircraft) ** 2 / 4

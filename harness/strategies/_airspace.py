@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from harness.engines.session import Session
-from harness.errors import InputError
+from harness.errors import InputError, SetupError
 from harness.milp.inseparable import inseparable_part, starts_too_close
 from harness.milp.problem import Outcome, Problem
 from harness.milp.search import optimise
@@ -128,6 +128,8 @@ class Airspace:
     def give_up_on_cause(self) -> None:
         """After a failed replan: give up on the pairs that no replan could part, or on one."""
         suspects = self.problem.unwaived(self._suspects) or self.problem.unwaived(self._conflicts)
+        if not suspects:
+            raise SetupError("no routes were found that keep to the limits on speed and turns")
         if not [conflict for conflict in suspects if self._waive_inseparable(conflict)]:
             self._waive(suspects[0])
             if self._whole_failed:
@@ -171,6 +173,8 @@ class Airspace:
         outcome = optimise(problem, self._session, patience_s)
         if outcome.status == "time_limit":
             self.proof = outcome if whole else None
+            if whole and outcome.hint is not None and not len(problem.unflyable(outcome.hint)):
+                self.problem = replace(self.problem, current=outcome.hint)  # as far as it got
             raise OutOfTime
         return outcome
 

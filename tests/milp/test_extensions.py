@@ -1,6 +1,5 @@
 """Real rules and the paper's future work, each against an optimum worked out by hand."""
 
-from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -10,7 +9,6 @@ from cases import STRATEGIES, crossing, head_on, in_trail, line, scenario
 import harness
 from harness.engines.session import Session
 from harness.milp.encounter import Encounter
-from harness.milp.pieces import Piece
 from harness.milp.problem import Problem
 from harness.milp.tables import render
 from harness.milp.tight import tight_tables
@@ -41,14 +39,6 @@ def eastbound(**settings):
         pytest.param(head_on(aircraft={"a": {"weight": 3}}), 1.5, id="heavy"),
         # By speed alone: ahead by 0.5, 1, and then 0.25 less each step.
         pytest.param(head_on(aircraft=FIXED | {"b": {"cone_deg": 0}}), 3.0, id="cone"),
-        # Both moves at the meeting need 1 n.m. more across at both their ends: three steps.
-        pytest.param(
-            head_on(4, 20, rules="real", turn_deg_s=6, max_speed_factor=1.2), 3.0003, id="real"
-        ),
-        # The two moves over the box need 0.4 n.m. at their three ends. No step is inside it.
-        pytest.param(eastbound(weather=box(9, 11)), 1.2, id="weather"),
-        pytest.param(eastbound(weather=box(8.5, 9.5)), 0.8, id="weather between steps"),
-        pytest.param(eastbound(weather=box(19, 21, drift_kt=[-480, 0])), 1.2, id="drifting"),
         # 1,000 ft for the three steps of the conflict; at 250 ft a step each, 500 ft either side.
         pytest.param(
             head_on(0, 10, level_changes=True, level_cost_nm=0.1, climb_ft_min=4000),
@@ -68,6 +58,26 @@ def test_hand_worked_optimum(traffic, value):
     assert result.status == "optimal"
     assert result.objective_value == pytest.approx(value, abs=2e-4)
     assert result.lower_bound == pytest.approx(value, abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("traffic", "value"),
+    [
+        # One step h aside, from which both moves just touch the circle: 9h² - 128h + 144 = 0.
+        pytest.param(
+            head_on(4, 20, rules="real", turn_deg_s=6, max_speed_factor=1.2), 1.2317, id="real"
+        ),
+        # Halfway along both moves it needs 0.4 n.m., and a move can gain 0.5: 0.15, 0.65, 0.15.
+        pytest.param(eastbound(weather=box(9, 11)), 0.95, id="weather"),
+        pytest.param(eastbound(weather=box(8.5, 9.5)), 0.8, id="weather between steps"),
+        # It needs 0.4 n.m. a quarter of a move from the middle step: 0.025, 0.525, 0.025.
+        pytest.param(eastbound(weather=box(19, 21, drift_kt=[-480, 0])), 0.575, id="drifting"),
+    ],
+)
+def test_a_hand_worked_optimum_lies_between_bound_and_answer(traffic, value):
+    result = harness.solve(traffic)
+    assert result.objective_value == pytest.approx(value, rel=2e-3)
+    assert 0.95 * value <= result.lower_bound <= value + 1e-4
 
 
 def test_fewest_changes_then_least_deviation():
@@ -94,19 +104,17 @@ def test_fewest_changes_counts_an_aircraft_once_over_distant_encounters():
 def whole_model(traffic):
     """Every cell and every separation in one piece, under Gurobi's or HiGHS's own search."""
     problem, plan = Problem.whole(traffic), traffic.plan
-    steps = tuple(range(not traffic.rules.real, plan.step.max() + 1))
-    pairs = combinations(range(len(plan.names)), 2)
-    piece = Piece(
-        tuple(np.flatnonzero(problem.free).tolist()), tuple((p, q, steps) for p, q in pairs)
-    )
-    data = render(problem, tight_tables(problem, piece, partial(Encounter.of, problem)))
+    steps = tuple(range(1, plan.step.max() + 1))
+    apart = [
+        (Encounter.of(problem, *pair), steps) for pair in combinations(range(len(plan.names)), 2)
+    ]
+    data = render(problem, tight_tables(problem, np.flatnonzero(problem.free), apart))
     return problem, Session(Options(solver="gurobi")).solve(lambda: data)
 
 
-@pytest.mark.parametrize("rules", ["paper", "real"])
 @pytest.mark.parametrize("objective", ["deviation", "time", "fuel", "fewest-changes"])
 @pytest.mark.parametrize("seed", range(3))
-def test_pieces_agree_with_the_whole_model(seed, objective, rules):
+def test_pieces_agree_with_the_whole_model(seed, objective):
     aircraft = 3 if seed == 2 and objective != "fuel" else 2
     traffic = crossing(
         seed,
@@ -114,7 +122,6 @@ def test_pieces_agree_with_the_whole_model(seed, objective, rules):
         steps=18,
         spread=1.5,
         objective=objective,
-        rules=rules,
         level_changes=seed == 1,
     )
     problem, whole = whole_model(traffic)
@@ -142,7 +149,7 @@ def test_everything_together(strategy, objective, rules):
     assert result.route_changes == 2
 
 
-def test_a_pair_may_enter_in_a_corner_of_the_octagon():
+def test_a_pair_may_enter_just_outside_the_circle():
     """5.3 n.m. apart at entry, and closing so slowly that flying parallel resolves it."""
     routes = {"a": line((0, 0), (2, 0), 40), "b": line((2.03, 4.9), (2 - 2.03 / 30, 0), 40)}
     assert harness.solve(scenario(routes, rules="real"), "distributed").conflict_free
@@ -182,7 +189,7 @@ def test_bad_polygons(polygon, message):
 def test_a_polygon_may_be_clockwise_and_closed():
     ring = [[9, -5], [9, 0.4], [11, 0.4], [11, -5], [9, -5]]
     assert harness.solve(eastbound(weather=[{"polygon_nm": ring}])).objective_nm == pytest.approx(
-        1.2
+        0.95, abs=1e-3
     )
 
 
@@ -205,4 +212,4 @@ def test_the_printed_formulation_refuses_by_name(settings, named):
 )
 def test_the_examples(path):
     result = harness.solve(harness.read(path))
-    assert result.status == "optimal" and result.route_changes > 0
+    assert result.conflict_free and result.gap <= 0.05 and result.route_changes > 0

@@ -105,7 +105,7 @@ def test_the_answer_does_not_depend_on_jobs():
 
 
 def test_a_knot_gets_an_answer_and_a_bound_within_the_limit():
-    result = harness.solve(reference("circle8"), time_limit_s=8)
+    result = harness.solve(reference("circle8"), time_limit_s=5)
     assert result.status == "feasible"
     assert 0 < result.lower_bound_nm < result.objective_nm < 400  # distributed control: over 600
     assert result.gap == pytest.approx(1 - result.lower_bound_nm / result.objective_nm)
@@ -127,8 +127,8 @@ def test_nothing_in_time_has_no_objective():
 def test_work_after_the_time_limit_does_not_grow_with_the_conflicts(monkeypatch, rules, strategy):
     solve, detect, late = Session.solve, Problem.conflicts, []
 
-    def expire_after_five(session, *args):
-        answer = solve(session, *args)
+    def expire_after_five(session, *args, **keywords):
+        answer = solve(session, *args, **keywords)
         if session.solves >= 5:
             session.deadline = 0
             monkeypatch.setattr(Problem, "conflicts", lambda *args: late.append(1) or detect(*args))

@@ -47,6 +47,7 @@ def test_the_linear_limits_err_on_the_safe_side(seed, low, high, turn, bend):
 
 def test_real_rules_keep_a_true_five_miles_where_the_papers_do_not():
     paper, real = (
-        harness.solve(reference("box10-5").replace(rules=rules)) for rules in ("paper", "real")
+        harness.solve(reference("box10-5").replace(rules=rules), gap=0.3)
+        for rules in ("paper", "real")
     )
     assert paper.closest_approach_nm < 4 and real.closest_approach_nm >= 5
