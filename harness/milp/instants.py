@@ -16,7 +16,7 @@ from harness.rules.zones import Circle
 from harness.traffic.geometry import at_instants, closest_approach, length
 from harness.traffic.tracks import Floats
 
-GRID = 32  # instants to a step; a power of two is exact in a file
+GRID = 128  # instants to a step; a power of two is exact in a file
 # Instants that are added together lie this far apart, in relative position or else in steps.
 SPACING, SPACING_STEPS = 0.4, 6  # the first as a share of the separation
 # A pair passes on either side of its relative track, so the first corners crowd there.

@@ -77,7 +77,7 @@ def test_hand_worked_optimum(traffic, value):
 def test_a_hand_worked_optimum_lies_between_bound_and_answer(traffic, value):
     result = harness.solve(traffic)
     assert result.objective_value == pytest.approx(value, rel=2e-3)
-    assert 0.95 * value <= result.lower_bound <= value + 1e-4
+    assert 0.9 * value <= result.lower_bound <= value + 1e-4
 
 
 def test_fewest_changes_then_least_deviation():

@@ -56,7 +56,8 @@ def shaken_and_polished(problem, points, rng):
 
 @pytest.mark.parametrize("seed", range(9))
 def test_no_witness_beats_a_bound_or_a_proof_of_infeasibility(seed):
-    traffic = crossing(seed, 2 + seed // 6, steps=22, spread=1.5, **KINDS[seed % len(KINDS)])
+    traffic = crossing(seed, 2 + seed // 6, steps=22, spread=1.5)
+    traffic = traffic.replace(**KINDS[seed % len(KINDS)])
     problem, result = Problem.whole(traffic), harness.solve(traffic, time_limit_s=1.5)
     witnesses = [
         harness.solve(traffic, "distributed", time_limit_s=1).tracks.points,
