@@ -122,7 +122,7 @@ def parser() -> argparse.ArgumentParser:
         nargs="+",
         default=None,
         metavar="PART",
-        help="of: formulations, strategies, reference, scale",
+        help="of: formulations, strategies, reference, real, scale",
     )
     c.add_argument(
         "--cap",

@@ -5,6 +5,7 @@ from __future__ import annotations
 import multiprocessing
 import resource
 import sys
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
@@ -19,6 +20,7 @@ from harness.engines import pool
 from harness.errors import SetupError, require_choice, require_number
 from harness.formats.reader import read
 from harness.options import SOLVERS
+from harness.result import Resolved
 from harness.runner import solve
 from harness.study.experiment import conflicting_pairs
 from harness.support import assets, machine, markdown
@@ -26,7 +28,7 @@ from harness.support.files import require_writable, write_files
 from harness.traffic.generator import generate, generate_field
 from harness.traffic.scenario import Scenario
 
-PARTS = ("formulations", "strategies", "reference", "scale")
+PARTS = ("formulations", "strategies", "reference", "real", "scale")
 STRATEGIES: dict[str, dict[str, Any]] = {
     "centralized": {},
     "distributed": {"strategy": "distributed"},
@@ -102,10 +104,19 @@ def _cases(cap_s: float) -> Iterator[Case]:
             how,
             STRATEGIES[how] | {"time_limit_s": 20},
         )
+    for name in ("box10-5", "box20-0", "circle4", "circle8"):
+        make = partial(read, assets.EXPERIMENTS / "reference" / f"{name}.csv", rules="real")
+        for how in ("centralized", "distributed"):
+            yield Case("real", name, make, how, STRATEGIES[how] | {"time_limit_s": 15})
+    yield Case("real", "1000 aircraft", _real_field, "centralized", {"time_limit_s": 60})
     for how, options in SCALE.items():
         for size in (100, 200, 500, 1000) if how.startswith("centralized") else (1000,):
             make = partial(generate_field, size)
             yield Case("scale", f"{size} aircraft", make, how, options | {"time_limit_s": 60})
+
+
+def _real_field() -> Scenario:
+    return generate_field(1000).replace(rules="real")
 
 
 def _measure(case: Case) -> dict[str, Any]:
@@ -116,8 +127,14 @@ def _measure(case: Case) -> dict[str, Any]:
         "pairs": conflicting_pairs(scenario),
         "run": case.how,
     }
+    started, answered_s = time.perf_counter(), []
+
+    def progress(text: str) -> None:
+        if text.startswith("best answer") or text.endswith("conflicts left: 0"):
+            answered_s.append(time.perf_counter() - started)
+
     try:
-        result = solve(scenario, **case.options)
+        result = solve(scenario, progress=progress, **case.options)
     except SetupError as error:
         return row | {
             "status": "over the licence" if "size-limited" in str(error) else "not available"
@@ -143,10 +160,22 @@ def _measure(case: Case) -> dict[str, Any]:
                 "solves",
             )
         },
+        **({} if result.resolved is None else _resolved(result.resolved)),
+        "first_answer_s": answered_s[0]
+        if answered_s and case.how.startswith("central")
+        else np.nan,
         **stages,
         "rest_s": max(result.runtime_s - sum(stages.values()), 0.0) if jobs == 1 else np.nan,
         # At most: as if every worker had the largest one's peak, and all at once.
         "peak_mb": round((own + jobs * worker) / (2**20 if sys.platform == "darwin" else 2**10)),
+    }
+
+
+def _resolved(resolved: Resolved) -> dict[str, Any]:
+    return {
+        "status": f"{resolved.pairs} of {resolved.of_pairs} resolved",
+        "objective_nm": resolved.objective_nm,
+        "lower_bound_nm": resolved.lower_bound,
     }
 
 
