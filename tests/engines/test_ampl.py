@@ -240,7 +240,7 @@ def test_one_ampl_serves_many_solves_and_nodes_stay_nodes(installed, solver):
 def test_a_printed_solve_gets_the_threads_and_the_users_options(installed):
     journal = installed()
     harness.solve(head_on(), engine="ampl", formulation="paper", jobs=3, solver_options={"seed": 7})
-    assert re.search(r"threads=3 .*outlev=1 seed=7$", journal.read_text())
+    assert re.search(r"threads=3 .*outlev=1 seed=7$", journal.read_text(), re.MULTILINE)
 
 
 @pytest.mark.parametrize("solver", ["highs", "cbc"])

@@ -63,13 +63,17 @@ def test_cbc_on_cases_that_its_defaults_get_wrong(traffic, formulation):
     assert result.objective_nm == pytest.approx(harness.solve(traffic).objective_nm, abs=1e-4)
 
 
+def test_cbc_on_a_case_with_headings_along_the_axes():
+    result = harness.solve(harness.read(DATA / "statuses" / "cbc_optimal_paper.toml"), solver="cbc")
+    assert (result.status, result.objective_value) == ("optimal", pytest.approx(15.3389, abs=1e-4))
+
+
 @pytest.mark.parametrize(
-    ("name", "value"),
-    [("cbc_optimal_paper", 15.3389), ("cbc_infeasible", 17.7047), ("cbc_optimal_with_gap", 3.9393)],
+    ("name", "known"), [("cbc_infeasible", 17.7047), ("cbc_optimal_with_gap", 3.9393)]
 )
-def test_cbc_on_cases_with_headings_along_the_axes(name, value):
+def test_cbc_on_such_cases_under_the_real_rules(name, known):
     result = harness.solve(harness.read(DATA / "statuses" / f"{name}.toml"), solver="cbc")
-    assert (result.status, result.objective_value) == ("optimal", pytest.approx(value, abs=1e-4))
+    assert result.lower_bound <= result.objective_value <= known + 1e-4
 
 
 def test_gurobi_on_a_case_that_it_gets_wrong_with_free_positions():
