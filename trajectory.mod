@@ -5,7 +5,7 @@
 #   Part 1  Figure 1: the deviation, and its linear constraints (1), (3), (5), (6)
 #   Part 2  (2) and (4) with the paper's big-M      --formulation paper
 #   Part 3  (2) and (4) in tight form               --formulation tight
-#   Part 4  beyond the paper: real rules, level changes, other objectives
+#   Part 4  beyond the paper: real rules, level changes, clearances, other objectives
 #
 # The data switch a part off by leaving its sets empty. docs/model.md derives every
 # bound. AMPL and GNU MathProg both read this file. Constraints whose names start with
@@ -242,6 +242,50 @@ subject to tangent {(p,q,t,s) in TANGENT_ENDS}:
            + (if (r,u) in LEVELS then tz[p,q,t] * (up[r,u] - down[r,u]) else 0))
     + (if (p,q,t) in MISSES then miss[p,q,t] else 0) >= beyond[p,q,t,s];
 
+# Clearances. Each change of speed or heading has a price. Both are measured against the
+# plan's, and are linear about the heading that a move has now. An aircraft is to end on
+# its route, at its home or short of it, and to fly the levels that it is cleared to.
+
+set LEGS within PLANNED;
+set CORNERS within CELLS;         # into move t, from the plan at entry and to it at the end
+set HOMES within CELLS;
+set CLEARED within LEVELS;
+
+param flownx {LEGS};              # that heading, as a unit vector
+param flowny {LEGS};
+param veer {LEGS};                # and as an angle from the plan's
+param turn_price {CORNERS} >= 0;
+param speed_price {CORNERS} >= 0;
+param homex {HOMES};
+param homey {HOMES};
+param routex {HOMES};             # the route's heading there, as a unit vector
+param routey {HOMES};
+param astray_price {HOMES} >= 0;
+param cleared_level {CLEARED};
+
+var faster {CORNERS} >= 0;
+var slower {CORNERS} >= 0;
+var to_port {CORNERS} >= 0;
+var to_starboard {CORNERS} >= 0;
+var aside {HOMES} >= 0;
+var overshoot {HOMES} >= 0;
+
+subject to clearance_speed {(p,t) in CORNERS}: faster[p,t] - slower[p,t] =
+    sum {u in t-1..t: (p,u) in LEGS} (if u = t then 1 else -1)
+        * ((flownx[p,u] * (x[p,u+1] - x[p,u]) + flowny[p,u] * (y[p,u+1] - y[p,u])) / v0[p,u] - 1);
+
+subject to clearance_turn {(p,t) in CORNERS}: to_port[p,t] - to_starboard[p,t] =
+    sum {u in t-1..t: (p,u) in LEGS} (if u = t then 1 else -1) * (veer[p,u]
+        + (flownx[p,u] * (y[p,u+1] - y[p,u]) - flowny[p,u] * (x[p,u+1] - x[p,u])) / v0[p,u]);
+
+subject to clearance_aside {(p,t) in HOMES, j in {-1, 1}}: aside[p,t] >=
+    j * (routex[p,t] * (y[p,t] - homey[p,t]) - routey[p,t] * (x[p,t] - homex[p,t]));
+
+subject to clearance_overshoot {(p,t) in HOMES}: overshoot[p,t] >=
+    routex[p,t] * (x[p,t] - homex[p,t]) + routey[p,t] * (y[p,t] - homey[p,t]);
+
+subject to clearance_level {(p,t) in CLEARED}: up[p,t] - down[p,t] = cleared_level[p,t];
+
 # Other objectives. Under each, an aircraft ends on its route, at most a lag behind its
 # plan. `time` puts a price on the lag.
 
@@ -320,6 +364,9 @@ subject to surcharges: surcharge =
                       + north_price[p,t] * north[p,t] + south_price[p,t] * south[p,t])
     + sum {(p,t) in LEVELS} level_price[p,t] * (up[p,t] + down[p,t])
     + sum {(p,q,t) in MISSES} miss_price[p,q,t] * miss[p,q,t]
+    + sum {(p,t) in CORNERS} (speed_price[p,t] * (faster[p,t] + slower[p,t])
+                            + turn_price[p,t] * (to_port[p,t] + to_starboard[p,t]))
+    + sum {(p,t) in HOMES} astray_price[p,t] * (aside[p,t] + overshoot[p,t])
     + sum {(p,t) in ENDS} lag_price[p,t] * behind[p,t]
     + sum {(p,t) in BURNS} fuel_price[p,t] * waste[p,t]
     + sum {p in COUNTED} change_price[p] * changed[p];

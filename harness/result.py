@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from harness.rules import rulebook_of
 from harness.support.files import json_text, write_files
-from harness.support.markdown import counted
+from harness.support.markdown import counted, first_few
+from harness.traffic import instructions
+from harness.traffic.manoeuvres import changes, off_route
 from harness.traffic.scenario import OBJECTIVE_UNITS, Scenario
-from harness.traffic.tracks import Tracks
+from harness.traffic.tracks import FT_PER_LEVEL, Tracks
 from harness.traffic.tracks_csv import tracks_csv
 from harness.verifier import Loss
 
@@ -83,6 +85,11 @@ class Result:
     def trajectories(self) -> pd.DataFrame:
         return self.tracks.frame()
 
+    @property
+    def manoeuvres(self) -> pd.DataFrame:
+        """A row for each change of heading, speed or level: the contents of manoeuvres.csv."""
+        return instructions.table(self.scenario, self.tracks)
+
     def summary(self) -> dict[str, Any]:
         """The contents of summary.json."""
         scenario, plan = self.scenario, self.scenario.plan
@@ -94,9 +101,18 @@ class Result:
             "rules": scenario.rules.name,
             "conflicts": [loss.as_dict(plan) for loss in self.conflicts],
             "resolved": asdict(self.resolved) if self.resolved else None,
+            "changes": len(changes(scenario, self.tracks.points)),
+            "off_route": self._off_route(),
             "scenario": scenario.settings(),
             "origin": asdict(plan.origin) if plan.origin else None,
         }
+
+    def _off_route(self) -> list[dict[str, Any]]:
+        plan = self.scenario.plan
+        return [
+            {"aircraft": plan.names[p], "aside_nm": round(nm, 3), "above_ft": round(FT_PER_LEVEL * up)}
+            for p, (nm, up) in off_route(plan, self.tracks.points).items()
+        ]
 
     def facts(self) -> dict[str, str]:
         """The summary, in words."""
@@ -117,6 +133,12 @@ class Result:
             gap = "" if figures.gap is None else f", gap {figures.gap:.2%}"
             lines["lower bound"] = f"{figures.lower_bound:.4f} {unit}{gap}"
         lines["route changes"] = f"{self.route_changes} of {len(scenario.plan.names)} aircraft"
+        if count := len(changes(scenario, self.tracks.points)):
+            lines["manoeuvres"] = f"{counted(count, 'change')} of heading, speed or level"
+        if astray := self._off_route():
+            lines["ends off route"] = first_few([_in_words(**end) for end in astray])
+            if rulebook_of(scenario).clearances:
+                lines["ends off route"] += "; no clearance back to it was found"
         lines["replans"] = str(self.replans)
         if self.widenings:
             lines["replans"] += f", {counted(self.widenings, 'widening')}"
@@ -134,12 +156,18 @@ class Result:
         return {
             folder / "plan.csv": tracks_csv(self.scenario.plan),
             folder / "trajectories.csv": tracks_csv(self.tracks),
+            folder / "manoeuvres.csv": self.manoeuvres.round(7).to_csv(index=False),
             folder / "summary.json": json_text(self.summary()),
         }
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write plan.csv, trajectories.csv and summary.json, all or none."""
+        """Write plan.csv, trajectories.csv, manoeuvres.csv and summary.json, all or none."""
         write_files(self.files(Path(folder)))
+
+
+def _in_words(aircraft: str, aside_nm: float, above_ft: int) -> str:
+    vertically = f" and {abs(above_ft):,} ft" if above_ft else ""
+    return f"{aircraft} by {aside_nm:.1f} n.m.{vertically}"
 
 
 _NOT_PLAIN = ("scenario", "tracks", "conflicts", "resolved")

@@ -71,6 +71,11 @@ def parser() -> argparse.ArgumentParser:
         help="let aircraft climb and descend",
     )
     c.add_argument(
+        "--clearances",
+        action=argparse.BooleanOptionalAction,
+        help="real rules: few, straight legs and whole levels, as a controller would give",
+    )
+    c.add_argument(
         "--keep-data",
         action="store_true",
         default=False,

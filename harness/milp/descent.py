@@ -50,7 +50,7 @@ class Descent:
         """A pair in `forced` is to pass its new way, even though it is clear now."""
         self.problem, self.session, self.points = problem, session, points.copy()
         self.conflicts = [*problem.conflicts(points), *forced]
-        self._ways, self._usual = dict(ways or {}), usual
+        self._ways, self.usual = dict(ways or {}), usual
         self._window = np.zeros(len(points), dtype=bool)
         self._open((points != problem.base).any(axis=1), 3)
         self._unsettled = self._window.copy()  # cells whose pieces may have more to gain
@@ -98,11 +98,11 @@ class Descent:
         """Returns by how much the lines were missed, before it."""
         problem, session = self.problem, self.session
         lines = lines_at(
-            problem, self.points, self.conflicts, self._ways, self._usual, lambda: session.expired
+            problem, self.points, self.conflicts, self._ways, self.usual, lambda: session.expired
         )
         if is_loose:
             lines = lines.at_closest_points(problem, self.points)
-        self._ways, self._usual = {}, "nearest"  # from now on, the way that each has taken
+        self._ways, self.usual = {}, "nearest"  # from now on, the way that each has taken
         broken = self._cells(problem.unflyable(self.points))
         troubled = self._open_windows(lines, broken, boldness)
         due = troubled | self._unsettled if polishing else troubled
@@ -208,8 +208,8 @@ class Descent:
         small = replace(self.problem, current=points, free=self._cells(cells))
 
         def data() -> str:
-            tables = tight_tables(small, cells)
-            price = MISS_PRICE_NM * boldness * (1 + small.objective.price_nm / 10)
+            tables = self._tables(small, cells)
+            price = MISS_PRICE_NM * boldness * small.objective.dearness
             price *= small.objective.weight[cells].max()
             return render(
                 small, tables | _line_tables(small, lines, price, bool(broken[cells].any()))
@@ -217,6 +217,10 @@ class Descent:
 
         answer = self.session.solve(data, NODES, time_share=1.0)
         return positions(small, cells, answer) if answer.values else None
+
+    def _tables(self, small: Problem, cells: Ints) -> Tables:
+        """All but the lines."""
+        return tight_tables(small, cells)
 
 
 def _line_tables(problem: Problem, lines: Lines, price: float, any_miss: bool) -> Tables:

@@ -8,22 +8,29 @@ from functools import cache
 import numpy as np
 
 from harness.engines.session import Session
-from harness.milp import sides
+from harness.milp import parts, sides
 from harness.milp.descent import Descent
 from harness.milp.heuristics import ignoring
 from harness.milp.problem import Outcome, Problem
 from harness.milp.relaxation import Effort, Relaxation
-from harness.milp.tangents import Way
 from harness.rules import Conflict
 from harness.traffic.tracks import Floats
 
 # Any generous answer shows that no proof is to be had, so the gap is wide.
 LOOKS = (Effort(150, rounds=3, gap=0.9), Effort(600, rounds=5, gap=0.5, precision=0.003))
+CROWD = 4  # aircraft that all conflict: they do best to go the same way round
 
 
-def first_answer(problem: Problem, session: Session, usual: Way) -> Outcome:
-    start = problem.base if problem.hint is None else problem.hint
-    descent = Descent(problem, session, start, usual=usual if problem.hint is None else "nearest")
+def is_a_crowd(conflicts: list[Conflict]) -> bool:
+    """Whether most aircraft in conflict are so with most others."""
+    aircraft = {p for c in conflicts for p in c.aircraft}
+    return len(aircraft) >= CROWD and len(parts.pairs(conflicts)) > len(aircraft) ** 2 / 4
+
+
+def first_answer(problem: Problem, session: Session) -> Outcome:
+    descent = Descent(problem, session, problem.base if problem.hint is None else problem.hint)
+    if problem.hint is None and is_a_crowd(descent.conflicts):
+        descent.usual = "right"
     descent.part()
     points = descent.points
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -128,9 +128,12 @@ def improve(
     return points
 
 
-def best_of(problem: Problem, one: Floats, other: Floats) -> Floats:
+def best_of(
+    problem: Problem, one: Floats, other: Floats, cost: Callable[[Floats], Floats] | None = None
+) -> Floats:
     """Combine two answers: the cheaper one for each group of aircraft that can be swapped."""
-    saving = problem.objective.cost(one) - problem.objective.cost(other)
+    cost = cost or problem.objective.cost
+    saving = cost(one) - cost(other)
     ties: list[tuple[int, int]] = []
     while True:
         group = components(len(problem.plan.names), ties)[problem.plan.aircraft]

@@ -39,6 +39,7 @@ class Problem:
     waived: tuple[Conflict, ...] = ()  # given up on, and no longer constraints
     guide: Guide | None = None
     hint: Floats | None = None  # where a descent may start: how far an earlier one got
+    levels_held: bool = False  # at those of `current`, though the rules allow level changes
 
     @classmethod
     def whole(cls, scenario: Scenario) -> Problem:
@@ -65,6 +66,11 @@ class Problem:
     def is_exact(self) -> bool:
         """Whether the model allows just the flights that the verifier accepts."""
         return not self.rulebook.swept and not self.scenario.weather
+
+    @property
+    def climbs(self) -> bool:
+        """Whether the model chooses altitudes."""
+        return bool(self.rulebook.climb) and not self.levels_held
 
     @property
     def is_whole(self) -> bool:

@@ -115,7 +115,7 @@ def _near_parts(problem: Problem, points: Floats) -> tuple[Ints, Ints, Floats]:
     onward = plan.flies_on[i] & plan.flies_on[j] & rulebook.swept
     start, end = points[i] - points[j], points[i + onward] - points[j + onward]
     near = length(nearest_point(start, end)[0]) < reach
-    if rulebook.climb:
+    if problem.climbs:
         gap = scenario.rules.vertical_ft / 1000
         near &= np.minimum(np.abs(start[:, 2]), np.abs(end[:, 2])) < 2 * gap + 1
         i, j, onward = i[near], j[near], onward[near]
@@ -148,7 +148,7 @@ def _best_lines(
     clear = ends + shifts[:, None]
     flat = zone.facing(clear[:, 0], clear[:, 1], problem.is_swept(q)).round(7)
     normal, clearance = np.column_stack([flat, np.zeros(len(i))]), zone.reach(flat)
-    if rulebook.climb and not isinstance(q, Front):
+    if problem.climbs and not isinstance(q, Front):
         whole_move = np.column_stack([0 * i, shares[:, 1] > 0]).astype(float)
         planned = relative_ends(problem, i, j, whole_move, problem.plan.points)[:, :, 2]
         gap = rulebook.gap_needed(np.abs(planned).min(axis=1) * (planned.prod(axis=1) > 0))

@@ -15,7 +15,7 @@ import numpy as np
 from harness.engines.session import Session
 from harness.milp import parts, sides
 from harness.milp.descent import Descent
-from harness.milp.first_answer import first_answer
+from harness.milp.first_answer import first_answer, is_a_crowd
 from harness.milp.heuristics import best_of
 from harness.milp.problem import Outcome, Problem
 from harness.milp.relaxation import Effort, Relaxation
@@ -27,13 +27,12 @@ NODES = 600
 PRECISIONS = (0.015, 0.004, 0.001)  # see instants.closer_look
 SMALL_GAP = 0.05  # a run ends within this gap; in its first second, within a fifth of it
 SMALL_GAP_AFTER_S = 1.0
-CROWD = 4  # aircraft that all conflict: they do best to go the same way round
 WORTHWHILE = 0.02  # the share of the gap that a pass of the proof must close, to be repeated
 
 
 def solve_two_sided(problem: Problem, session: Session, patience_s: float) -> Outcome:
     search = _Search(problem, session, patience_s)
-    first = first_answer(problem, session, "right" if search.has_a_crowd() else "nearest")
+    first = first_answer(problem, session)
     if first.points is None:
         return first
     search.points = first.points
@@ -61,7 +60,7 @@ class _Search:
         if self._is_over():
             return
         self._take(Descent(problem, session, self.points).polish())
-        if self.has_a_crowd():
+        if is_a_crowd(self.planned):
             self._descend_from(Descent(problem, session, problem.base, usual="left"))
         proof: Iterator[bool] = iter(())
         if problem.is_whole and problem.objective.is_deviation:
@@ -144,8 +143,3 @@ class _Search:
     def _open_conflicts(self) -> list[Conflict]:
         is_open = self._open()
         return [c for c in self.planned if is_open[c.p]]
-
-    def has_a_crowd(self) -> bool:
-        """Whether most aircraft in conflict are so with most others."""
-        aircraft = {p for c in self.planned for p in c.aircraft}
-        return len(aircraft) >= CROWD and len(parts.pairs(self.planned)) > len(aircraft) ** 2 / 4

@@ -90,6 +90,10 @@ class RealRules(Rulebook):
     def zone(self) -> Circle:
         return Circle(self.settings.separation_nm)
 
+    @property
+    def clearances(self) -> bool:
+        return self.settings.clearances
+
     def generous(self) -> Rulebook:
         return GenerousRules(self.scenario)
 

@@ -82,6 +82,11 @@ class Rulebook(ABC):
         return self
 
     @property
+    def clearances(self) -> bool:
+        """Whether answers are to be few, straight legs."""
+        return False
+
+    @property
     def speed_facets(self) -> list[tuple[float, float]]:
         """Of a round limit on speed: each one's angle and inset, as shares of the cone."""
         return []
@@ -223,9 +228,12 @@ class Rulebook(ABC):
         return sorted(found + detection.in_weather(self.scenario, points, involving, margin_nm))
 
     def describe(self) -> str:
+        words = [self._in_words()]
         if self.settings.level_changes:
-            return f"{self._in_words()}, level changes at {self.settings.climb_ft_min:g} ft/min"
-        return self._in_words()
+            words.append(f"level changes at {self.settings.climb_ft_min:g} ft/min")
+        if self.clearances:
+            words.append("clearances")
+        return ", ".join(words)
 
 
 def _without_rounding(moves: Floats) -> Floats:

@@ -11,6 +11,7 @@ import numpy as np
 
 from harness.engines.session import Session
 from harness.errors import InputError, SetupError
+from harness.milp.clearances import solve_clearances
 from harness.milp.inseparable import inseparable_part, starts_too_close
 from harness.milp.problem import Outcome, Problem
 from harness.milp.search import optimise
@@ -113,7 +114,8 @@ class Airspace:
             return False
         self.replans += self._adopt(outcome.points)
         self.unproven_replans += outcome.status != "optimal"
-        self.proof = outcome if whole else None
+        is_bounded = outcome.status == "optimal" or not self.problem.rulebook.clearances
+        self.proof = outcome if whole and is_bounded else None
         self._session.progress(f"replan {self.replans}, conflicts left: {len(self.conflicts())}")
         return True
 
@@ -170,7 +172,8 @@ class Airspace:
         patience_s = PATIENCE * self._session.remaining_s if self.options.replan_nodes else np.inf
         if whole:  # the other objectives need time for a second solve, to bound them
             patience_s = np.inf if problem.objective.is_deviation else self._session.remaining_s / 2
-        outcome = optimise(problem, self._session, patience_s)
+        search = solve_clearances if problem.rulebook.clearances else optimise
+        outcome = search(problem, self._session, patience_s)
         if outcome.status == "time_limit":
             self.proof = outcome if whole else None
             if whole and outcome.hint is not None and not len(problem.unflyable(outcome.hint)):

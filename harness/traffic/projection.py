@@ -35,3 +35,10 @@ class Origin:
             x_nm * METRES_PER_NM, y_nm * METRES_PER_NM, inverse=True
         )
         return latitude, longitude
+
+    def bearing_deg(self, start_nm: Any, end_nm: Any) -> float:
+        """From true north, of the way between two points of the plane."""
+        import pyproj
+
+        (lat, lon), (to_lat, to_lon) = (self.to_globe(*point[:2]) for point in (start_nm, end_nm))
+        return float(pyproj.Geod(ellps="WGS84").inv(lon, lat, to_lon, to_lat)[0] % 360)

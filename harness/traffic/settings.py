@@ -22,6 +22,7 @@ ONLY_UNDER = {
     "min_speed_factor": "real",
     "max_speed_factor": "real",
     "turn_deg_s": "real",
+    "clearances": "real",
 }
 
 
@@ -42,6 +43,7 @@ class Rules:
     level_changes: bool = False
     climb_ft_min: float = 1000.0  # up or down, beyond the plan's own rate
     level_cost_nm: float = 1.0  # the deviation that 1,000 ft off plan counts as, each step
+    clearances: bool = False  # few, straight legs and whole levels
 
     def __post_init__(self) -> None:
         require_choice("rules", self.name, RULES)
@@ -57,11 +59,9 @@ class Rules:
         require_number("wobble_ft", self.wobble_ft, 0, self.vertical_ft - 1)
         require_number("climb_ft_min", self.climb_ft_min, 1, 20_000)
         require_number("level_cost_nm", self.level_cost_nm, 0.001, 1000)
-        if not isinstance(self.level_changes, bool):
-            raise InputError(
-                f"level_changes must be true or false, not {self.level_changes!r}",
-                key="level_changes",
-            )
+        for key in ("level_changes", "clearances"):
+            if not isinstance(value := getattr(self, key), bool):
+                raise InputError(f"{key} must be true or false, not {value!r}", key=key)
 
     @property
     def real(self) -> bool:

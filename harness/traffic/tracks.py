@@ -108,13 +108,13 @@ class Tracks:
             return f"{time_s:.10g} s"
         return str(np.datetime64(round(time_s), "s")).replace("T", " ") + " UTC"
 
-    def frame(self) -> pd.DataFrame:
+    def frame(self, cells: list[int] | slice = slice(None)) -> pd.DataFrame:
         """The columns of a tracks file."""
         import pandas as pd
 
-        x, y, z = self.points.T
-        names = np.array(self.names, dtype=object)[self.aircraft]
-        times = self.start_s + STEP_S * self.step
+        x, y, z = self.points[cells].T
+        names = np.array(self.names, dtype=object)[self.aircraft[cells]]
+        times = self.start_s + STEP_S * self.step[cells]
         columns: dict[str, Any] = {"aircraft": names, "t_s": times, "x_nm": x, "y_nm": y}
         if self.has_altitude:
             columns["altitude_ft"] = z * FT_PER_LEVEL

@@ -67,6 +67,11 @@ class Objective(ABC):
     def is_deviation(self) -> bool:
         return not self.price_nm
 
+    @property
+    def dearness(self) -> float:
+        """About how many times its deviation a manoeuvre costs the model."""
+        return 1 + self.price_nm / 10
+
     @cached_property
     def weight(self) -> Floats:
         return self.scenario.per_cell("weight", 1.0)

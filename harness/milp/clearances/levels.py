@@ -1,0 +1,73 @@
+"""Whole flight levels: one climb or descent, a hold, and the return."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from harness.milp.problem import Problem
+from harness.rules import Conflict, Front
+from harness.traffic.tracks import Floats
+
+TURNING_NM = 200.0  # about what a conflict costs more by turns than by a level that is free
+MOST_LEVELS = 4  # from the plan
+
+
+def whole_levels(problem: Problem, expired: Callable[[], bool]) -> Floats:
+    """The plans, with levels for the conflicts that these resolve more cheaply than turns.
+
+    The busiest aircraft goes first, to the level that leaves it the fewest conflicts.
+    """
+    plan, points = problem.plan, problem.base.copy()
+    for p in np.unique(plan.aircraft[problem.free]).tolist():
+        points[plan.cells(p), 2] = _profile(problem, p, np.zeros(len(plan.cells(p))))
+    left = [c for c in problem.conflicts(points) if not isinstance(c.q, Front)]
+    untried = set(plan.aircraft[problem.free].tolist())
+    while not expired() and (busy := Counter(p for c in left for p in c.aircraft if p in untried)):
+        p = max(busy, key=lambda p: busy[p] / problem.objective.weight[plan.bounds[p]])
+        untried.remove(p)
+        own = replace(problem, free=problem.free & (plan.aircraft == p))
+        options = [points, *_holds(own, points, p, [c for c in left if p in c.aircraft])]
+        points = min(options, key=partial(_outlook, own))
+        still = {c.pair for c in own.conflicts(points)}
+        left = [c for c in left if p not in c.aircraft or c.pair in still]
+    return points
+
+
+def _outlook(problem: Problem, points: Floats) -> float:
+    turning_nm = TURNING_NM * problem.objective.dearness * problem.objective.weight[problem.free].max()
+    return float(problem.cost(points) + turning_nm * len(problem.conflicts(points)))
+
+
+def _holds(problem: Problem, points: Floats, p: int, own: list[Conflict]) -> Iterator[Floats]:
+    """The points, with p at each level that it can hold through these conflicts."""
+    cells, rate = problem.plan.cells(p), problem.rulebook.climb
+    steps, planned = problem.plan.step[cells], problem.plan.points[cells, 2]
+    first, last = min(c.first for c in own), max(c.last for c in own) + 1
+    if (points[cells, 2] != planned).any():  # it is on its way to a level already, or there
+        first = steps[0]
+    outside = np.maximum(first - steps, steps - last).clip(min=0)
+    nearest = round(planned[outside == 0].mean())
+    for level in range(nearest + MOST_LEVELS, nearest - MOST_LEVELS - 1, -1):
+        held = level - np.interp(steps.clip(first, last), steps, planned)
+        wanted = np.sign(held) * (np.abs(held) - rate * outside).clip(min=0)
+        at = points.copy()
+        at[cells, 2] = _profile(problem, p, wanted)
+        is_reached = np.isclose(at[problem.plan.cell(p, min(last, steps[-1])), 2], level)
+        is_aloft = level > 0 or not problem.plan.has_altitude
+        if is_reached and is_aloft and not wanted[-1] and not len(problem.unflyable(at)):
+            yield at
+
+
+def _profile(problem: Problem, p: int, wanted: Floats) -> Floats:
+    """The altitudes nearest to these offsets that p can fly, between its held cells."""
+    cells = problem.plan.cells(p)
+    planned, held = problem.plan.points[cells, 2], np.flatnonzero(~problem.free[cells])
+    given = (problem.current[cells, 2] - planned)[held]
+    reach = problem.rulebook.climb * np.abs(np.arange(len(cells))[:, None] - held)
+    offset = wanted.clip((given - reach).max(axis=1), (given + reach).min(axis=1))
+    return np.where(problem.free[cells], planned + offset, problem.current[cells, 2])

@@ -1,0 +1,123 @@
+"""Who does what: where a flight changes its heading, speed or level, beyond its plan's own."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from harness.traffic.geometry import length, nearest_point
+from harness.traffic.scenario import Scenario
+from harness.traffic.settings import ROUTE_CHANGE_NM, TOLERANCE_NM
+from harness.traffic.tracks import STEP_S, Floats, Ints, Tracks
+
+# Smaller changes add up until they reach these.
+LEAST_TURN, LEAST_SPEED_SHARE = np.radians(0.1), 0.001
+OFF_ROUTE_NM, OFF_LEVEL = 0.05, 0.05
+HARD_TURN = 0.6  # of the limit: a step that turns so much is in the middle of a longer turn
+
+
+@dataclass(frozen=True)
+class Change:
+    """One instruction. What it leaves alone is None."""
+
+    cell: int  # where it is given
+    turn_ends: int | None = None  # the cell out of which the new heading is flown
+    speed_from: int | None = None  # and the new speed
+    level_at: int | None = None  # the cell at which the new level is reached
+
+    @property
+    def parts(self) -> int:
+        return sum(cell is not None for cell in (self.turn_ends, self.speed_from, self.level_at))
+
+
+def moved(plan: Tracks, points: Floats) -> Ints:
+    return np.unique(plan.aircraft[np.abs(points - plan.points).sum(axis=1) > ROUTE_CHANGE_NM])
+
+
+def steering(plan: Tracks, points: Floats) -> tuple[Floats, Floats]:
+    """Of the move out of each cell: its angle to the left of plan, and its share of that speed."""
+    planned, flown = (moves[:, :2] @ [1, 1j] for moves in (plan.moves(), plan.moves(points)))
+    planned_or_tiny = np.where(np.abs(planned) < 1e-3, 1e-3, planned)
+    share = 1 + (flown - planned) / planned_or_tiny
+    return np.angle(share), np.abs(share)
+
+
+def changes(scenario: Scenario, points: Floats) -> list[Change]:
+    """By aircraft, and then by time."""
+    plan, found = scenario.plan, []
+    angle, share = steering(plan, points)
+    most_turn = np.radians(scenario.rules.turn_deg_s * STEP_S) if scenario.rules.real else None
+    for p in moved(plan, points).tolist():
+        moves = plan.cells(p)[:-1]
+        turns = dict(_joined(_jumps(moves, angle[moves], LEAST_TURN), most_turn))
+        speeds = dict(_joined(_jumps(moves, share[moves] - 1, LEAST_SPEED_SHARE), most_turn))
+        for first, last in turns.items():  # a new speed during a turn is given with it
+            if during := [speeds.pop(cell) for cell in range(first, last + 1) if cell in speeds]:
+                speeds[first] = during[-1]
+        levels = dict(_level_changes(plan, points, moves))
+        for cell in sorted({*turns, *speeds, *levels}):
+            found.append(Change(cell, turns.get(cell), speeds.get(cell), levels.get(cell)))
+    return found
+
+
+def _jumps(moves: Ints, values: Floats, least: float) -> Iterator[tuple[int, float]]:
+    """Where the values come to differ from the last one given, and by how much."""
+    given = 0.0
+    for cell, value in zip(moves.tolist(), values.tolist(), strict=True):
+        if abs(value - given) >= least:
+            yield cell, value - given
+            given = value
+
+
+def _joined(jumps: Iterator[tuple[int, float]], most: float | None) -> list[tuple[int, int]]:
+    """The first and last cell of each change.
+
+    Where turns are limited, one that falls between two steps shows at both, and a wide one at more.
+    """
+    joined: list[tuple[int, int]] = []
+    before = 0.0
+    for cell, size in jumps:
+        first, last = joined[-1] if joined else (-2, -2)
+        goes_on = most is not None and cell == last + 1 and size * before > 0
+        if goes_on and (first == last or abs(before) >= HARD_TURN * (most or 0)):
+            joined[-1] = first, cell
+        else:
+            joined.append((cell, cell))
+        before = size
+    return joined
+
+
+def _level_changes(plan: Tracks, points: Floats, moves: Ints) -> Iterator[tuple[int, int]]:
+    """The first and last cell of each climb and descent, and of a stop to the plan's own."""
+    is_off = np.abs(points[:, 2] - plan.points[:, 2]) > TOLERANCE_NM
+    way = np.sign((points[moves + 1, 2] - points[moves, 2]).round(4))
+    as_planned = ~is_off[moves] & ~is_off[moves + 1]
+    ways = dict(zip(moves.tolist(), np.where(as_planned, None, way).tolist(), strict=True))
+    for climb, run in groupby(ways, key=ways.get):
+        cells = list(run)
+        if climb or (climb == 0 and not is_off[cells[0]]):
+            yield cells[0], cells[-1] + 1
+
+
+def nearest_on_route(plan: Tracks, points: Floats, p: int) -> tuple[int, Floats]:
+    """The move of p's plan that is nearest to where p ends, and the way from there to it."""
+    cells = plan.cells(p)
+    relative = plan.points[cells] - points[cells[-1]]
+    ways = nearest_point(relative[:-1], relative[1:])[0]
+    last_nearest = len(ways) - 1 - int(length(ways)[::-1].argmin())
+    return int(cells[last_nearest]), ways[last_nearest]
+
+
+def off_route(plan: Tracks, points: Floats) -> dict[int, tuple[float, float]]:
+    """Those that end beside their route or beyond its end, or off its level: n.m. and levels."""
+    found = {}
+    for p in moved(plan, points).tolist():
+        end = plan.bounds[p + 1] - 1
+        aside_nm = float(length(nearest_on_route(plan, points, p)[1]))
+        above = float(points[end, 2] - plan.points[end, 2])
+        if aside_nm > OFF_ROUTE_NM or abs(above) > OFF_LEVEL:
+            found[p] = aside_nm, above
+    return found
