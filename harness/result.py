@@ -110,7 +110,11 @@ class Result:
     def _off_route(self) -> list[dict[str, Any]]:
         plan = self.scenario.plan
         return [
-            {"aircraft": plan.names[p], "aside_nm": round(nm, 3), "above_ft": round(FT_PER_LEVEL * up)}
+            {
+                "aircraft": plan.names[p],
+                "aside_nm": round(nm, 3),
+                "above_ft": round(FT_PER_LEVEL * up),
+            }
             for p, (nm, up) in off_route(plan, self.tracks.points).items()
         ]
 
@@ -156,7 +160,7 @@ class Result:
         return {
             folder / "plan.csv": tracks_csv(self.scenario.plan),
             folder / "trajectories.csv": tracks_csv(self.tracks),
-            folder / "manoeuvres.csv": self.manoeuvres.round(7).to_csv(index=False),
+            folder / "manoeuvres.csv": self.manoeuvres.to_csv(index=False),
             folder / "summary.json": json_text(self.summary()),
         }
 

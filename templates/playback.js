@@ -1,10 +1,10 @@
 // The report's playback. SVG's y points down, so every y is negated.
 "use strict";
 (() => {
-  const [sky, time, clock, view, play, planned, source] =
-    ["sky", "time", "clock", "view", "play", "planned", "traffic"].map(id => document.getElementById(id));
+  const [sky, time, clock, view, play, planned, radio, source] =
+    ["sky", "time", "clock", "view", "play", "planned", "radio", "traffic"].map(id => document.getElementById(id));
   const traffic = JSON.parse(source.textContent);
-  const STEPS_A_SECOND = 4, NAMED_UP_TO = 80;
+  const STEPS_A_SECOND = 4, NAMED_UP_TO = 80, SAID_FOR_STEPS = 8;
 
   function add(parent, tag, attributes) {
     const element = document.createElementNS(sky.namespaceURI, tag);
@@ -49,6 +49,8 @@
     for (const { shape, drift } of traffic.weather) {
       shape.setAttribute("transform", `translate(${step * drift[0]} ${-step * drift[1]})`);
     }
+    const said = traffic.instructions.filter(given => given.step <= step && step < given.step + SAID_FOR_STEPS);
+    radio.textContent = planned.checked ? "" : said.map(given => given.text).join("\n");
     const seconds = traffic.startSeconds + step * traffic.stepSeconds;
     clock.value = traffic.utc ? new Date(1000 * seconds).toISOString().slice(11, 19) + " UTC" : `${Math.round(seconds)} s`;
   }

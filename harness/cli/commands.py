@@ -217,8 +217,8 @@ def export(arguments: Namespace) -> int:
     result, folder = _on_globe(arguments), arguments.folder
     files = {
         folder / "trajectories.geojson": geojson.text(result),
-        folder / "plan.scn": bluesky.scenario_text(result.scenario.plan, result.scenario.rules),
-        folder / "trajectories.scn": bluesky.scenario_text(result.tracks, result.scenario.rules),
+        folder / "plan.scn": bluesky.scenario_text(result.scenario.plan, result.scenario),
+        folder / "trajectories.scn": bluesky.scenario_text(result.tracks, result.scenario),
     }
     write_files(files)
     print("\n".join(f"wrote {path}" for path in files))

@@ -43,9 +43,14 @@ def progress(title: str) -> Iterator[Callable[[str], None]]:
 
 
 def summary(result: Result) -> str:
+    from harness.rules import rulebook_of
+    from harness.traffic.instructions import sentences
+
     text = [f"{name:<17}{value}" for name, value in result.facts().items()]
     if left := [f"{loss.describe(result.tracks)} ({loss.cause})" for loss in result.conflicts]:
         text += ["conflicts left", listed(left)]
+    if rulebook_of(result.scenario).clearances and (said := sentences(result.manoeuvres)):
+        text += ["clearances", listed(said)]
     return "\n".join(text)
 
 

@@ -54,7 +54,7 @@ def fly(result: Result, progress: Callable[[str], None]) -> dict[str, Flight]:
         for name, tracks in (("plan", result.scenario.plan), ("resolution", result.tracks)):
             progress(f"flying the {name}")
             path = Path(folder, f"{name}.scn")
-            path.write_text(scenario_text(tracks, result.scenario.rules))
+            path.write_text(scenario_text(tracks, result.scenario))
             bluesky.stack.stack(f"IC {path}")
             flights[name] = _watch(bluesky, tracks, result.scenario.rules)
     return flights

@@ -5,9 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from harness import verifier
 from harness.result import Result
+from harness.traffic.instructions import sentences
 from harness.traffic.tracks import STEP_S, Floats, Ints, Tracks
 from harness.verifier import Loss
 
@@ -60,3 +62,18 @@ def meetings(result: Result) -> list[Meeting]:
         near = sum(offset[plan.cells(p, int(step) - 10, int(step) + 10)].sum() for p in aircraft)
         found.append(Meeting(loss, aircraft, step, float(near), loss.aircraft not in left))
     return found
+
+
+def clearances(result: Result, found: list[Meeting]) -> pd.DataFrame:
+    """Beside each encounter, all that its aircraft are told: one clearance may serve several."""
+    manoeuvres, plan = result.manoeuvres, result.scenario.plan
+    said = pd.Series(sentences(manoeuvres), index=manoeuvres["aircraft"], dtype=object)
+    rows = [
+        (
+            m.title + m.caveat,
+            plan.clock(round(plan.time_s(m.step))),
+            "\n".join(said[said.index.isin(m.loss.aircraft)]),
+        )
+        for m in found
+    ]
+    return pd.DataFrame(rows, columns=["Encounter", "Closest as planned", "Instructions"])

@@ -14,6 +14,7 @@ from harness.paper import claims, findings, folder, published
 from harness.paper.comparison import by_fleet
 from harness.report import encounters, playback, result_figures, study_figures
 from harness.result import Result
+from harness.rules import rulebook_of
 from harness.study.aggregates import aggregates, cost_ratios
 from harness.study.folder import Study
 
@@ -57,7 +58,10 @@ def of_result(result: Result, title: str = "") -> Section:
         Picture("deviation", "Deviation by aircraft.", result_figures.deviation(result))
     )
     title = title or f"{len(result.tracks.names):,} aircraft, {result.strategy}"
-    return Section(title, result.facts(), pictures, playback=playback.data(result, meetings))
+    tables = {}
+    if rulebook_of(result.scenario).clearances and shown:
+        tables["Clearances, by encounter"] = encounters.clearances(result, meetings)
+    return Section(title, result.facts(), pictures, tables, playback.data(result, meetings))
 
 
 def of_study(study: Study, prefix: str = "", title: str = "") -> Section:

@@ -19,7 +19,7 @@ LABELS = {
     "objective_nm": "objective value (n.m.)",
     "route_changes": "route changes",
     "runtime_s": "runtime (s)",
-    "cost_ratio": "cost over the centralized optimum",
+    "cost_ratio": "cost over the centralized answer",
     "spread": "other aircraft whose routes change",
 }
 _STAR: dict[str, Any] = {
@@ -158,7 +158,7 @@ def cost_against_time(runs: pd.DataFrame) -> Figure:
         axes.margins(0.12)
         axes.set(title=f"{size} aircraft", xlim=(0, None))
         axes.locator_params(axis="x", nbins=5)
-    panels[0].set_ylabel("median cost over the optimum" if relative else "median deviation (n.m.)")
+    panels[0].set_ylabel("median cost over centralized" if relative else "median deviation (n.m.)")
     panels[len(panels) // 2].set_xlabel("median runtime (s)")
     entries = [
         Line2D(

@@ -19,16 +19,18 @@ def solved(runs: pd.DataFrame) -> pd.Series:
 def cost_ratios(runs: pd.DataFrame) -> pd.Series:
     """Each run's cost over the proven optimum of its instance; infinite if the run failed.
 
-    NaN where there is nothing to compare with: no conflict, or no proven optimum.
+    NaN where there is nothing to compare with: no conflict, or no proven optimum. Where separation
+    holds between the steps, optima are seldom proven, and the centralized answer stands in.
     """
     # Runs that differ in a setting solve different problems, which have different optima.
     same = INSTANCE + [
         name for name in (*SETTINGS, *READING_KEYS) if name in runs and name not in INSTANCE
     ]
-    proven = (runs["strategy"] == "centralized") & (runs["status"] == "optimal")
+    is_swept = runs.reindex(columns=["rules"])["rules"] == "real"
+    is_best = (runs["status"] == "optimal") | (solved(runs) & is_swept)
     optimum = (
         runs["objective_value"]
-        .where(proven)
+        .where((runs["strategy"] == "centralized") & is_best)
         .groupby([runs[name] for name in same], dropna=False)
         .transform("min")
     )
@@ -55,6 +57,9 @@ def aggregates(runs: pd.DataFrame) -> pd.DataFrame:
             "median_runtime_s": group["runtime_s"].dropna().median(),
             "max_runtime_s": group["runtime_s"].max(),
         }
+        if "clearances" in group:
+            row["changes_each"] = good["changes"].sum() / max(good["route_changes"].sum(), 1)
+            row["mean_off_route"] = good["off_route"].astype(float).mean()
         if "spread" in group:
             spreads = group[[name for name in group if str(name).startswith("spread")]].astype(
                 float

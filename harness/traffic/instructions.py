@@ -9,7 +9,7 @@ import numpy as np
 from harness.traffic.geometry import length
 from harness.traffic.manoeuvres import Change, changes, steering
 from harness.traffic.scenario import Scenario
-from harness.traffic.tracks import FT_PER_LEVEL, NM_PER_STEP_PER_KT, Floats, Tracks
+from harness.traffic.tracks import DECIMALS, FT_PER_LEVEL, NM_PER_STEP_PER_KT, Floats, Tracks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,6 +33,7 @@ def table(scenario: Scenario, tracks: Tracks) -> pd.DataFrame:
     angle, share = steering(scenario.plan, tracks.points)
     rows = [_row(scenario.plan, tracks, change, angle, share) for change in found]
     where = tracks.frame([change.cell for change in found])
+    where = where.round(dict.fromkeys(where.select_dtypes("float"), DECIMALS))
     return where.join(pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS))
 
 
@@ -49,15 +50,15 @@ def sentences(manoeuvres: pd.DataFrame) -> list[str]:
 def _row(
     plan: Tracks, tracks: Tracks, change: Change, angle: Floats, share: Floats
 ) -> dict[str, Any]:
-    cell, row, words = change.cell, {}, []
-    enters = not plan.flies_on[cell - 1]  # and so flew its plan until now
+    cell, words = change.cell, []
+    row: dict[str, Any] = {}
     if (last := change.turn_ends) is not None:
-        right_deg = np.degrees((0 if enters else angle[cell - 1]) - angle[last])
+        right_deg = np.degrees(angle[cell - 1] - angle[last])
         row |= {"turn_deg": round(right_deg, 2), "heading_deg": round(_heading(tracks, last), 2)}
         words.append(_turn(right_deg, row["heading_deg"]))
     if (last := change.speed_from) is not None:
         speed_kt = float(length(tracks.points[last + 1] - tracks.points[last])) / NM_PER_STEP_PER_KT
-        gain_kt = speed_kt * (1 - (1 if enters else share[cell - 1]) / max(share[last], 1e-9))
+        gain_kt = speed_kt * (1 - share[cell - 1] / max(share[last], 1e-9))
         row |= {"speed_change_kt": round(gain_kt, 1), "speed_kt": round(speed_kt, 1)}
         words.append(f"{'speed up' if gain_kt > 0 else 'slow'} to {speed_kt:.0f} kt")
     if (last := change.level_at) is not None:
@@ -69,9 +70,9 @@ def _row(
 
 def _heading(tracks: Tracks, cell: int) -> float:
     """In degrees from north: true north, if the tracks lie on the globe."""
-    east, north = (tracks.points[cell + 1] - tracks.points[cell])[:2]
     if tracks.origin:
         return tracks.origin.bearing_deg(tracks.points[cell], tracks.points[cell + 1])
+    east, north = (tracks.points[cell + 1] - tracks.points[cell])[:2]
     return float(np.degrees(np.arctan2(east, north)) % 360)
 
 

@@ -14,7 +14,7 @@ from harness.traffic.settings import ROUTE_CHANGE_NM, TOLERANCE_NM
 from harness.traffic.tracks import STEP_S, Floats, Ints, Tracks
 
 # Smaller changes add up until they reach these.
-LEAST_TURN, LEAST_SPEED_SHARE = np.radians(0.1), 0.001
+LEAST_TURN, LEAST_SPEED_SHARE = np.radians(0.1), 0.002
 OFF_ROUTE_NM, OFF_LEVEL = 0.05, 0.05
 HARD_TURN = 0.6  # of the limit: a step that turns so much is in the middle of a longer turn
 
@@ -38,7 +38,10 @@ def moved(plan: Tracks, points: Floats) -> Ints:
 
 
 def steering(plan: Tracks, points: Floats) -> tuple[Floats, Floats]:
-    """Of the move out of each cell: its angle to the left of plan, and its share of that speed."""
+    """Of the move out of each cell: its angle to the left of plan, and its share of that speed.
+
+    A last cell has 0 and 1, so the cell before a first move reads as the plan.
+    """
     planned, flown = (moves[:, :2] @ [1, 1j] for moves in (plan.moves(), plan.moves(points)))
     planned_or_tiny = np.where(np.abs(planned) < 1e-3, 1e-3, planned)
     share = 1 + (flown - planned) / planned_or_tiny
@@ -54,8 +57,9 @@ def changes(scenario: Scenario, points: Floats) -> list[Change]:
         moves = plan.cells(p)[:-1]
         turns = dict(_joined(_jumps(moves, angle[moves], LEAST_TURN), most_turn))
         speeds = dict(_joined(_jumps(moves, share[moves] - 1, LEAST_SPEED_SHARE), most_turn))
-        for first, last in turns.items():  # a new speed during a turn is given with it
-            if during := [speeds.pop(cell) for cell in range(first, last + 1) if cell in speeds]:
+        for first, last in turns.items():  # a new speed during a turn is given with it, if it lasts
+            during = [speeds.pop(cell) for cell in range(first, last + 1) if cell in speeds]
+            if during and abs(share[during[-1]] - share[first - 1]) >= LEAST_SPEED_SHARE:
                 speeds[first] = during[-1]
         levels = dict(_level_changes(plan, points, moves))
         for cell in sorted({*turns, *speeds, *levels}):
@@ -95,7 +99,8 @@ def _level_changes(plan: Tracks, points: Floats, moves: Ints) -> Iterator[tuple[
     is_off = np.abs(points[:, 2] - plan.points[:, 2]) > TOLERANCE_NM
     way = np.sign((points[moves + 1, 2] - points[moves, 2]).round(4))
     as_planned = ~is_off[moves] & ~is_off[moves + 1]
-    ways = dict(zip(moves.tolist(), np.where(as_planned, None, way).tolist(), strict=True))
+    ways = dict(zip(moves.tolist(), way.tolist(), strict=True))
+    ways |= dict.fromkeys(moves[as_planned].tolist())
     for climb, run in groupby(ways, key=ways.get):
         cells = list(run)
         if climb or (climb == 0 and not is_off[cells[0]]):

@@ -57,4 +57,13 @@ def test_the_page_in_a_browser(tmp_path, minsep):
         assert page.locator("#clock").text_content() == "150 s"
         page.click("#play")
         page.locator("#clock", has_not_text="150 s").wait_for()
-    assert (trouble, requests) == ([], [address])
+        assert (trouble, requests) == ([], [address])
+
+        result = harness.solve(scenario(routes, rules="real", clearances=True))
+        result.save(tmp_path)
+        assert minsep("report", tmp_path).status == 0
+        page.goto(address)
+        last = result.manoeuvres.iloc[-1]
+        assert last["instruction"] not in page.locator("#radio").text_content()
+        page.locator("#time").fill(f"{last['t_s'] / 15:g}")
+        assert last["instruction"] in page.locator("#radio").text_content()

@@ -1,4 +1,4 @@
-"""Answers that a controller could say. The steps are those of "Clearances" in docs/real-rules.md."""
+"""Answers that a controller could say. The steps are those of docs/clearances.md."""
 
 from harness.milp.clearances.search import solve_clearances
 

@@ -18,7 +18,7 @@ from harness.traffic.geometry import unit
 from harness.traffic.tracks import Floats, Ints
 
 CHANGE_NM = 100.0  # one change of heading or speed weighs as much as this deviation
-ASTRAY_NM = 1000.0  # and so does each n.m. by which an aircraft ends off its route
+ASTRAY_NM = 10_000.0  # and so does each n.m. by which an aircraft ends off its route
 USUAL_TURN, USUAL_SPEED_SHARE = np.radians(10), 0.01  # changes of size 1
 SOFTENINGS = (1.0, 0.2, 0.03, 0.01, 0.01, 0.01, 0.01)  # added to each size, round by round
 SETTLED_NM = 0.02  # a route that moves less in a round, once they are small, is left as it is
@@ -35,7 +35,9 @@ class Straightening(Descent):
         for p in np.unique(plan.aircraft[is_off]).tolist():
             first = plan.step[is_off & (plan.aircraft == p)].min()
             free[plan.cells(p, first - LEAD_STEPS)] = True
-        super().__init__(replace(problem, current=points, free=free & problem.free), session, points)
+        super().__init__(
+            replace(problem, current=points, free=free & problem.free), session, points
+        )
         self._window = self.problem.free.copy()
         self._softening = SOFTENINGS[0]
 
@@ -65,7 +67,9 @@ def weighed(problem: Problem, points: Floats) -> Floats:
         prices[change.cell] = CHANGE_NM * (1 + change.parts) / 2
     ends, (angle, share) = plan.bounds[1:] - 1, manoeuvres.steering(plan, points)
     is_turned = np.abs(angle[ends - 1]) > manoeuvres.LEAST_TURN
-    prices[ends] = CHANGE_NM * (is_turned | (abs(share[ends - 1] - 1) > manoeuvres.LEAST_SPEED_SHARE))
+    prices[ends] = CHANGE_NM * (
+        is_turned | (abs(share[ends - 1] - 1) > manoeuvres.LEAST_SPEED_SHARE)
+    )
     for p, (aside_nm, above) in manoeuvres.off_route(plan, points).items():
         prices[ends[p]] += CHANGE_NM + ASTRAY_NM * (aside_nm + abs(above))
     return problem.objective.cost(points) + _scale(problem) * prices
@@ -80,7 +84,6 @@ def _corners(problem: Problem, turns: Ints, ends: Ints, softening: float) -> Tab
     legs = np.union1d(turns, turns[plan.flies_on[turns - 1]] - 1)
     flown = unit(problem.rulebook.heading[legs] + angle[legs]).round(6)
 
-    # A last cell steers as planned, so the jump into a first move is from the plan.
     turn = np.diff(angle, prepend=0) / USUAL_TURN
     speed = np.abs(np.diff(share, prepend=1)) / USUAL_SPEED_SHARE
     # A turn that is too wide for one step goes on in the next, as one change.

@@ -39,7 +39,9 @@ def whole_levels(problem: Problem, expired: Callable[[], bool]) -> Floats:
 
 
 def _outlook(problem: Problem, points: Floats) -> float:
-    turning_nm = TURNING_NM * problem.objective.dearness * problem.objective.weight[problem.free].max()
+    turning_nm = (
+        TURNING_NM * problem.objective.dearness * problem.objective.weight[problem.free].max()
+    )
     return float(problem.cost(points) + turning_nm * len(problem.conflicts(points)))
 
 

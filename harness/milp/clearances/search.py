@@ -89,7 +89,9 @@ def _sparing(problem: Problem, points: Floats, session: Session, p: int) -> Floa
         return None
     if not met:
         return start if problem.is_solved_by(start) else None
-    others = replace(problem, current=start, free=problem.free & np.isin(problem.plan.aircraft, [*met]))
+    others = replace(
+        problem, current=start, free=problem.free & np.isin(problem.plan.aircraft, [*met])
+    )
     descent = Descent(others, session, start)
     ceiling = problem.cost(start) + weighed(problem, points)[own].sum()
     if not (others.free.any() and descent.part(ceiling) and problem.is_solved_by(descent.points)):
