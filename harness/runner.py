@@ -79,6 +79,7 @@ def _runs_out_of_time(sky: Airspace, resolve: Strategy) -> bool:
         sky.prepare()
         resolve(sky)
     except OutOfTime:
+        sky.keep_what_was_found()
         return True
     return False
 

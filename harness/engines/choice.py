@@ -5,9 +5,10 @@ from __future__ import annotations
 import importlib.util
 import shutil
 from functools import cache
+from importlib.metadata import version
 
 from harness.engines import pool
-from harness.engines.job import LEAST_S, Job
+from harness.engines.job import LEAST_S, PACKAGES, Job
 from harness.errors import SetupError
 from harness.support.templating import template
 
@@ -41,7 +42,10 @@ def _engine_for(engine: str, solver: str) -> str:
 def versions(engine: str, solver: str) -> dict[str, str]:
     """Raises SetupError, saying what to do, if the engine or the solver is missing."""
     with pool.borrow(engine, solver) as worker:
-        return worker.versions()
+        found = worker.versions()
+    if engine == "embedded":
+        return {name: version(name) for name in ("swiglpk", PACKAGES[solver])}
+    return found
 
 
 def is_installed(engine: str, solver: str) -> bool:

@@ -4,13 +4,13 @@ import importlib
 import time
 from collections.abc import Iterable
 from dataclasses import replace
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 
 from harness.engines.job import (
     LEAST_S,
+    PACKAGES,
     POSITIONS,
     Answer,
     Job,
@@ -23,12 +23,10 @@ from harness.engines.job import (
 from harness.engines.mathprog import Matrix, translate
 from harness.errors import SetupError
 
-_PACKAGES = {"highs": "highspy", "cbc": "cylp", "gurobi": "gurobipy"}
-
 
 def probe(solver: str) -> dict[str, str]:
-    """The versions in use; an error that says what to do if the solver is missing."""
-    package = _PACKAGES[solver]
+    """An error that says what to do if the solver is missing."""
+    package = PACKAGES[solver]
     try:
         importlib.import_module(f"harness.engines.{solver}")
     except ImportError as error:
@@ -37,7 +35,7 @@ def probe(solver: str) -> dict[str, str]:
             f"the solver {solver} needs the package {package} ({error}). In the checkout, run "
             f"`make {solver if extra else 'setup'}` or `pip install '.{extra}'`"
         ) from None
-    return {name: version(name) for name in ("swiglpk", package)}
+    return {}  # the caller looks up the packages' versions, so that a worker starts sooner
 
 
 def solve(

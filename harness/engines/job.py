@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 Stop = Literal["optimal", "feasible", "stopped", "infeasible"]
 Values = dict[str, dict[tuple[int, ...], float]]
 
+PACKAGES = {"highs": "highspy", "cbc": "cylp", "gurobi": "gurobipy"}  # of the embedded engine
 # The variables of trajectory.mod that an answer carries.
 POSITIONS = ("x", "y", "up", "down")
 # A node limit counts the nodes of `branching`. A general MILP solver needs this many for each.

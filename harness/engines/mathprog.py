@@ -4,6 +4,7 @@ import ctypes
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -76,16 +77,20 @@ def _matrix(problem: Any) -> Matrix:
         start.append(len(index))
 
     def numbers(get: Any, items: range) -> NDArray[np.float64]:
-        found = np.array([get(problem, item) for item in items])
+        found = np.fromiter(map(get, repeat(problem), items), float, len(items))
         return np.where(np.abs(found) > 1e300, np.copysign(np.inf, found), found)
 
+    integer, is_cut = np.zeros(len(columns), dtype=bool), np.zeros(len(rows), dtype=bool)
+    if glpk.glp_get_num_int(problem):
+        integer = numbers(glpk.glp_get_col_kind, columns) != glpk.GLP_CV
+        is_cut = np.array([glpk.glp_get_row_name(problem, i).startswith("cut_") for i in rows])
     return Matrix(
         names=[glpk.glp_get_col_name(problem, j) for j in columns],
         cost=numbers(glpk.glp_get_obj_coef, columns),
         lower=numbers(glpk.glp_get_col_lb, columns),
         upper=numbers(glpk.glp_get_col_ub, columns),
-        integer=numbers(glpk.glp_get_col_kind, columns) != glpk.GLP_CV,
-        is_cut=np.array([glpk.glp_get_row_name(problem, i).startswith("cut_") for i in rows]),
+        integer=integer,
+        is_cut=is_cut,
         row_lower=numbers(glpk.glp_get_row_lb, rows),
         row_upper=numbers(glpk.glp_get_row_ub, rows),
         start=np.array(start, dtype=np.int32),

@@ -38,11 +38,21 @@ class Session:
         self.solves = 0
         self.seconds: Counter[str] = Counter()
         self.engine, self.solver = start_workers(options)
-        self.versions = choice.versions(self.engine, self.solver)
+        self._versions: dict[str, str] = {}
         self.seconds.update({"startup": time.monotonic() - started})
         self._answers: dict[Job, Answer] = {}
         self._cores = threading.Semaphore(options.jobs)
         self._lock = threading.Lock()
+
+    @property
+    def versions(self) -> dict[str, str]:
+        """Waits for the engine to load, and raises SetupError if it cannot."""
+        with self._lock:
+            if not self._versions:
+                started = time.monotonic()
+                self._versions = choice.versions(self.engine, self.solver)
+                self.seconds.update({"startup": time.monotonic() - started})
+        return self._versions
 
     @property
     def remaining_s(self) -> float:
@@ -84,6 +94,7 @@ class Session:
         started = time.thread_time()
         data = write_data()
         rendering_s = time.thread_time() - started
+        _ = self.versions  # only now, so that the first data are written while the engine loads
         with self._cores:
             left_s = self.remaining_s
             job = Job(
@@ -131,6 +142,15 @@ class Session:
         finally:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
+    @contextlib.contextmanager
+    def silenced(self) -> Iterator[None]:
+        """For a question on the side, whose answers are not the run's."""
+        progress, self.progress = self.progress, lambda text: None
+        try:
+            yield
+        finally:
+            self.progress = progress
+
     def in_overtime(self) -> Session:
         """For the small solves that make an answer legal, when time ran out as it was found."""
         overtime = copy.copy(self)
@@ -149,7 +169,7 @@ class Session:
                 raise
             if self.engine == "ampl":
                 self.engine = "embedded"
-                self.versions = self.versions | choice.versions("embedded", self.solver)
+                self._versions = self._versions | choice.versions("embedded", self.solver)
                 text = f"going on with the embedded engine, because {error}"
                 warnings.warn(text, InputWarning, stacklevel=2)
         return self._on_a_worker(replace(job, time_limit_s=min(job.time_limit_s, self.remaining_s)))

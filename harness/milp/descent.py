@@ -27,7 +27,6 @@ from harness.traffic.tracks import Floats, Ints, Mask
 
 NODES = 40  # for whatever binaries the rules or the objective bring
 MISS_PRICE_NM = 2e3  # for each n.m. by which a line is missed
-MARGIN_STEPS, STEPS_PER_NM = 6, 2.5  # of a window, to either side of a miss
 GROWTH_STEPS = 8
 BINDING_NM = 1e-3  # a pair with less room lets both move
 WORTHWHILE = 1e-3  # the share of its cost that a piece must save, to be solved again
@@ -38,6 +37,9 @@ QUICK_CELLS, MOST_CELLS = 400, 2500
 
 
 class Descent:
+    margin_steps, steps_per_nm = 6, 2.5  # of a window, to either side of a miss
+    batch_cells = 0  # pieces are solved side by side in one model, up to so many cells
+
     def __init__(
         self,
         problem: Problem,
@@ -59,10 +61,10 @@ class Descent:
     def is_answer(self) -> bool:
         return not self.conflicts and not len(self.problem.unflyable(self.points))
 
-    def part(self, ceiling: float = np.inf) -> bool:
+    def part(self, ceiling: float = np.inf, rounds: int = ROUNDS) -> bool:
         """Remove the conflicts. Give up if that stalls, or comes to cost more than the ceiling."""
         least, stalled = np.inf, 0
-        for _ in range(ROUNDS):
+        for _ in range(rounds):
             if self.is_answer or stalled >= PATIENCE or self.session.expired:
                 break
             miss = self._round(QUICK_CELLS if not stalled else MOST_CELLS, 4**stalled)
@@ -148,16 +150,16 @@ class Descent:
         for depth_nm in np.unique(missed_nm[missed_nm > 0]).tolist():
             missed = lines.where(missed_nm == depth_nm)
             cells = self._cells(np.append(missed.i, missed.j))
-            self._open(cells, boldness * int(MARGIN_STEPS + STEPS_PER_NM * depth_nm))
+            self._open(cells, boldness * int(self.margin_steps + self.steps_per_nm * depth_nm))
             troubled |= cells
         for conflict in self.conflicts:
             if not troubled[self.problem.plan.cell(conflict.p, conflict.first)]:
                 troubled |= self._cells(self._cells_of(conflict))
-        self._open(troubled, boldness * MARGIN_STEPS)
+        self._open(troubled, boldness * self.margin_steps)
         binding = lines.where(room < BINDING_NM)
         pushed = self._window[binding.i] | (self._window[binding.j] & (binding.j >= 0))
         before = self._window.copy()
-        self._open(self._cells(np.append(binding.i[pushed], binding.j[pushed])), MARGIN_STEPS)
+        self._open(self._cells(np.append(binding.i[pushed], binding.j[pushed])), self.margin_steps)
         self._unsettled |= self._window & ~before
         return np.asarray(binary_dilation(troubled, iterations=2))
 
@@ -187,6 +189,10 @@ class Descent:
         tied = np.flatnonzero((run_i >= 0) & (run_j >= 0))
         tied = tied[np.argsort(lines.room.min(axis=1)[tied], kind="stable")]
         label = clusters(np.bincount(run[cells]), np.column_stack([run_i, run_j])[tied], most_cells)
+        if self.batch_cells:
+            is_due = np.isin(np.arange(label.max() + 1), label[run[due & self._window]])
+            batch = np.cumsum(np.bincount(label[run[cells]]) * is_due) // self.batch_cells
+            label = np.where(is_due, 1 + batch, 0)[label]
         solved = np.zeros(label.max() + 2, dtype=bool)  # the last entry is for no piece
         solved[label[run[due & self._window]]] = True
         piece_i, piece_j = (np.where(r >= 0, label[r], -1) for r in (run_i, run_j))

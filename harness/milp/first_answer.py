@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import replace
 from functools import cache
 
@@ -18,6 +19,7 @@ from harness.traffic.tracks import Floats
 
 # Any generous answer shows that no proof is to be had, so the gap is wide.
 LOOKS = (Effort(150, rounds=3, gap=0.9), Effort(600, rounds=5, gap=0.5, precision=0.003))
+LOOK_SHARE = 0.1  # of the time left: two that fly side by side for long defy any proof
 CROWD = 4  # aircraft that all conflict: they do best to go the same way round
 
 
@@ -54,9 +56,11 @@ def first_answer(problem: Problem, session: Session) -> Outcome:
         group = tuple(sorted(sides.neighbourhood(problem, stuck[0], touching)))
         freed = sides.untangle(problem, points, stuck[0], session)
         for effort in LOOKS if freed is None else ():
-            generous(group).refine(effort)
+            pause_at = time.monotonic() + LOOK_SHARE * session.remaining_s
+            generous(group).refine(replace(effort, pause_at=pause_at, time_share=LOOK_SHARE))
             if generous(group).infeasible:
-                return Outcome("infeasible", suspects=tuple(stuck), hint=points)
+                among = tuple(c for c in stuck if set(c.aircraft) <= set(group))
+                return Outcome("infeasible", suspects=among, hint=points)
             if (freed := _following(generous(group), problem, points, stuck)) is not None:
                 break
         if freed is None:

@@ -11,7 +11,7 @@ from harness.engines.session import Session
 from harness.milp.descent import Descent
 from harness.milp.problem import Problem
 from harness.milp.search import optimise
-from harness.rules import Conflict
+from harness.rules import Conflict, Front
 
 
 def starts_too_close(problem: Problem, c: Conflict) -> bool:
@@ -21,13 +21,14 @@ def starts_too_close(problem: Problem, c: Conflict) -> bool:
 
 def inseparable_part(problem: Problem, session: Session, conflict: Conflict) -> Conflict | None:
     """From its first step to the one after which the pair can be parted; None without a proof."""
-    alone = problem.alone(conflict.p, conflict.q)
+    alone, own = _by_themselves(problem, conflict)
 
     def waiving(last: int) -> Problem:
-        return replace(alone, waived=(*alone.waived, replace(conflict, last=last)))
+        return replace(alone, waived=(*alone.waived, replace(own, last=last)))
 
     def can_part_after(step: int) -> bool:
-        return optimise(waiving(step), session, patience_s=0).status != "infeasible"
+        with session.silenced():
+            return optimise(waiving(step), session, patience_s=0).status != "infeasible"
 
     stuck = _hopeless_steps(problem, conflict)
     if not stuck and can_part_after(conflict.first - 1):
@@ -39,6 +40,16 @@ def inseparable_part(problem: Problem, session: Session, conflict: Conflict) -> 
     descent.part()
     left = [c.last for c in descent.conflicts if c.first <= conflict.last + 1]
     return replace(conflict, last=max([steps.start, *left]))
+
+
+def _by_themselves(problem: Problem, conflict: Conflict) -> tuple[Problem, Conflict]:
+    """In a scenario of their own, where nothing takes longer for the size of the traffic."""
+    scenario, plan = problem.scenario, problem.plan.only(conflict.aircraft)
+    settings = {name: own for name, own in scenario.aircraft.items() if name in plan.names}
+    whole = Problem.whole(replace(scenario, plan=plan, aircraft=settings))
+    own = replace(conflict, p=0, q=conflict.q if isinstance(conflict.q, Front) else 1)
+    waived = [replace(c, p=own.p, q=own.q) for c in problem.waived if c.pair == conflict.pair]
+    return replace(whole, waived=tuple(waived)).alone(*own.pair), own
 
 
 def _hopeless_steps(problem: Problem, c: Conflict) -> list[int]:

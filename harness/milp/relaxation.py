@@ -78,6 +78,13 @@ class Relaxation:
         self.scope.take_in_what_binds(self.points)
         self.scope.widen(steps)
 
+    def widen_what_breaks(self, steps: int) -> None:
+        """Model more around each unflyable move at once, where any answer will do."""
+        plan = self.problem.plan
+        for cell in self.problem.unflyable(self.points).tolist():
+            t = plan.step[cell]
+            self.scope.include(plan.cells(plan.aircraft[cell], t - steps, t + steps))
+
     @property
     def bound(self) -> float:
         return float(self._bounds.sum())
@@ -103,8 +110,6 @@ class Relaxation:
 
     def waiting(self, effort: Effort) -> list[Piece]:
         """The unproven pieces that this effort has put off."""
-        if time.monotonic() > effort.pause_at:
-            return self.unproven
         return [piece for piece in self.unproven if piece.is_knot and not effort.knots]
 
     def _stop(self, piece: Piece) -> str:

@@ -16,16 +16,18 @@ import numpy as np
 
 from harness.engines.session import Session
 from harness.milp import parts
+from harness.milp.first_answer import is_a_crowd
 from harness.milp.heuristics import settled
 from harness.milp.incumbent import Incumbent
 from harness.milp.printed import solve_printed
 from harness.milp.problem import Outcome, Problem
 from harness.milp.relaxation import ALL_NODES, TIME_SHARE, Effort, Relaxation
+from harness.milp.sketch import sketch
 from harness.milp.two_sided import solve_two_sided
 
 FIRST_NODES = 300
 GROWTH = 8  # each pass allows this many times the nodes of the last
-EARLY_S = 1.5  # with no answer by then, the proof pauses until there is one
+MANY_CONFLICTS = 150  # with more, the proof's first pass takes seconds, and an answer comes first
 WORTH_IMPROVING = 0.02  # the gap above which time goes to better answers as well as the proof
 IMPROVING = 4  # times as long as the last pass of the proof took, at most
 WEAK = 0.7  # of the best answer's cost: a bound below it is worth the time of the parts
@@ -74,10 +76,8 @@ class _Search:
 
     def passes_for_many(self) -> Iterator[Effort]:
         """Small pieces first. Knots wait until there is an answer to fall back on."""
-        first = Effort(FIRST_NODES, knots=False, pause_at=time.monotonic() + EARLY_S)
-        yield first
-        if time.monotonic() > first.pause_at:
-            yield Effort(FIRST_NODES, knots=False)
+        self._sketch_large_traffic()
+        yield Effort(FIRST_NODES, knots=False)
         if self.relaxation.waiting(Effort(FIRST_NODES, knots=False)):
             yield Effort(FIRST_NODES)
         for n in count(1):
@@ -96,6 +96,15 @@ class _Search:
         share = 1.0 if self.impatient_at == np.inf else TIME_SHARE
         while True:  # here the solvers' own cuts do better than more of our nodes
             yield Effort(ALL_NODES, persist=persist, time_share=share)
+
+    def _sketch_large_traffic(self) -> None:
+        problem = self.problem
+        if problem.objective.is_deviation:
+            planned = problem.conflicts(problem.base)
+            if len(planned) > MANY_CONFLICTS and not is_a_crowd(planned):
+                self.best.points = sketch(problem, self.session)
+        if self.best.points is not None:
+            self.session.report(self.best.cost, 0.0)
 
     def _proven(self) -> Outcome | None:
         relaxation, best = self.relaxation, self.best

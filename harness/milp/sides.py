@@ -34,7 +34,7 @@ class Try:
 
 def other_ways(problem: Problem, conflict: Conflict) -> list[Way]:
     ways: list[Way] = ["left", "right", "behind"]
-    if problem.rulebook.climb and not isinstance(conflict.q, Front):
+    if problem.climbs and not isinstance(conflict.q, Front):
         ways = ["above", "below", *ways]
     return ways
 
@@ -52,12 +52,23 @@ def untangle(
     """Part a pair that a descent has left stuck, and make no new conflict."""
     touching = problem.conflicts(points, TOUCHING_NM)
     others = [c for c in problem.conflicts(points) if c.pair != conflict.pair]
-    smaller = ignoring(_only(problem, points, neighbourhood(problem, conflict, touching)), others)
+    larger = ignoring(problem, others)
+    smaller = _only(larger, points, neighbourhood(problem, conflict, touching))
     for way in other_ways(problem, conflict):
-        start = _restarted(smaller, conflict.aircraft)
-        descent = Descent(smaller, session, start, {conflict.pair: way})
-        if descent.part():
-            return descent.points
+        start, put_off_to = _restarted(smaller, conflict.aircraft), conflict.first
+        while True:
+            descent = Descent(smaller, session, start, {conflict.pair: way})
+            descent.part()
+            own = [c.first for c in descent.conflicts if c.pair == conflict.pair]
+            if not own and not descent.is_answer:  # others are in the way, and may give way
+                descent = Descent(larger, session, descent.points)
+                descent.part()
+            if descent.is_answer:
+                return descent.points
+            # Holding back may only put the conflict off. Go on while it does.
+            if way != "behind" or not own or own[0] <= put_off_to:
+                break
+            start, put_off_to = descent.points, own[0]
     return None
 
 

@@ -59,7 +59,7 @@ class _Search:
         problem, session = self.problem, self.session
         if self._is_over():
             return
-        self._take(Descent(problem, session, self.points).polish())
+        self._take(Descent(problem, session, self.points).polish(), self._after(0.3))
         if is_a_crowd(self.planned):
             self._descend_from(Descent(problem, session, problem.base, usual="left"))
         proof: Iterator[bool] = iter(())
@@ -109,11 +109,11 @@ class _Search:
         if descent.part(ceiling=2 * self.cost):
             self._take([descent.points.copy(), *descent.polish()][-1:])
 
-    def _take(self, answers: Iterable[Floats]) -> None:
+    def _take(self, answers: Iterable[Floats], until: float = np.inf) -> None:
         for points in answers:
             self.points = best_of(self.problem, self.points, points)
             self.session.report(self.cost, self.parts.bound)
-            if time.monotonic() > self.until:
+            if time.monotonic() > min(until, self.until):
                 return
 
     def _after(self, share: float) -> float:

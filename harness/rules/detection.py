@@ -22,20 +22,28 @@ def neighbours(
     step: Ints, points: Floats, radius: float, involving: Mask, among: Mask
 ) -> tuple[Ints, Ints]:
     """Pairs of cells i < j, at one step and within the radius."""
-    # Leave out what is, at its step, outside the box around the cells of interest.
-    own, cells = np.flatnonzero(involving), np.flatnonzero(among)
-    for axis in points.T[:2]:
-        low, high = np.full(step.max() + 1, np.inf), np.full(step.max() + 1, -np.inf)
-        np.minimum.at(low, step[own], axis[own] - radius)
-        np.maximum.at(high, step[own], axis[own] + radius)
-        at, when = axis[cells], step[cells]
-        cells = cells[(low[when] <= at) & (at <= high[when])]
+    cells = np.flatnonzero(among)
+    if 4 * involving.sum() < len(cells):
+        cells = cells[_may_be_near(step, points, radius, involving)[cells]]
     # Time is the tree's third axis, stretched so that no two steps are neighbours.
     space_time = np.column_stack([points[cells, :2], 2 * radius * step[cells]])
     tree = KDTree(space_time, balanced_tree=False, compact_nodes=False)
     i, j = cells[tree.query_pairs(radius, output_type="ndarray")].T
     wanted = involving[i] | involving[j]
     return i[wanted], j[wanted]
+
+
+def _may_be_near(step: Ints, points: Floats, radius: float, cells: Mask) -> Mask:
+    """A quick sieve: what is in a square of a grid next to one of these cells', at its step.
+
+    Squares share the places of a small table, which lets a few more through.
+    """
+    column, row = np.floor(points[:, :2].T / radius).astype(np.int64)
+    square = 1_000_003 * step + 1009 * column + row
+    around = (1009 * np.arange(-1, 2)[:, None] + np.arange(-1, 2)).ravel()
+    is_marked = np.zeros(2**18, dtype=bool)
+    is_marked[(square[cells, None] + around) % len(is_marked)] = True
+    return np.asarray(is_marked[square % len(is_marked)])
 
 
 def same_level(

@@ -156,6 +156,11 @@ class Airspace:
             if starts_too_close(self.problem, conflict):
                 self._give_up(conflict)
 
+    def keep_what_was_found(self) -> None:
+        """When time has run out: take the routes as far as a replan of everything got."""
+        if self._hint is not None and not len(self.problem.unflyable(self._hint)):
+            self.problem = replace(self.problem, current=self._hint)
+
     def _shown(self, c: Conflict) -> Clash:
         q = len(self.aircraft) + c.q.index if isinstance(c.q, Front) else c.q
         return Clash(c.first, c.last, c.p, q)
@@ -176,8 +181,8 @@ class Airspace:
         outcome = search(problem, self._session, patience_s)
         if outcome.status == "time_limit":
             self.proof = outcome if whole else None
-            if whole and outcome.hint is not None and not len(problem.unflyable(outcome.hint)):
-                self.problem = replace(self.problem, current=outcome.hint)  # as far as it got
+            if whole and outcome.hint is not None:
+                self._hint = outcome.hint
             raise OutOfTime
         return outcome
 

@@ -102,6 +102,14 @@ class Tracks:
         climbs = bool(points[:, 2].any())
         return replace(self, points=points, has_altitude=self.has_altitude or climbs)
 
+    def only(self, aircraft: Sequence[int]) -> Tracks:
+        """These aircraft, given in ascending order, numbered anew."""
+        kept, names = np.isin(self.aircraft, aircraft), tuple(self.names[p] for p in aircraft)
+        numbers = np.searchsorted(aircraft, self.aircraft[kept])
+        return replace(
+            self, names=names, aircraft=numbers, step=self.step[kept], points=self.points[kept]
+        )
+
     def clock(self, time_s: float) -> str:
         """A time as a user would write it."""
         if self.origin is None:
