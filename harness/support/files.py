@@ -9,15 +9,15 @@ import os
 import signal
 import threading
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import IO
 
 from harness.errors import InputError
 
 
-def write_files(contents: Mapping[Path, str | bytes]) -> None:
-    """Write all beside their places, and only then rename them in, in order."""
+def write_files(contents: Mapping[Path, str | bytes], outdated: Iterable[Path] = ()) -> None:
+    """Write all beside their places; only then remove the outdated, and rename in, in order."""
     drafts: dict[Path, Path] = {}
     path = Path()
     try:
@@ -32,6 +32,8 @@ def write_files(contents: Mapping[Path, str | bytes]) -> None:
             drafts[path] = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
             drafts[path].write_bytes(data)
         with _signals_deferred():
+            for path in outdated:
+                path.unlink(missing_ok=True)
             for path, draft in drafts.items():
                 draft.replace(path)
     except OSError as error:

@@ -1,0 +1,93 @@
+"""Which files are ours to replace or remove. They are known by their content, not by their name."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from harness.errors import InputError
+
+_HEAD_BYTES = 1_000_000
+_SIGNS = {
+    "summary.json": r'(?s)(?=.*"format": ?\d)(?=.*"route_changes")',
+    "study.json": r'(?s)(?=.*"format": ?\d)(?=.*"fingerprint")',
+    "record.json": r'(?s)(?=.*"format": ?\d)(?=.*"minsep")',
+    "options.json": r'(?s)(?=.*"format": ?\d)(?=.*"minsep")',
+    "bench.md": r"(?s).*\n## (formulations|strategies|reference|real|scale)\n\n\| ",
+    ".html": r"(?s)<!doctype html>.{0,1000}<title>minsep: ",
+    # Ours are matplotlib's, without the metadata that it writes for anyone else.
+    ".svg": r'(?s)<\?xml [^>]*>\s*<!DOCTYPE [^>]*>\s*<svg [^>]*>\s*<defs>.{0,300}<g id="figure_1">',
+    ".geojson": r'(?s)\{"type": "FeatureCollection", .*"properties": \{"kind": "plan", "aircraft"',
+    ".scn": r"# Written by minsep",
+}
+_GENERATED = r"aircraft,t_s,x_nm,y_nm\n(p\d+,\d+(,-?\d+\.\d{7}){2}\n)+[^\n]*\Z"
+_DERIVED = ("report.html", "trajectories.geojson", "plan.scn", "trajectories.scn")
+_FIGURES = (
+    r"tracks|encounters-\d+|separation|deviation"  # of a result, and of a study:
+    r"|objective-nm|route-changes|runtime-s|cost-ratio|spread|cost-against-time"
+)
+
+
+def is_ours(path: Path) -> bool:
+    if path.suffix == ".png":
+        return is_ours(path.with_suffix(".svg"))
+    sign = _SIGNS.get(path.name) or _SIGNS.get(path.suffix)
+    return sign is not None and _starts_with(path, sign)
+
+
+def require_ours(paths: Iterable[Path]) -> None:
+    """Each is absent, or shows that minsep wrote it."""
+    for path in paths:
+        if _holds_something(path) and not is_ours(path):
+            raise InputError(f"{path}: minsep did not write it, so will not replace it; move it")
+
+
+def require_earlier_output(paths: Iterable[Path], *witnesses: Path) -> None:
+    """For files that cannot show who wrote them: one that is written with them must."""
+    for witness in witnesses:
+        killed_while_renaming = any(witness.parent.glob(f".{witness.name}.*.tmp"))
+        if is_ours(witness) or killed_while_renaming:
+            return
+    for path in paths:
+        if _holds_something(path):
+            raise _in_the_way(path)
+
+
+def require_generated(path: Path) -> None:
+    if _holds_something(path) and not _starts_with(path, _GENERATED):
+        raise _in_the_way(path)
+
+
+def require_no_input(paths: Iterable[Path], inputs: Sequence[Path]) -> None:
+    for path in paths:
+        if path.exists() and any(one.exists() and path.samefile(one) for one in inputs):
+            raise InputError(f"{path}: it is an input, and would be replaced; choose another --out")
+
+
+def derived(folder: Path) -> list[Path]:
+    """What `report` and `export` made of the folder, and a new result would make untrue."""
+    figures = sorted(folder.glob("figures/*.[sp][vn]g"))
+    named = [path for path in figures if re.fullmatch(_FIGURES, path.stem)]
+    paths = [*(folder / name for name in _DERIVED), *named]
+    return [path for path in paths if path.is_file() and is_ours(path)]
+
+
+def _in_the_way(path: Path) -> InputError:
+    return InputError(
+        f"{path}: it is not from an earlier run of this command, so will not be replaced; "
+        "move it, or choose another --out"
+    )
+
+
+def _holds_something(path: Path) -> bool:
+    return path.is_file() and path.stat().st_size > 0
+
+
+def _starts_with(path: Path, sign: str) -> bool:
+    try:
+        with path.open("rb") as file:
+            head = file.read(_HEAD_BYTES)
+    except OSError:
+        return False
+    return re.match(sign, head.decode(errors="replace")) is not None
