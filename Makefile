@@ -16,7 +16,7 @@ FLAGS := $(strip $(if $(ENGINE),--engine $(ENGINE)) $(if $(SOLVER),--solver $(SO
 # The embedded engine needs a package for these solvers; AMPL brings its own drivers.
 NEEDED := setup $(if $(filter ampl,$(ENGINE)),,$(filter cbc gurobi,$(SOLVER)))
 
-.PHONY: reproduce paper diff test test-lowest lint study bench doctor setup ampl cbc gurobi dask bluesky clean
+.PHONY: reproduce paper diff test test-lowest lint study bench doctor setup ampl cbc gurobi dask parquet bluesky clean
 .NOTPARALLEL:
 
 reproduce: $(NEEDED)
@@ -65,7 +65,7 @@ ampl: setup
 
 setup: $(VENV)/.installed
 
-cbc gurobi dask bluesky: %: $(VENV)/.has-%
+cbc gurobi dask parquet bluesky: %: $(VENV)/.has-%
 
 $(VENV)/.installed: pyproject.toml $(CONSTRAINTS)
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "minsep needs Python 3.11 or later: make PYTHON=python3.11")'

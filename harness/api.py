@@ -25,6 +25,7 @@ _CONFLICT_COLUMNS = [
     "duration_s",
     "closest_nm",
     "closest_at_s",
+    "vertical_ft",
 ]
 
 

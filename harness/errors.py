@@ -17,6 +17,14 @@ class InputError(MinsepError, ValueError):
         self.key, self.section = key, section
 
 
+class NothingFlies(InputError):
+    """A recording was read well, and all of it is on the ground. `reading` says what it held."""
+
+    def __init__(self, message: str, reading: Any = None) -> None:
+        super().__init__(message)
+        self.reading = reading
+
+
 class SetupError(MinsepError, RuntimeError):
     """An engine, solver or licence is missing, or failed."""
 

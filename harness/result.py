@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from harness.rules import rulebook_of
+from harness.support import outputs
 from harness.support.files import json_text, write_files
 from harness.support.markdown import counted, first_few
 from harness.traffic import instructions
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = 1
+FILES = ("plan.csv", "trajectories.csv", "manoeuvres.csv", "summary.json")
 Status = Literal["optimal", "feasible", "deadlock", "infeasible", "time_limit"]
 
 
@@ -105,6 +108,7 @@ class Result:
             "off_route": self._off_route(),
             "scenario": scenario.settings(),
             "origin": asdict(plan.origin) if plan.origin else None,
+            "reading": scenario.reading.as_dict() if scenario.reading else None,
         }
 
     def _off_route(self) -> list[dict[str, Any]]:
@@ -165,8 +169,17 @@ class Result:
         }
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write plan.csv, trajectories.csv, manoeuvres.csv and summary.json, all or none."""
-        write_files(self.files(Path(folder)))
+        """Write the files, all or none. An earlier result's report and exports are removed."""
+        files = self.files(Path(folder))
+        require_room(Path(folder), self.scenario, [path.name for path in files])
+        write_files(files, outdated=outputs.derived(Path(folder)))
+
+
+def require_room(folder: Path, scenario: Scenario, names: Sequence[str] = FILES) -> None:
+    """A result may replace an earlier one, unless that is its own input, and nothing else."""
+    paths = [folder / name for name in names]
+    outputs.require_no_input(paths, scenario.reading.paths if scenario.reading else [])
+    outputs.require_earlier_output(paths, folder / "summary.json")
 
 
 def _in_words(aircraft: str, aside_nm: float, above_ft: int) -> str:

@@ -143,13 +143,31 @@ def parser() -> argparse.ArgumentParser:
 
 def _traffic_flags(c: argparse.ArgumentParser) -> None:
     c.add_argument(
-        "file", type=Path, metavar="FILE", help="tracks, ADS-B, acrp-lib, TD, or a scenario.toml"
+        "files",
+        type=Path,
+        nargs="+",
+        metavar="FILE",
+        help="tracks or recordings, which make one traffic; or acrp-lib, TD or a scenario.toml",
     )
     add = c.add_argument_group("traffic and rules").add_argument
     add("--from", dest="start", metavar="TIME", help="11:30, 2018-08-01T11:30 or seconds")
     add("--to", dest="end", metavar="TIME")
     add("--level", metavar="FL", help="put every aircraft on this flight level")
     add("--encoding", metavar="NAME", help="of a file in a legacy code page (cp1252)")
+    add(
+        "--column",
+        dest="columns",
+        type=_key_and_value,
+        action="append",
+        metavar="ROLE=NAME",
+        help="the column of name, time, latitude, longitude, x, y, altitude, or a snapshot's "
+        "speed or track, with its unit where needed: altitude=alt:m; may be repeated",
+    )
+    add(
+        "--clean",
+        action=argparse.BooleanOptionalAction,
+        help="set aside what a recording cannot have flown, and smooth its jitter (recordings)",
+    )
     add("--rules", choices=RULES, help="(paper for tracks files, real for the others)")
     add("--separation", dest="separation_nm", type=float, metavar="NM", help="(5)")
     add(

@@ -14,9 +14,9 @@ from typing import Any
 
 import harness
 from harness.cli import display
-from harness.errors import InputError, Interrupted
+from harness.errors import InputError, Interrupted, NothingFlies
 from harness.options import Options
-from harness.support import markdown
+from harness.support import markdown, outputs
 from harness.support.files import require_writable, write_files
 from harness.traffic.scenario import SETTINGS, Scenario
 
@@ -44,9 +44,11 @@ def _options(arguments: Namespace) -> dict[str, Any]:
 
 
 def _scenario(arguments: Namespace) -> Scenario:
-    return harness.read(
-        arguments.file, **_given(arguments, ("start", "end", "level", "encoding", *SETTINGS))
-    )
+    keywords = _given(arguments, ("start", "end", "level", "encoding", "clean", *SETTINGS))
+    columns = dict(getattr(arguments, "columns", ()))
+    scenario = harness.read(arguments.files, columns=columns, **keywords)
+    print(scenario.reading, file=sys.stderr)
+    return scenario
 
 
 def generate(arguments: Namespace) -> int:
@@ -58,6 +60,7 @@ def generate(arguments: Namespace) -> int:
     if arguments.out is None:
         sys.stdout.write(text)
     else:
+        outputs.require_generated(arguments.out)
         write_files({arguments.out: text})
         print(f"wrote {arguments.aircraft} aircraft to {arguments.out}")
     return 0
@@ -67,7 +70,14 @@ def conflicts(arguments: Namespace) -> int:
     from harness.rules import rulebook_of
     from harness.verifier import conflicts_of
 
-    scenario = _scenario(arguments)
+    try:
+        scenario = _scenario(arguments)
+    except NothingFlies as empty_sky:
+        print(empty_sky.reading, file=sys.stderr)
+        print(
+            "[]" if arguments.json else "0 aircraft in the air, 0 conflicting pairs, 0 encounters"
+        )
+        return 0
     found, plan = conflicts_of(scenario, scenario.plan), scenario.plan
     if arguments.json:
         print(rulebook_of(scenario).describe(), file=sys.stderr)
@@ -83,12 +93,15 @@ def conflicts(arguments: Namespace) -> int:
 
 def solve(arguments: Namespace) -> int:
     from harness.engines.session import start_workers
+    from harness.result import require_room
 
     options, out = _options(arguments), arguments.out
     require_writable(out)
     _warn_of_idle_flags(arguments.strategy, options)
     start_workers(Options(**options))  # they load while pandas does, and the file is read
     scenario = _scenario(arguments)
+    require_room(out, scenario)
+    old_data = _old_data(out, arguments.keep_data)
     with tempfile.TemporaryDirectory() as scratch:
         data = Path(scratch, "data") if arguments.keep_data else None
         try:
@@ -100,14 +113,28 @@ def solve(arguments: Namespace) -> int:
             if not (result := interrupted.result).conflict_free:
                 raise
             print("interrupted: this is the best answer so far", file=sys.stderr)
+        outdated = outputs.derived(out) + old_data
         result.save(out)
+        _remove(outdated, out)
         if data and data.exists():
-            for old in out.glob("data/[0-9][0-9][0-9][0-9][0-9]/trajectory.dat"):
-                old.unlink()
             shutil.copytree(data, out / "data", dirs_exist_ok=True)
     print(display.summary(result))
     print(f"{'written to':<17}{out}")
     return int(not result.conflict_free)
+
+
+def _old_data(out: Path, keep_data: bool) -> list[Path]:
+    """What --keep-data kept of an earlier result."""
+    found = sorted(out.glob("data/[0-9][0-9][0-9][0-9][0-9]/trajectory.dat"))
+    if keep_data:
+        outputs.require_earlier_output(found, out / "summary.json")
+    return found if outputs.is_ours(out / "summary.json") else []
+
+
+def _remove(outdated: list[Path], out: Path) -> None:
+    write_files({}, outdated)
+    if names := sorted({path.relative_to(out).parts[0] for path in outdated}):
+        print(f"removed what was made of the earlier result: {', '.join(names)}", file=sys.stderr)
 
 
 def _warn_of_idle_flags(strategy: str, options: dict[str, Any]) -> None:
@@ -140,6 +167,7 @@ def reproduce(arguments: Namespace) -> int:
     from harness.study.aggregates import solved
 
     out = arguments.out
+    _require_room_to_reproduce(out)
     with display.progress("reproduce") as progress:
         try:
             found = reproduce.reproduce(out, _options(arguments), progress, arguments.restart)
@@ -164,6 +192,18 @@ def reproduce(arguments: Namespace) -> int:
     return int(not solved(rows).all())
 
 
+def _require_room_to_reproduce(out: Path) -> None:
+    from harness.paper.folder import UNFINISHED
+    from harness.paper.published import TITLES
+
+    work = out / UNFINISHED
+    names = [f"{name}.csv" for name in (*TITLES, "runs", "skipped")]
+    paths = [out / name for name in (*names, "comparison.md", "record.json")]
+    outputs.require_earlier_output(paths, out / "record.json", work / "options.json")
+    outputs.require_earlier_output(work.rglob("*"), work / "options.json")  # it is removed at last
+    outputs.require_ours([out / "report.html"])
+
+
 def diff(arguments: Namespace) -> int:
     from harness.paper.diff import with_other, with_paper
 
@@ -183,10 +223,18 @@ def study(arguments: Namespace) -> int:
     options = _options(arguments)
     jobs = options.pop("jobs", Options().jobs)
     experiment = read_experiment(arguments.experiment, options)
-    with display.progress(experiment.name) as progress:
-        runs = run_study(
-            experiment, arguments.out, jobs, arguments.scheduler, arguments.restart, progress
-        ).runs
+    names = ("runs.csv", "aggregates.csv", "journal.jsonl", "study.json")
+    paths = [arguments.out / name for name in names]
+    outputs.require_earlier_output(paths, arguments.out / "study.json")
+    before = _bytes_of(paths[0])
+    try:
+        with display.progress(experiment.name) as progress:
+            runs = run_study(
+                experiment, arguments.out, jobs, arguments.scheduler, arguments.restart, progress
+            ).runs
+    finally:
+        if _bytes_of(paths[0]) != before:
+            _remove(outputs.derived(arguments.out), arguments.out)
     shown = ["aircraft", "variant", "runs", "failure_rate", "median_cost_ratio", "median_runtime_s"]
     print(markdown.table(aggregates(runs)[shown]))
     print(
@@ -200,6 +248,10 @@ def study(arguments: Namespace) -> int:
             file=sys.stderr,
         )
     return int(bool(len(failed)))
+
+
+def _bytes_of(path: Path) -> bytes | None:
+    return path.read_bytes() if path.is_file() else None
 
 
 def report(arguments: Namespace) -> int:
@@ -220,6 +272,7 @@ def export(arguments: Namespace) -> int:
         folder / "plan.scn": bluesky.scenario_text(result.scenario.plan, result.scenario),
         folder / "trajectories.scn": bluesky.scenario_text(result.tracks, result.scenario),
     }
+    outputs.require_ours(files)
     write_files(files)
     print("\n".join(f"wrote {path}" for path in files))
     return 0
@@ -242,9 +295,10 @@ def _on_globe(arguments: Namespace) -> harness.Result:
     from dataclasses import replace
 
     from harness.errors import require_number
+    from harness.formats.result_folder import load_whole
     from harness.traffic.projection import Origin
 
-    result = harness.load(arguments.folder)
+    result = load_whole(arguments.folder)
     result = replace(
         result, scenario=result.scenario.replace(**_given(arguments, ["separation_nm"]))
     )
@@ -264,6 +318,8 @@ def _on_globe(arguments: Namespace) -> harness.Result:
 def bench(arguments: Namespace) -> int:
     from harness.study.benchmark import benchmark
 
+    page = arguments.out / "bench.md"
+    outputs.require_earlier_output([arguments.out / "runs.csv", page], page)
     with display.progress("bench") as progress:
         print(benchmark(arguments.out, arguments.only, arguments.cap, progress))
     return 0

@@ -10,6 +10,7 @@ from harness.errors import InputError
 from harness.formats.sampling import Flight, Period, sample
 from harness.formats.text import require_at_most
 from harness.traffic.geometry import unit
+from harness.traffic.reading import Reading
 from harness.traffic.scenario import Scenario
 from harness.traffic.settings import Rules
 from harness.traffic.tracks import STEP_S, Floats
@@ -17,6 +18,7 @@ from harness.traffic.tracks import STEP_S, Floats
 MOST_AIRCRAFT = 2000
 # These files have no horizon. Ours ends this long after the last encounter, within limits.
 AFTER_S, SHORTEST_S, LONGEST_S = 600, 1200, 4 * 3600
+_ACRP_PARAMS = ("n", "d", "radius", "v0", "cap", "x0", "y0", "l0", "nf")  # nf counts the levels
 
 
 def is_acrp(text: str) -> bool:
@@ -27,7 +29,7 @@ def is_td(text: str) -> bool:
     return re.search(r"(?m)^\s*p0\s*=\s*\{", text[:100_000]) is not None
 
 
-def read_acrp(source: str, text: str, period: Period) -> Scenario:
+def read_acrp(source: str, text: str, period: Period, reading: Reading) -> Scenario:
     """AMPL data in 100 n.m. and 100 kt, with `cap` in radians anticlockwise from east."""
     text = re.sub(r"#.*", "", text)
     params = {
@@ -60,10 +62,19 @@ def read_acrp(source: str, text: str, period: Period) -> Scenario:
         starts = param("radius") * unit(2 * np.pi * np.arange(count) / count)
     velocities = param("v0", count)[:, None] * unit(param("cap", count))
     rules = Rules("real", separation_nm=round(100 * float(param("d")[0]), 9))
-    return _straight(source, 100 * starts, 100 * velocities, rules, period)
+    starts, columns = 100 * starts, {"speed": "v0 (100 kt)", "track": "cap (rad)"}
+    columns["start"] = "x0 and y0 (100 n.m.)" if "x0" in params else "radius (100 n.m.)"
+    columns["altitude"] = "none"
+    if re.search(r"param\s+l0\b", text):
+        starts = np.column_stack([starts, param("l0", count)])
+        columns["altitude"] = "l0 (levels, 1,000 ft apart)"
+    reading.add(source, "acrp-lib", columns, count)
+    if unread := sorted(set(re.findall(r"param\s+(\w+)", text)) - set(_ACRP_PARAMS)):
+        reading.warn(f"{source}: not read: param {', '.join(unread)}")
+    return _straight(source, starts, 100 * velocities, rules, period, reading)
 
 
-def read_td(source: str, text: str, period: Period) -> Scenario:
+def read_td(source: str, text: str, period: Period, reading: Reading) -> Scenario:
     """Only (Vx,Vy) is read: in the generator's circle modes, V_polar points backwards."""
     blocks = []
     for name in ("p0", "(Vx,Vy)"):
@@ -80,21 +91,27 @@ def read_td(source: str, text: str, period: Period) -> Scenario:
         blocks.append(np.array(rows))
     if len(blocks[0]) != len(blocks[1]) or not len(blocks[0]):
         raise InputError(f"{source}: p0 has {len(blocks[0])} rows and (Vx,Vy) {len(blocks[1])}")
-    return _straight(source, blocks[0], blocks[1], Rules("real"), period)
+    columns = {"start": "p0 (n.m.)", "velocity": "(Vx,Vy) (kt)", "altitude": "none"}
+    reading.add(source, "TD generator", columns, len(blocks[0]))
+    return _straight(source, blocks[0], blocks[1], Rules("real"), period, reading)
 
 
-def _straight(source: str, starts: Floats, kt: Floats, rules: Rules, period: Period) -> Scenario:
+def _straight(
+    source: str, starts: Floats, kt: Floats, rules: Rules, period: Period, reading: Reading
+) -> Scenario:
+    """A start may have a level, which the aircraft keeps."""
     i, j = np.triu_indices(len(starts), 1)
-    gap, drift = starts[i] - starts[j], (kt[i] - kt[j]) / 3600
+    gap, drift = starts[i, :2] - starts[j, :2], (kt[i] - kt[j]) / 3600
     when_s = (-(gap * drift).sum(axis=1) / np.maximum((drift**2).sum(axis=1), 1e-12)).clip(min=0)
     near = np.hypot(*(gap + drift * when_s[:, None]).T) < 2 * rules.separation_nm
     last_s = when_s[near & (when_s < LONGEST_S)].max(initial=0)
     times = np.array([0, STEP_S * round(max(last_s + AFTER_S, SHORTEST_S) / STEP_S)])
+    kt = np.pad(kt, [(0, 0), (0, starts.shape[1] - 2)])
     flights = {
         f"p{p + 1}": Flight.through(times, start + np.outer(times, velocity / 3600))
         for p, (start, velocity) in enumerate(zip(starts, kt, strict=True))
     }
-    return Scenario(sample(source, flights, period), rules)
+    return Scenario(sample(source, flights, period, reading), rules, reading=reading)
 
 
 def _numbers(source: str, text: str, at: int, part: str) -> Floats:

@@ -1,76 +1,84 @@
-"""Latitude and longitude tracks, as the traffic library and OpenSky save them, or planned."""
+"""Latitude and longitude tracks, recorded or planned, become a plan on a plane."""
 
 from __future__ import annotations
 
-import warnings
-from collections import Counter
-from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import least_squares
 
-from harness.errors import InputError, InputWarning
-from harness.formats import table as columns
-from harness.formats import values
+from harness.errors import InputError, NothingFlies
+from harness.formats import recording, values
+from harness.formats.recording import Part
+from harness.formats.rows import ON_GROUND, place_of, require_one_route_each, title
 from harness.formats.sampling import Flight, Period, sample
-from harness.formats.smoothing import is_dense, smoothed
+from harness.formats.smoothing import GAP_S, smoothed
 from harness.formats.table import Table
 from harness.formats.text import MOST_AIRCRAFT, require_at_most
-from harness.formats.tracks_file import altitudes, refuse_repeats, times
-from harness.support.markdown import first_few
+from harness.support.markdown import counted, first_few
 from harness.traffic.projection import Origin
-from harness.traffic.tracks import Tracks
+from harness.traffic.reading import Reading
+from harness.traffic.tracks import STEP_S, Floats, Tracks
 
-STALE_S = 15  # OpenSky repeats a position for minutes after the last signal
-GAP_S = 300  # a silence this long, and five times the usual interval, ends a flight
-CONTEXT_S = 300  # of track beyond --from and --to, so that smoothing does not feel the cut
+CONTEXT_S = 300  # of track beyond --from and --to, so that cleaning does not feel the cut
+CLOSE_NM = 0.1  # a plan that is farther from a good row says so
 # The plane stretches distances across the radius by 0.13% at the first, 1.4% at the second.
 WIDE_NM, WIDEST_NM = 300, 1000
 
 
-def read_geographic(table: Table, period: Period) -> Tracks:
-    recorded = table.find(("icao24", "callsign", "flight_id")) is not None
-    rows = _rows(table, recorded)
-    start_s, end_s = period.limits(table.source, rows["t"].min(), rows["t"].max())
-    require_at_most(table.source, rows["name"].nunique(), 10 * MOST_AIRCRAFT, "aircraft")
-    parts = {
-        name: part[part["t"].between(start_s - CONTEXT_S, end_s + CONTEXT_S)]
-        if is_dense(part["t"].to_numpy())
-        else part
-        for name, part in _flights(rows, recorded)
-        if part["t"].iloc[0] <= end_s and part["t"].iloc[-1] >= start_s
-    }
-    if blind := [name for name, part in parts.items() if "z" in part and part["z"].isna().all()]:
-        text = f"{table.source}: left out, as without altitude: {first_few(blind)}"
-        warnings.warn(text, InputWarning, stacklevel=2)
-    parts = {name: part for name, part in parts.items() if name not in blind and len(part)}
+def read_geographic(
+    tables: list[Table], rows: pd.DataFrame, period: Period, reading: Reading, clean: bool
+) -> Tracks:
+    files = title(tables)
+    if len(rows):
+        require_at_most(files, rows["name"].nunique(), 10 * MOST_AIRCRAFT, "aircraft")
+        require_one_route_each(tables, rows[~rows["recorded"]])
+        rows = recording.without_repeats(rows, reading)
+    if len(rows) and not rows["name"].duplicated().any():
+        if "speed_kt" not in rows:
+            raise InputError(
+                f"{files}: each aircraft has only one position; for a snapshot, give --column "
+                "speed=NAME:kt (or :m/s) and --column track=NAME"
+            )
+        rows = recording.flown_on(rows, reading, clean)
+    if rows.empty:
+        raise _nothing_left(files, reading)
+    start_s, end_s = period.limits(files, rows["t"].min(), rows["t"].max())
+    parts = _within(_parts(tables, rows), start_s, end_s)
     if not parts:
-        raise InputError(f"{table.source}: no aircraft flies between --from and --to")
-    require_at_most(table.source, len(parts), MOST_AIRCRAFT, "aircraft")
-    origin = _centre(table, pd.concat(parts.values()))
-    flights = {}
-    for name, part in parts.items():
-        t = part["t"].to_numpy()
-        axes = list(origin.to_plane(part["latitude"].to_numpy(), part["longitude"].to_numpy()))
-        if "z" in part:
-            known = part.dropna(subset="z")
-            axes.append(np.interp(t, known["t"], known["z"]))
-        flights[name] = (smoothed if recorded else Flight.through)(t, np.column_stack(axes))
-    return sample(table.source, flights, Period(start_s, end_s), origin)
+        raise InputError(f"{files}: no aircraft flies between --from and --to")
+    parts = _with_altitudes(files, parts, reading)
+    if clean:
+        parts = recording.cleaned(parts, reading)
+    elif rows["recorded"].any():
+        reading.notes.append("not cleaned: each aircraft flies straight from row to row")
+    if not parts:
+        raise _nothing_left(files, reading)
+    require_at_most(files, len(parts), MOST_AIRCRAFT, "aircraft")
+    if gaps := sum(int((np.diff(part.t) > GAP_S).sum()) for part in parts if part.recorded):
+        reading.notes.append(f"flown straight: {counted(gaps, 'leg')} of over {GAP_S} s")
+
+    origin = _centre(tables, rows, parts, reading)
+    named = _named(parts)
+    points = {name: _on_plane(part, origin) for name, part in named.items()}
+    flights = {
+        name: (smoothed if clean and part.recorded else Flight.through)(part.t, points[name])
+        for name, part in named.items()
+    }
+    plan = sample(files, flights, Period(start_s, end_s), reading, origin)
+    _say_where_off(plan, named, points, reading)
+    return plan
 
 
 def origin_of(table: Table) -> Origin | None:
     """For a table with both kinds of position, such as a result's: the projection between them."""
-    found = [
-        table.find(names) for names in (["x_nm"], ["y_nm"], columns.LATITUDE, columns.LONGITUDE)
-    ]
-    if not all(found):
+    from scipy.optimize import least_squares
+
+    roles = ("x", "y", "latitude", "longitude")
+    if not all(map(table.has, roles)) or table.layout.columns["x"].unit != "nm":
         return None
     some = table.where(np.arange(len(table.frame)) % max(len(table.frame) // 20, 1) == 0)
-    x, y, latitude, longitude = (
-        values.numbers(some, str(column), optional=True) for column in found
-    )
+    x, y, latitude, longitude = (values.numbers(some, role, optional=True) for role in roles)
     if not (np.abs(latitude) < 89).all() or not np.isfinite(x + y + longitude).all():
         return None
 
@@ -81,82 +89,114 @@ def origin_of(table: Table) -> Origin | None:
     return Origin(*fit.x.round(6).tolist()) if np.abs(fit.fun).max() < 0.01 else None
 
 
-def _rows(table: Table, recorded: bool) -> pd.DataFrame:
-    """name, t, latitude, longitude, and perhaps z and label; in order of time."""
-    if "onground" in table.frame:
-        flags = table.frame["onground"].astype("str").str.strip().str.lower()
-        table = table.where(~flags.isin(("true", "1", "1.0", "yes", "wahr", "vrai")))
-        if table.frame.empty:
-            raise InputError(f"{table.source}: every aircraft in it is on the ground")
-    key = table.require(("aircraft", "flight_id", "icao24", *columns.NAME), "the aircraft")
-    seconds, dated = times(table)
-    rows = pd.DataFrame({"name": values.names(table, key), "t": seconds})
-    for axis, names, most in (
-        ("latitude", columns.LATITUDE, 90),
-        ("longitude", columns.LONGITUDE, 360),
-    ):
-        column = table.require(names, f"the {axis}")
-        rows[axis] = values.numbers(table, column, optional=recorded)
-        table.refuse(rows[axis].abs() > most, column, f"is not within {most} degrees")
-    if (altitude := altitudes(table, recorded)) is not None:
-        rows["z"] = altitude
-    if key == "icao24" and "callsign" in table.frame:
-        rows["label"] = values.names(table, "callsign", optional=True)
-    if dated and "lastposupdate" in table.frame:
-        measured = values.numbers(table, "lastposupdate", optional=True)
-        measured = measured / 1000.0 ** np.round(np.log10(np.abs(measured / seconds) + 1) / 3)  # ms
-        fresh = ~(seconds - measured > STALE_S)
-        rows = rows.assign(t=np.where(np.isnan(measured), seconds, measured))[fresh]
-    if len(lost := rows.index[rows["latitude"].isna() | rows["longitude"].isna()]):
-        text = f"{table.at(lost[0])}: no position; {len(lost):,} such rows are left out"
-        warnings.warn(text, InputWarning, stacklevel=2)
-    rows = rows.drop(lost)
-    if recorded:
-        rows = rows.sort_values([c for c in ("t", "z") if c in rows], kind="stable")
-        rows = rows.drop_duplicates(["name", "t", "latitude", "longitude"])
-    if rows.empty:
-        raise InputError(f"{table.source}: no row has a fresh position")
-    refuse_repeats(table, rows.sort_index())
-    return rows.sort_values(["t", "name"])
+def _nothing_left(files: str, reading: Reading) -> InputError:
+    reasons = "; ".join(f"{rows:,} {reason}" for reason, rows in reading.set_aside.items())
+    if {ON_GROUND, recording.TAXIING} & set(reading.set_aside):
+        return NothingFlies(f"{files}: no aircraft is in the air; set aside: {reasons}", reading)
+    return InputError(f"{files}: no row is left; set aside: {reasons}")
 
 
-def _flights(rows: pd.DataFrame, recorded: bool) -> Iterator[tuple[str, pd.DataFrame]]:
-    """An airframe flies several flights a day. A name that is taken gets #2, #3 and so on."""
-    parts = []
-    for key, own in rows.groupby("name"):
-        intervals = np.diff(own["t"].to_numpy())
-        usual = np.median(intervals) if len(intervals) else 0
-        breaks = np.flatnonzero(recorded & (intervals > max(GAP_S, 5 * usual))) + 1
-        for first, end in zip([0, *breaks], [*breaks, len(own)], strict=True):
-            part = own.iloc[first:end]
-            labels = Counter(filter(None, part["label"].tolist() if "label" in part else ()))
-            parts.append((labels.most_common(1)[0][0] if labels else str(key), part))
-    taken: set[str] = set()
-    for label, part in sorted(parts, key=lambda named: named[1]["t"].iloc[0]):
-        name, count = label, 1
-        while name in taken:
+def _parts(tables: list[Table], rows: pd.DataFrame) -> list[Part]:
+    """An airframe flies several flights a day, each under its callsign."""
+    t, degrees = rows["t"].to_numpy(), rows[["latitude", "longitude"]].to_numpy()
+    z = rows["z"].to_numpy() if "z" in rows else None
+    callsigns = rows["callsign"].to_numpy() if "callsign" in rows else np.full(len(rows), None)
+    recorded, files = rows["recorded"].to_numpy(), rows["file"].to_numpy()
+    everyone, parts = Part("", np.arange(len(rows)), t, degrees, z, True), []
+    for name, own in rows.groupby("name").indices.items():
+        whole = replace(everyone.only(np.asarray(own)), recorded=bool(recorded[own].all()))
+        source = tables[files[whole.rows[0]]].layout.source
+        may_end = whole.recorded and not source.whole_flights
+        for part in recording.between_silences(whole) if may_end else [whole]:
+            callsign = recording.commonest(callsigns[part.rows])
+            parts.append(replace(part, name=callsign or str(name)))
+    return parts
+
+
+def _within(parts: list[Part], start_s: float, end_s: float) -> list[Part]:
+    found = []
+    for part in parts:
+        if part.t[0] <= end_s and part.t[-1] >= start_s:
+            first, last = np.searchsorted(part.t, [start_s - CONTEXT_S, end_s + CONTEXT_S])
+            found.append(part.only(slice(max(first - 1, 0), last + 1)))
+    return found
+
+
+def _with_altitudes(files: str, parts: list[Part], reading: Reading) -> list[Part]:
+    seen, blind, missing = [], [], 0
+    for part in parts:
+        unknown = 0 if part.z is None else int(np.isnan(part.z).sum())
+        if unknown == len(part.t):
+            blind.append(part.name)
+            reading.count("of flights without altitude", unknown)
+        else:
+            seen.append(part)
+            missing += unknown
+    if blind:
+        reading.warn(f"{files}: left out, as without altitude: {first_few(blind)}")
+    if missing:
+        reading.notes.append(f"the altitude is interpolated in {counted(missing, 'row')}")
+    return seen
+
+
+def _named(parts: list[Part]) -> dict[str, Part]:
+    """A name that is taken gets #2, #3 and so on."""
+    named: dict[str, Part] = {}
+    for part in sorted(parts, key=lambda part: part.t[0]):
+        name, count = part.name, 1
+        while name in named:
             count += 1
-            name = f"{label}#{count}"
-        taken.add(name)
-        yield name, part
+            name = f"{part.name}#{count}"
+        named[name] = part
+    return named
 
 
-def _centre(table: Table, rows: pd.DataFrame) -> Origin:
+def _on_plane(part: Part, origin: Origin) -> Floats:
+    axes = list(origin.to_plane(*part.degrees.T))
+    if part.z is not None:
+        known = ~np.isnan(part.z)
+        axes.append(np.interp(part.t, part.t[known], part.z[known]))
+    return np.column_stack(axes)
+
+
+def _centre(tables: list[Table], rows: pd.DataFrame, parts: list[Part], reading: Reading) -> Origin:
     """The mean of the positions as vectors, which the date line does not upset."""
-    latitude, longitude = np.radians(rows[["latitude", "longitude"]].to_numpy().T)
-    equatorial = (np.cos(latitude) * np.exp(1j * longitude)).mean()
-    centre = np.arctan2(np.sin(latitude).mean(), abs(equatorial)), np.angle(equatorial)
+    degrees = np.concatenate([part.degrees for part in parts])
+    x, y, z = recording.in_space(degrees).mean(axis=0)
+    centre = np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)
     origin = Origin(*np.degrees(centre).round(2).tolist())
-    radius = np.hypot(*origin.to_plane(np.degrees(latitude), np.degrees(longitude)))
+    radius = np.hypot(*origin.to_plane(*degrees.T))
+    farthest = rows.iloc[np.concatenate([part.rows for part in parts])[radius.argmax()]]
     text = (
-        f"{table.at(rows.index[int(radius.argmax())])}: this position is {radius.max():,.0f} n.m. "
+        f"{place_of(tables, farthest)}: this position is {radius.max():,.0f} n.m. "
         "from the middle of the traffic"
     )
     if radius.max() > WIDEST_NM:
         raise InputError(
-            f"{text}, and one plane serves for {WIDEST_NM:,}; split the traffic by area"
+            f"{text}, and one plane serves for {WIDEST_NM:,}; split the traffic by area, "
+            "or keep a part with --from and --to"
         )
     if radius.max() > WIDE_NM:
-        stretch = 100 * (radius.max() / 3440) ** 2 / 6
-        warnings.warn(f"{text}, where the plane is {stretch:.1f}% off", InputWarning, stacklevel=2)
+        stretch = 100 * (radius.max() / recording.EARTH_NM) ** 2 / 6
+        reading.warn(f"{text}, where the plane is {stretch:.1f}% off")
     return origin
+
+
+def _say_where_off(
+    plan: Tracks, parts: dict[str, Part], points: dict[str, Floats], reading: Reading
+) -> None:
+    """Jitter parts a plan from its rows, and so does a turn too tight for straight steps."""
+    found = []
+    for p, name in enumerate(plan.names):
+        cells, t = plan.cells(p), parts[name].t
+        steps_s = plan.start_s + STEP_S * plan.step[cells].astype(float)
+        planned = Flight.through(steps_s, plan.points[cells, :2]).at(t)
+        off_nm = np.hypot(*(planned - points[name][:, :2]).T)
+        off_nm[(t < steps_s[0]) | (t > steps_s[-1])] = 0
+        if parts[name].recorded and off_nm.max() > CLOSE_NM:
+            found.append((round(float(off_nm.max()), 2), name, float(t[off_nm.argmax()])))
+    found.sort(reverse=True)
+    reading.off_plan = [{"aircraft": name, "t_s": t, "nm": nm} for nm, name, t in found]
+    if found:
+        cases = [f"{name} at {recording.utc(t)} ({nm:.2f} n.m.)" for nm, name, t in found]
+        reading.warn(f"the plan is over {CLOSE_NM} n.m. from a good row of {first_few(cases, 3)}")

@@ -4,50 +4,76 @@ from __future__ import annotations
 
 import os
 import re
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from harness.errors import InputError, require_number
-from harness.formats import benchmarks, table, toml_file
+from harness.formats import benchmarks, json_file, sources, table, toml_file
+from harness.formats.columns import require_roles
+from harness.formats.rows import by_aircraft_column, joined, rows_of
 from harness.formats.sampling import Moment, Period
-from harness.formats.text import read_text
+from harness.formats.text import decoded, read_bytes
 from harness.formats.tracks_file import read_tracks
 from harness.rules import rulebook_of
+from harness.support.markdown import first_few
+from harness.traffic.reading import Reading
 from harness.traffic.scenario import SETTINGS, Scenario, require_keys
 from harness.traffic.settings import Rules
 from harness.traffic.tracks import FT_PER_LEVEL
 
-_SELECTION = ("from", "to", "level")
+Traffic = str | os.PathLike[str] | pd.DataFrame
+_FILE_KEYS = ("traffic", "from", "to", "level", "columns", "clean")
+
+
+@dataclass(frozen=True)
+class _How:
+    """What the caller asks for. None leaves it to a scenario file."""
+
+    period: Period
+    level: str | float | None
+    encoding: str | None
+    columns: Mapping[str, str]
+    clean: bool | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Text:
+    """A file that is not a table: a scenario or a benchmark."""
+
+    path: Path
+    text: str
 
 
 def read(
-    source: str | os.PathLike[str] | pd.DataFrame,
+    source: Traffic | Sequence[Traffic],
     *,
     start: Moment = None,
     end: Moment = None,
     level: str | float | None = None,
     encoding: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    clean: bool | None = None,
     **settings: Any,
 ) -> Scenario:
-    """A scenario from a file or a frame.
+    """A scenario from a file or a frame, or from a list of them that make one traffic.
 
     `start` and `end` keep a part of the time, and `level` puts every aircraft on one flight
-    level. `encoding` is for a legacy code page. Other keywords are those of a scenario file,
-    and override it.
+    level. `encoding` is for a legacy code page. `columns` names the column of a role, such as
+    {"altitude": "alt:m"}, and `clean=False` flies a recording as it is. Other keywords are
+    those of a scenario file, and override it. The scenario's `reading` says what was read.
     """
-    period = Period(start, end)
-    if isinstance(source, pd.DataFrame):
-        scenario = _from_table(table.from_frame(source), period)
-    else:
-        path = Path(source)
-        text = read_text(path, encoding)
-        if _is_scenario(path, text):
-            return _read_scenario(path, text, period, level, encoding, settings)
-        scenario = _read_traffic(str(path), text, period)
-    return _on_level(scenario, level).replace(**settings)
+    require_roles(columns or {})
+    how, reading = _How(Period(start, end), level, encoding, columns or {}, clean), Reading()
+    if isinstance(source, str) or not isinstance(source, Sequence):
+        source = [source]
+    opened = _open_all(source, how, reading)
+    if isinstance(first := opened[0], _Text) and _is_scenario(first.path, first.text):
+        return _read_scenario(first.path, first.text, how, reading, settings)
+    return _on_level(_traffic(opened, how, reading), level).replace(**settings)
 
 
 def _is_scenario(path: Path, text: str) -> bool:
@@ -56,30 +82,16 @@ def _is_scenario(path: Path, text: str) -> bool:
 
 
 def _read_scenario(
-    path: Path,
-    text: str,
-    period: Period,
-    level: str | float | None,
-    encoding: str | None,
-    overrides: dict[str, Any],
+    path: Path, text: str, how: _How, reading: Reading, overrides: dict[str, Any]
 ) -> Scenario:
     contents = toml_file.parse(path, text)
     with toml_file.located(path, text):
-        require_keys(contents, ("traffic", *_SELECTION, *SETTINGS))
-        if not isinstance(contents.get("traffic"), str):
-            raise InputError(
-                'traffic must name the file of tracks: traffic = "tracks.csv"', key="traffic"
-            )
-        traffic = path.parent / contents.pop("traffic")
-        if not traffic.is_file():
-            raise InputError(f"traffic: there is no file {traffic}", key="traffic")
-    start, end, own_level = (contents.pop(key, None) for key in _SELECTION)
-    period = Period(
-        start if period.start is None else period.start, end if period.end is None else period.end
-    )
-    scenario = _read_traffic(str(traffic), read_text(traffic, encoding), period)
+        require_keys(contents, (*_FILE_KEYS, *SETTINGS))
+        traffic = _traffic_files(path, contents.pop("traffic", None))
+        how = _completed(how, {key: contents.pop(key) for key in _FILE_KEYS if key in contents})
+    scenario = _traffic(_open_all(traffic, how, reading), how, reading)
     with toml_file.located(path, text):
-        scenario = _on_level(scenario, own_level if level is None else level)
+        scenario = _on_level(scenario, how.level)
         if "rules" in overrides and "rules" not in contents:
             contents["rules"] = overrides["rules"]
         scenario = scenario.replace(**contents)
@@ -89,25 +101,120 @@ def _read_scenario(
     return scenario
 
 
-def _read_traffic(source: str, text: str, period: Period) -> Scenario:
-    if re.match(r"\s*(\{|\[\s*[\[{\]\d\"])", text):
-        return _from_table(table.from_json(source, text), period)
-    if benchmarks.is_acrp(text):
-        return benchmarks.read_acrp(source, text, period)
-    if benchmarks.is_td(text):
-        return benchmarks.read_td(source, text, period)
-    return _from_table(table.from_csv(source, text), period)
+def _traffic_files(path: Path, value: Any) -> list[Path]:
+    names = value if isinstance(value, list) and value else [value]
+    if not all(isinstance(name, str) for name in names):
+        raise InputError(
+            'traffic must name the file of tracks: traffic = "tracks.csv"', key="traffic"
+        )
+    files = [path.parent / name for name in names]
+    for file in files:
+        if not file.is_file():
+            raise InputError(f"traffic: there is no file {file}", key="traffic")
+    return files
 
 
-def _from_table(found: table.Table, period: Period) -> Scenario:
-    if not found.find([*table.LATITUDE, *table.LONGITUDE]):
-        return Scenario(read_tracks(found, period, None), Rules("paper"))
+def _completed(how: _How, own: dict[str, Any]) -> _How:
+    """A scenario file's own choices count where the caller has made none."""
+    require_roles(own.get("columns", {}))
+    if not isinstance(own.get("clean", True), bool):
+        raise InputError(f"clean must be true or false, not {own['clean']!r}", key="clean")
+
+    def either(asked: Any, key: str) -> Any:
+        return own.get(key) if asked is None else asked
+
+    return _How(
+        Period(either(how.period.start, "from"), either(how.period.end, "to")),
+        either(how.level, "level"),
+        how.encoding,
+        {**own.get("columns", {}), **how.columns},
+        either(how.clean, "clean"),
+    )
+
+
+def _open_all(traffic: Sequence[Traffic], how: _How, reading: Reading) -> list[table.Table | _Text]:
+    if not traffic:
+        raise InputError("there is nothing to read: the list of files is empty")
+    opened: list[table.Table | _Text] = []
+    empty = []
+    for n, one in enumerate(traffic, 1):
+        name = f"frame {n}" if len(traffic) > 1 else "the frame"
+        try:
+            if isinstance(one, pd.DataFrame):
+                opened.append(table.from_frame(name, one, how.columns))
+            else:
+                name = str(one)
+                reading.paths.append(Path(one).absolute())
+                opened.append(_open(Path(one), how))
+        except table.NoPositions:
+            empty.append(name)
+            if len(empty) == len(traffic):
+                raise
+            continue
+        if isinstance(opened[-1], _Text) and len(traffic) > 1:
+            raise InputError(f"{one}: a scenario or a benchmark cannot be joined to other files")
+    if empty:
+        reading.warn(f"there are no positions in {first_few(empty, 3)}")
+    return opened
+
+
+def _open(path: Path, how: _How) -> table.Table | _Text:
+    data = read_bytes(path)
+    if data.startswith(b"PAR1"):
+        return table.from_parquet(str(path), data, how.columns)
+    text = decoded(path, data, how.encoding)
+    if _is_scenario(path, text) or benchmarks.is_acrp(text) or benchmarks.is_td(text):
+        return _Text(path, text)
+    sources.refuse_if_known(str(path), text)
+    if json_file.is_json(text):
+        return json_file.from_json(str(path), text, how.columns)
+    return table.from_csv(str(path), text, how.columns)
+
+
+def _traffic(opened: list[table.Table | _Text], how: _How, reading: Reading) -> Scenario:
+    if isinstance(first := opened[0], _Text):
+        if _is_scenario(first.path, first.text):
+            raise InputError(f"{first.path}: a scenario cannot be the traffic of another")
+        if how.columns:
+            raise InputError(f"{first.path}: --column is for tables, and this is a benchmark")
+        benchmark = benchmarks.read_acrp if benchmarks.is_acrp(first.text) else benchmarks.read_td
+        return benchmark(str(first.path), first.text, how.period, reading)
+    return _from_tables([one for one in opened if isinstance(one, table.Table)], how, reading)
+
+
+def _from_tables(tables: list[table.Table], how: _How, reading: Reading) -> Scenario:
+    """Results have both kinds of position. Their planes differ, so they are joined in degrees."""
+    if len(tables) == 1:  # in files of one flight each, a type would look like a name
+        tables = [by_aircraft_column(tables[0])]
+    if how.clean:
+        tables = [_as_recording(one, reading) for one in tables]
+    in_degrees = [one.has("latitude") and one.has("longitude") for one in tables]
+    flat = [one for one in tables if one.has("x")]
+    on_globe = not flat or (len(tables) > 1 and all(in_degrees))
+    if not on_globe and len(flat) < len(tables):
+        raise InputError(
+            f"{tables[in_degrees.index(False)].file}: it has x and y, and other files latitude "
+            "and longitude; they cannot be one traffic"
+        )
+    rows = joined(tables, [rows_of(one, reading, on_globe) for one in tables], reading)
+    if not all(in_degrees):
+        return Scenario(read_tracks(tables, rows, how.period, reading), reading=reading)
     from harness.formats import geographic  # its libraries take as long to load as a solve
 
-    if not found.find(table.X):
-        return Scenario(geographic.read_geographic(found, period), Rules("real"))
-    origin = geographic.origin_of(found)
-    return Scenario(read_tracks(found, period, origin), Rules("real" if origin else "paper"))
+    if on_globe:
+        plan = geographic.read_geographic(tables, rows, how.period, reading, how.clean is not False)
+    else:
+        plan = read_tracks(tables, rows, how.period, reading, geographic.origin_of(tables[0]))
+    return Scenario(plan, Rules("real" if plan.origin else "paper"), reading=reading)
+
+
+def _as_recording(one: table.Table, reading: Reading) -> table.Table:
+    """To ask for cleaning is to say that the rows were measured."""
+    if one.layout.source is sources.TRACKS:
+        reading.warn(f"{one.file}: not cleaned, since only latitudes and longitudes are")
+    if one.layout.source is sources.GEOGRAPHIC:
+        return replace(one, layout=replace(one.layout, source=sources.RECORDING))
+    return one
 
 
 def _on_level(scenario: Scenario, level: str | float | None) -> Scenario:
@@ -119,6 +226,9 @@ def _on_level(scenario: Scenario, level: str | float | None) -> Scenario:
         raise InputError(f"level {level!r} is not a flight level, such as 350", key="level")
     number = float(match[1])
     require_number("level", number, 0, 100_000)
+    feet = number if number >= 1000 else 100 * number
+    if scenario.reading:
+        scenario.reading.notes.append(f"every aircraft is put at {feet:,.0f} ft")
     points = scenario.plan.points.copy()
-    points[:, 2] = (number if number >= 1000 else 100 * number) / FT_PER_LEVEL
+    points[:, 2] = feet / FT_PER_LEVEL
     return replace(scenario, plan=replace(scenario.plan, points=points, has_altitude=True))

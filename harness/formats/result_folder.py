@@ -7,13 +7,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
 
+import numpy as np
+
 from harness.errors import InputError, require_choice, require_number
 from harness.formats import table
+from harness.formats.rows import rows_of
 from harness.formats.sampling import Period
 from harness.formats.text import read_text
 from harness.formats.tracks_file import read_tracks
 from harness.result import FORMAT, PLAIN_FIELDS, Resolved, Result, Status
 from harness.traffic.projection import Origin
+from harness.traffic.reading import Reading
 from harness.traffic.scenario import Scenario
 from harness.traffic.tracks import Tracks
 from harness.verifier import Loss
@@ -37,19 +41,14 @@ def load(folder: Path) -> Result:
     plan, tracks = (_tracks(folder / name) for name in ("plan.csv", "trajectories.csv"))
     try:
         origin = Origin(**summary["origin"]) if summary["origin"] else None
-        require_choice("status", summary["status"], get_args(Status))
-        for name in (
-            "objective_nm",
-            "objective_value",
-            "closest_approach_nm",
-            "lower_bound",
-            "gap",
-            "runtime_s",
-        ):
-            if summary[name] is not None:
-                require_number(name, summary[name], 0, 1e15)
+        if origin:
+            require_number("the origin's latitude", origin.latitude, -90, 90)
+            require_number("the origin's longitude", origin.longitude, -720, 720)
+        _require_figures(summary)
         conflicts = tuple(_loss(entry, plan) for entry in summary["conflicts"])
-        scenario = Scenario(replace(plan, origin=origin)).replace(**summary["scenario"])
+        reading = Reading.from_dict(summary["reading"]) if summary.get("reading") else None
+        scenario = Scenario(replace(plan, origin=origin), reading=reading)
+        scenario = scenario.replace(**summary["scenario"])
         return Result(
             scenario,
             replace(tracks, origin=origin),
@@ -59,22 +58,60 @@ def load(folder: Path) -> Result:
         )
     except KeyError as error:
         raise InputError(f"{path}: the key {error} is missing") from None
-    except (TypeError, ValueError, IndexError) as error:
+    except (TypeError, ValueError, IndexError, AttributeError) as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def load_whole(folder: Path) -> Result:
+    """For drawing and exporting. `load` leaves it to the verifier to reject a mismatch."""
+    result = load(folder)
+    plan, tracks = result.scenario.plan, result.tracks
+    same_cells = np.array_equal([plan.aircraft, plan.step], [tracks.aircraft, tracks.step])
+    if not same_cells or (plan.names, plan.start_s) != (tracks.names, tracks.start_s):
+        raise InputError(
+            f"{folder}: the result is damaged: trajectories.csv and plan.csv do not have the "
+            "same aircraft at the same times"
+        )
+    return result
+
+
+def _require_figures(summary: dict[str, Any]) -> None:
+    require_choice("status", summary["status"], get_args(Status))
+    for name in ("objective_nm", "objective_value", "closest_approach_nm", "lower_bound", "gap"):
+        if summary[name] is not None:
+            require_number(name, summary[name], 0, 1e15)
+    if summary["objective_nm"] is not None:
+        require_number("objective_value", summary["objective_value"], 0, 1e15)
+    for name in ("runtime_s", "route_changes", "replans", "widenings", "solves"):
+        require_number(name, summary[name], 0, 1e15)
+    for name, value in (summary.get("resolved") or {}).items():
+        if value is not None or name not in ("lower_bound", "gap"):
+            require_number(f"resolved {name}", value, -1e-6, 1e15)
 
 
 def _loss(entry: dict[str, Any], plan: Tracks) -> Loss:
     first, second = entry["aircraft"]
-    numbers = {key: float(entry[key]) for key in ("start_s", "end_s", "closest_nm", "closest_at_s")}
-    return Loss(
-        (first, second), **numbers, is_weather=second not in plan.names, cause=entry.get("cause")
-    )
+    is_weather = second not in plan.names
+    if first not in plan.names or (is_weather and not str(second).startswith("weather ")):
+        raise InputError(
+            f"the conflict of {first!r} and {second!r} is not among plan.csv's aircraft"
+        )
+    numbers = {key: entry[key] for key in ("start_s", "end_s", "closest_at_s")}
+    for key, time_s in numbers.items():
+        require_number(key, time_s, plan.start_s - 1, plan.time_s(plan.step.max()) + 1)
+    numbers |= {key: entry[key] for key in ("closest_nm", "vertical_ft") if key in entry}
+    for key in numbers.keys() & {"closest_nm", "vertical_ft"}:
+        require_number(key, numbers[key], 0)
+    return Loss((first, second), **numbers, is_weather=is_weather, cause=entry.get("cause"))
 
 
 def _tracks(path: Path) -> Tracks:
     """Rows off the steps, or missing, are refused: resampling could hide a violation."""
-    found = table.from_csv(str(path), read_text(path))
-    tracks = read_tracks(found, Period())
+    found, unkept = table.from_csv(str(path), read_text(path), {}), Reading()
+    if not found.has("x"):
+        raise InputError(f"{path}, line 1: the column x_nm is missing")
+    rows = rows_of(found, unkept, on_globe=False).assign(file=0)
+    tracks = read_tracks([found], rows, Period(), unkept)
     if len(tracks.step) != len(found.frame):
         raise InputError(f"{path}: a result has one row for each aircraft and step; this has not")
     return tracks

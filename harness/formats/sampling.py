@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from harness.errors import InputError, InputWarning
+from harness.errors import InputError
 from harness.formats.text import MOST_AIRCRAFT, MOST_CELLS, MOST_DAYS, require_at_most
 from harness.formats.values import natural_order
 from harness.support.markdown import first_few
 from harness.traffic.projection import Origin
+from harness.traffic.reading import Reading
 from harness.traffic.tracks import STEP_S, Floats, Tracks
 
 DAY_S = 86_400
@@ -72,7 +72,11 @@ def _seconds(flag: str, moment: str | float, first_s: float) -> float:
 
 
 def sample(
-    source: str, flights: Mapping[str, Flight], period: Period, origin: Origin | None = None
+    source: str,
+    flights: Mapping[str, Flight],
+    period: Period,
+    reading: Reading,
+    origin: Origin | None = None,
 ) -> Tracks:
     """Aircraft are put in the order of their names, so that the order of rows never matters."""
     first_s = min(flight.first_s for flight in flights.values())
@@ -93,8 +97,7 @@ def sample(
         raise InputError(f"{source}: no aircraft flies for a whole step of {STEP_S} s")
     if brief:
         cause = f"not there for a whole step of {STEP_S} s"
-        text = f"{source}: left out, as {cause}: {first_few(brief)}"
-        warnings.warn(text, InputWarning, stacklevel=2)
+        reading.warn(f"{source}: left out, as {cause}: {first_few(brief)}")
     require_at_most(source, len(spans), MOST_AIRCRAFT, "aircraft")
     require_at_most(
         source, sum(map(len, spans.values())), MOST_CELLS, f"positions at steps of {STEP_S} s"

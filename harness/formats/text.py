@@ -27,13 +27,20 @@ _MARKS = {
 _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive or a workbook",
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"PAR1": "a Parquet file",
+    b"ARROW1": "a Feather file",
+    b"\x89HDF": "an HDF5 file",
+    b"\x80\x04\x95": "a Python pickle",
+    b"\x80\x05\x95": "a Python pickle",
+    b"SQLite format": "an SQLite database",
     b"%PDF": "a PDF",
 }
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
-    data = _read_bytes(path)
+    return decoded(path, read_bytes(path), encoding)
+
+
+def decoded(path: Path, data: bytes, encoding: str | None) -> str:
     for mark, kind in _NOT_TEXT.items():
         if data.startswith(mark):
             raise InputError(f"{path}: this is {kind}; save the table as CSV")
@@ -59,7 +66,7 @@ def require_at_most(source: object, count: float, most: int, what: str) -> None:
         )
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
     try:
         require_at_most(path, path.stat().st_size, MOST_BYTES, "bytes")
         with path.open("rb") as file:

@@ -13,6 +13,7 @@ from harness.report import page, sections, style
 from harness.result import Result
 from harness.study.folder import load_study
 from harness.support.files import write_files
+from harness.support.outputs import require_ours
 
 
 def figures(source: Result | str | os.PathLike[str]) -> dict[str, Figure]:
@@ -31,6 +32,7 @@ def write_report(folder: Path) -> Path:
         files[folder / "figures" / f"{picture.name}.svg"] = drawings[picture.name]
         files[folder / "figures" / f"{picture.name}.png"] = style.png(picture.figure)
     files[folder / "report.html"] = page.html(folder.resolve().name, parts, drawings)
+    require_ours(files)
     write_files(files)
     return folder / "report.html"
 
@@ -40,7 +42,7 @@ def _sections(source: Result | Path) -> list[sections.Section]:
         if isinstance(source, Result):
             return [sections.of_result(source)]
         if (source / "summary.json").exists():
-            return [sections.of_result(result_folder.load(source))]
+            return [sections.of_result(result_folder.load_whole(source))]
         if (source / "study.json").exists():
             return [sections.of_study(load_study(source))]
         if (source / "record.json").exists():

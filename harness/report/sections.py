@@ -132,5 +132,5 @@ def of_reproduction(path: Path) -> list[Section]:
     title = "All strategies, over many instances of the tight formulation"
     parts = [opening, tables, of_study(studies["claims"], "claims-", title)]
     if found.finished and (example := path / "runs" / "table1-30-C").exists():
-        parts.append(of_result(result_folder.load(example), "Table 1, row 30-C"))
+        parts.append(of_result(result_folder.load_whole(example), "Table 1, row 30-C"))
     return parts

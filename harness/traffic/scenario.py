@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from harness.errors import InputError, require_choice, require_number
+from harness.traffic.reading import Reading
 from harness.traffic.settings import ONLY_UNDER, Aircraft, Rules
 from harness.traffic.tracks import Floats, Tracks
-from harness.traffic.weather import Weather
+from harness.traffic.weather import Weather, on_plane
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,6 +34,7 @@ class Scenario:
     fuel_kg_h: float = 2400.0  # burnt at the planned speed
     aircraft: Mapping[str, Aircraft] = field(default_factory=dict)
     weather: Sequence[Weather] = ()
+    reading: Reading | None = field(default=None, repr=False)  # if it came from `read`
 
     def __post_init__(self) -> None:
         require_choice("objective", self.objective, OBJECTIVE_UNITS)
@@ -67,14 +69,14 @@ class Scenario:
             if not isinstance(settings["aircraft"], Mapping):
                 raise InputError("aircraft must be tables such as [aircraft.p1]", key="aircraft")
             settings["aircraft"] = {
-                name: _build(Aircraft, own, f"aircraft {name!r}", name)
+                name: _build(Aircraft, own, f"aircraft {name!r}", name, self.plan)
                 for name, own in settings["aircraft"].items()
             }
         if "weather" in settings:
             if not isinstance(settings["weather"], list | tuple):
                 raise InputError("weather must be a list of [[weather]] tables", key="weather")
             settings["weather"] = tuple(
-                _build(Weather, front, f"weather {n}", ("weather", n))
+                _build(Weather, front, f"weather {n}", ("weather", n), self.plan)
                 for n, front in enumerate(settings["weather"], 1)
             )
         return replace(self, rules=rules, **settings)
@@ -117,15 +119,15 @@ def _hint(word: object, known: Sequence[str]) -> str:
     return f"did you mean {close[0]!r}?" if close else f"choose from {listed}"
 
 
-def _build(kind: type, table: Any, what: str, key: Any) -> Any:
+def _build(kind: type, table: Any, what: str, key: Any, plan: Tracks) -> Any:
     if isinstance(table, kind):
         return table
     try:
         if not isinstance(table, Mapping):
             raise InputError(f"expected a table of settings, not {table!r}")
+        if kind is Weather:
+            table = on_plane(table, plan.origin)
         require_keys(table, [f.name for f in fields(kind)])
-        if kind is Weather and "polygon_nm" not in table:
-            raise InputError("polygon_nm is missing")
         return kind(**table)
     except InputError as error:
         raise InputError(f"{what}: {error}", key=error.key, section=key) from None

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from harness.errors import InputError
+from harness.traffic.projection import Origin
 from harness.traffic.tracks import NM_PER_STEP_PER_KT, Floats, Ints
 
 MOST_CORNERS = 64
+FARTHEST_NM = 1500  # from the middle of geographic traffic, which lies within 1,000
 
 
 @dataclass(frozen=True)
@@ -30,10 +33,10 @@ class Weather:
         edges = np.roll(corners, -1, axis=0) - corners
         turns = np.angle((np.roll(edges, -1, axis=0) @ [1, 1j]) / (edges @ [1, 1j]))
         if not 3 <= len(corners) <= MOST_CORNERS or np.abs(turns).max() > np.pi - 1e-9:
-            raise InputError(f"polygon_nm needs 3 to {MOST_CORNERS} corners that enclose an area")
+            raise InputError(f"the polygon needs 3 to {MOST_CORNERS} corners that enclose an area")
         if abs(np.abs(turns).sum() - 2 * np.pi) > 1e-6:
             raise InputError(
-                "polygon_nm is concave or crosses itself; split it into convex polygons that "
+                "the polygon is concave or crosses itself; split it into convex polygons that "
                 "overlap a little, each in a [[weather]] of its own"
             )
         anticlockwise = corners if turns.sum() > 0 else corners[::-1]
@@ -50,6 +53,27 @@ class Weather:
         dx, dy = (np.roll(corners, -1, axis=0) - corners).T
         normals = np.column_stack([dy, -dx, 0 * dx]) / np.hypot(dx, dy)[:, None]
         return normals, (normals[:, :2] * corners).sum(axis=1)
+
+
+def on_plane(settings: Mapping[str, Any], origin: Origin | None) -> dict[str, Any]:
+    """A [[weather]] table, with a polygon in degrees turned into one in n.m."""
+    settings = dict(settings)
+    if ("polygon_nm" in settings) == ("polygon_lat_lon" in settings):
+        raise InputError("give either polygon_nm, or polygon_lat_lon in degrees")
+    if "polygon_nm" in settings:
+        return settings
+    key = "polygon_lat_lon"
+    corners = _numbers(settings.pop(key))
+    if origin is None:
+        raise InputError(f"{key} needs tracks with latitudes; give polygon_nm", key=key)
+    if corners.ndim != 2 or corners.shape[1] != 2 or (np.abs(corners) > [90, 360]).any():
+        raise InputError(f"{key} must be a list of [latitude, longitude] corners", key=key)
+    corners_nm = np.column_stack(origin.to_plane(*corners.T))
+    if (nearest := np.hypot(*corners_nm.T).min()) > FARTHEST_NM:
+        raise InputError(
+            f"{key} is {nearest:,.0f} n.m. from the traffic; is the latitude first?", key=key
+        )
+    return settings | {"polygon_nm": corners_nm.tolist()}
 
 
 def _numbers(value: object) -> Floats:

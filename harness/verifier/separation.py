@@ -28,6 +28,7 @@ class Loss:
     closest_at_s: float
     is_weather: bool = False
     cause: str | None = None  # in a result: inseparable, deadlock or time_limit
+    vertical_ft: float | None = None  # between two aircraft, when they are closest
 
     def describe(self, tracks: Tracks) -> str:
         first, second = self.aircraft
@@ -36,7 +37,10 @@ class Loss:
         when += f" to {tracks.clock(round(self.end_s, 1))}"
         if self.is_weather:
             return f"{first} is inside {second} {when}"
-        return f"{first} and {second} {when}, down to {self.closest_nm:.2f} n.m."
+        text = f"{first} and {second} {when}, down to {self.closest_nm:.2f} n.m."
+        if tracks.has_altitude and self.vertical_ft is not None:
+            text += f" and {self.vertical_ft:,.0f} ft"
+        return text
 
     def as_dict(self, tracks: Tracks) -> dict[str, Any]:
         entry = {
@@ -48,6 +52,8 @@ class Loss:
             "closest_nm": round(self.closest_nm, 4),
             "closest_at_s": round(self.closest_at_s, 2),
         }
+        if self.vertical_ft is not None:
+            entry["vertical_ft"] = round(self.vertical_ft, 1)
         if tracks.origin:
             entry["start_utc"] = tracks.clock(self.start_s)
         return entry | ({"cause": self.cause} if self.cause else {})
@@ -83,12 +89,14 @@ def losses(scenario: Scenario, flown: Tracks) -> list[Loss]:
     else:
         distance = np.abs(passes.gap.real) + np.abs(passes.gap.imag)
         s = start = end = np.zeros(len(distance))
-    found = []
+    found, altitude, climb = [], flown.points[:, 2], flown.moves()[:, 2]
     for n in np.flatnonzero(distance < limit - TOLERANCE):
         i, j = passes.i[n], passes.j[n]
         pair = flown.names[flown.aircraft[i]], flown.names[flown.aircraft[j]]
         first, last, at = (flown.time_s(flown.step[i] + part[n]) for part in (start, end, s))
-        found.append(Loss(pair, first, last, float(distance[n]), at))
+        levels = altitude[i] - altitude[j] + s[n] * (climb[i] - climb[j])
+        feet = float(abs(levels) * FT_PER_LEVEL)
+        found.append(Loss(pair, first, last, float(distance[n]), at, vertical_ft=feet))
     return joined(found, within_s=1e-3 if real else STEP_S)
 
 

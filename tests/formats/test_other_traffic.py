@@ -56,6 +56,7 @@ def test_the_traffic_librarys_json(tmp_path, longitude):
     assert found["duration_s"] == pytest.approx(2 * 5 / (480 * 2**0.5) * 3600, abs=0.1)
 
 
+@pytest.mark.filterwarnings("ignore::harness.InputWarning")
 def test_jitter_and_frozen_positions_are_smoothed():
     frame = recorded(jitter_nm=0.08)
     frame.loc[20:22, ["latitude", "longitude"]] = frame.loc[19, ["latitude", "longitude"]].tolist()
@@ -83,7 +84,7 @@ def test_opensky_state_vectors(tmp_path, per_second):
     )
     parked = states.head(9).assign(icao24="abc123", callsign="PARKED", onground=True)
     pd.concat([states, stale, parked]).to_csv(tmp_path / "states.csv", index=False)
-    with pytest.warns(harness.InputWarning, match="line 7: no position; 1 such rows"):
+    with pytest.warns(harness.InputWarning, match="line 7: lat is missing; in all, 1 bad row"):
         found, expected = harness.read(tmp_path / "states.csv").plan, harness.read(frame).plan
     assert (found.names, found.start_s) == (expected.names, expected.start_s)
     columns = ["latitude", "longitude", "altitude_ft"]
@@ -117,8 +118,9 @@ def test_waypoints_are_flown_as_given():
     ("latitude", "message"),
     [(95.0, "row 3: latitude '95.0' is not within 90"), (0.0, "row 3: this position is 2,")],
 )
-def test_impossible_positions(latitude, message):
-    frame = recorded()
+def test_impossible_positions_in_typed_tracks(latitude, message):
+    frame = recorded().drop(columns="icao24")
+    frame = frame.rename(columns={"callsign": "aircraft", "altitude": "altitude_ft"})
     frame.loc[3, "latitude"] = latitude
     with pytest.raises(harness.InputError, match=message):
         harness.read(frame)
@@ -241,3 +243,12 @@ def test_the_swiss_sample(level, pairs):
         THEIRS / "adsb/switzerland.json.gz", start="11:30", end="11:50", level=level
     )
     assert len(harness.conflicts(traffic)) == pairs
+
+
+@needs_theirs
+@pytest.mark.filterwarnings("ignore::harness.InputWarning")
+def test_the_swiss_day_has_no_false_alarm_and_steady_speeds():
+    traffic = harness.read(THEIRS / "adsb/switzerland.json.gz")
+    assert len(traffic.plan.names) == 1244 and harness.conflicts(traffic).empty
+    same_flight = np.diff(traffic.plan.aircraft[traffic.plan.flies_on]) == 0
+    assert np.percentile(np.abs(np.diff(speeds_kt(traffic)))[same_flight], 99) < 5

@@ -245,7 +245,7 @@ def test_a_scenario_file_and_what_overrides_it(tmp_path):
             "min_speed_kt = 900",
             "aircraft 'NA': its minimum speed is above its maximum",
         ),
-        ("[10, 85],", "[10, 85], [2, 86],", "line 1[34]: weather 2: polygon_nm is concave"),
+        ("[10, 85],", "[10, 85], [2, 86],", "line 1[34]: weather 2: the polygon is concave"),
         ("format = 1", "format = 2", "line 1: format 2 is unknown"),
         ("tracks.csv", "gone.csv", "line 2: traffic: there is no file"),
         ("weight = 2", "weight 2", "not valid TOML.*line 9"),

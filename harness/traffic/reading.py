@@ -1,0 +1,69 @@
+"""What was read to make a scenario, and what was set aside: for the user, and for the summary."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from harness.errors import InputWarning
+from harness.support.markdown import counted, first_few
+
+
+@dataclass
+class Input:
+    """Files that were read in the same way."""
+
+    files: list[str]
+    format: str
+    columns: dict[str, str]  # for each role, the column and its unit
+    rows: int
+
+
+@dataclass
+class Reading:
+    """The readers fill it in as they go."""
+
+    inputs: list[Input] = field(default_factory=list)
+    set_aside: dict[str, int] = field(default_factory=dict)  # rows, by reason
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    off_plan: list[dict[str, Any]] = field(default_factory=list)  # each flight's worst good row
+    paths: list[Path] = field(default_factory=list)  # never to be overwritten; not stored
+
+    def add(self, file: str, format: str, columns: dict[str, str], rows: int) -> None:
+        for known in self.inputs:
+            if (known.format, known.columns) == (format, columns):
+                known.files.append(file)
+                known.rows += rows
+                return
+        self.inputs.append(Input([file], format, columns, rows))
+
+    def count(self, reason: str, rows: Any) -> None:
+        if rows:
+            self.set_aside[reason] = self.set_aside.get(reason, 0) + int(rows)
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(text)
+        warnings.warn(text, InputWarning, stacklevel=2)
+
+    def __str__(self) -> str:
+        """Without the warnings, which were given as they arose."""
+        lines = []
+        for one in self.inputs:
+            lines.append(
+                f"read {first_few(one.files, 3)}: {one.format}, {counted(one.rows, 'row')}"
+            )
+            lines.append("  " + ", ".join(f"{role}: {name}" for role, name in one.columns.items()))
+        if self.set_aside:
+            reasons = (f"{rows:,} {reason}" for reason, rows in self.set_aside.items())
+            lines.append(f"  set aside: {'; '.join(reasons)}")
+        return "\n".join(lines + [f"  {note}" for note in self.notes])
+
+    def as_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in asdict(self).items() if key != "paths"}
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> Reading:
+        return cls(**{**stored, "inputs": [Input(**one) for one in stored["inputs"]]})
