@@ -90,11 +90,12 @@ class Problem:
     def moves_of(self, cells: Ints) -> Ints:
         """The moves whose limits involve these cells; each is named by the cell that it leaves."""
         flies_on = self.plan.flies_on
-        moves = np.union1d(cells - 1, cells)
-        moves = moves[flies_on[moves]]
+        involved = np.zeros(len(flies_on), dtype=bool)
+        involved[cells] = involved[cells - 1] = True
+        involved &= flies_on
         if self.rulebook.limits_turns:
-            moves = np.union1d(moves, moves[flies_on[moves + 1]] + 1)
-        return moves
+            involved |= np.roll(involved, 1) & flies_on
+        return np.flatnonzero(involved)
 
     @cached_property
     def moves(self) -> Ints:

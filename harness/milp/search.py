@@ -16,7 +16,6 @@ import numpy as np
 
 from harness.engines.session import Session
 from harness.milp import parts
-from harness.milp.first_answer import is_a_crowd
 from harness.milp.heuristics import settled
 from harness.milp.incumbent import Incumbent
 from harness.milp.printed import solve_printed
@@ -27,7 +26,6 @@ from harness.milp.two_sided import solve_two_sided
 
 FIRST_NODES = 300
 GROWTH = 8  # each pass allows this many times the nodes of the last
-MANY_CONFLICTS = 150  # with more, the proof's first pass takes seconds, and an answer comes first
 WORTH_IMPROVING = 0.02  # the gap above which time goes to better answers as well as the proof
 IMPROVING = 4  # times as long as the last pass of the proof took, at most
 WEAK = 0.7  # of the best answer's cost: a bound below it is worth the time of the parts
@@ -76,7 +74,9 @@ class _Search:
 
     def passes_for_many(self) -> Iterator[Effort]:
         """Small pieces first. Knots wait until there is an answer to fall back on."""
-        self._sketch_large_traffic()
+        if (sketched := sketch(self.problem, self.session)) is not None:
+            self.best.points = sketched
+            self.session.report(self.best.cost, 0.0)
         yield Effort(FIRST_NODES, knots=False)
         if self.relaxation.waiting(Effort(FIRST_NODES, knots=False)):
             yield Effort(FIRST_NODES)
@@ -96,15 +96,6 @@ class _Search:
         share = 1.0 if self.impatient_at == np.inf else TIME_SHARE
         while True:  # here the solvers' own cuts do better than more of our nodes
             yield Effort(ALL_NODES, persist=persist, time_share=share)
-
-    def _sketch_large_traffic(self) -> None:
-        problem = self.problem
-        if problem.objective.is_deviation:
-            planned = problem.conflicts(problem.base)
-            if len(planned) > MANY_CONFLICTS and not is_a_crowd(planned):
-                self.best.points = sketch(problem, self.session)
-        if self.best.points is not None:
-            self.session.report(self.best.cost, 0.0)
 
     def _proven(self) -> Outcome | None:
         relaxation, best = self.relaxation, self.best

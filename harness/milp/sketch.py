@@ -8,11 +8,13 @@ import numpy as np
 
 from harness.engines.session import Session
 from harness.milp.descent import Descent
+from harness.milp.first_answer import is_a_crowd
 from harness.milp.heuristics import repair
 from harness.milp.problem import Guide, Problem
 from harness.milp.relaxation import Effort, Relaxation
 from harness.traffic.tracks import Floats
 
+MANY_CELLS, MANY_CONFLICTS = 5000, 150  # with fewer, the proof's first pass is about as quick
 ROUNDS = 2  # the few conflicts left after these are hard ones, and need the model's binaries
 WIDENINGS = (15, 60, 60, 60, 0)  # steps
 
@@ -24,7 +26,12 @@ class _Sketch(Descent):
 
 
 def sketch(problem: Problem, session: Session) -> Floats | None:
+    """None if it fails, or if the traffic is not of the kind."""
+    if problem.free.sum() < MANY_CELLS or not problem.objective.is_deviation:
+        return None
     descent = _Sketch(replace(problem, guide=Guide()), session, problem.base)
+    if len(descent.conflicts) < MANY_CONFLICTS or is_a_crowd(descent.conflicts):
+        return None
     descent.part(rounds=ROUNDS)
     hard = np.isin(problem.plan.aircraft, [p for c in descent.conflicts for p in c.aircraft])
     exact = Relaxation(replace(problem, current=descent.points, free=problem.free & hard), session)

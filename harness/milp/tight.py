@@ -47,13 +47,14 @@ def tight_tables(
 def _min_speed(tables: Tables, problem: Problem, moves: Ints, faces: Mask) -> None:
     rulebook = problem.rulebook
     chord = rulebook.chords(moves)
-    tables["CHORDS"] = rows(problem.plan, moves, chord[:, 0], chord[:, 1])
-
     choices = faces & (faces.sum(axis=1) > 1)[:, None]
     if problem.guide and problem.guide.passing == "current":
         kept = ~np.isin(problem.plan.aircraft[moves], aircraft_among(*problem.guide.loose))
         flown = (problem.current[moves + 1] - problem.current[moves]) @ DIAMOND.T
-        choices[kept] &= _best(flown, faces)[kept]
+        kept &= choices.any(axis=1)
+        chord[kept] = DIAMOND[_best(flown, faces)[kept].argmax(axis=1), :2]  # that quadrant's row
+        choices[kept] = False
+    tables["CHORDS"] = rows(problem.plan, moves, chord[:, 0], chord[:, 1])
     move, quadrant = np.nonzero(choices)
     slowest = rulebook.advance(moves, DIAMOND)[0][move, quadrant]
     slowest = np.minimum(slowest, rulebook.vmin[moves[move]])
