@@ -188,6 +188,26 @@ subject to real_turn {(p,t) in TURNS}:
         * (aheadx[p,u] * (y[p,u+1] - y[p,u]) - aheady[p,u] * (x[p,u+1] - x[p,u]))
     <= swerve[p,t];
 
+# Passing, for a bound on one pair. At some step it is a whole separation to one side of its
+# relative track; or it has passed by the first step, or has not by the last.
+
+set PASSINGS dimen 4;             # (p,q,t,k), with k as in NORMALS
+set PASSERS := setof {(p,q,t,k) in PASSINGS} (p,q);
+
+param pass_shortfall {PASSINGS};
+param pass_lowest {PASSINGS};
+
+var passes {PASSINGS} binary;
+
+subject to pass_somehow {(p,q) in PASSERS}:
+    sum {(r,s,t,k) in PASSINGS: r = p and s = q} passes[r,s,t,k] = 1;
+
+subject to pass_aside {(p,q,t,k) in PASSINGS}:
+    sum {r in {p, q}: (r,t) in CELLS} (if r = p then 1 else -1)
+        * (nx[p,q,k] * (x[r,t] - trajx[r,t]) + ny[p,q,k] * (y[r,t] - trajy[r,t]))
+    >= pass_lowest[p,q,t,k]
+        + round(pass_shortfall[p,q,t,k] - pass_lowest[p,q,t,k], 9) * passes[p,q,t,k];
+
 # Level changes. Altitude is an offset from the plan, in levels of 1,000 ft, and a pair's
 # zone gains a top and a bottom.
 

@@ -10,12 +10,14 @@ import time
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
 from harness.engines.session import Session
+from harness.milp.passing import WINDOWS, Window, passing_bound
 from harness.milp.problem import Problem
 from harness.milp.relaxation import Effort, Relaxation
 from harness.rules import Conflict, Party
@@ -58,14 +60,33 @@ class Parts:
         self._pack()
         return [group for group, ok in zip(groups, done, strict=True) if not ok]
 
+    def add_passings(self, conflicts: list[Conflict], until: float) -> dict[Group, float]:
+        """The longest conflicts first. Returns the bound on each pair that got one."""
+
+        def bound_of(window: Window, conflict: Conflict) -> float:
+            if self.session.expired or time.monotonic() > until:
+                return 0.0
+            alone = self.problem.alone(*conflict.pair)
+            cells, bound = passing_bound(alone, self.session, conflict, window)
+            self._keep(tuple(cells.tolist()), bound)
+            return bound
+
+        conflicts = sorted(conflicts, key=lambda c: c.first - c.last)
+        bounds, _ = (self.session.map(partial(bound_of, window), conflicts) for window in WINDOWS)
+        self._pack()
+        return {c.pair: bound for c, bound in zip(conflicts, bounds, strict=True) if bound}
+
     def add(self, relaxation: Relaxation) -> None:
         self._note(relaxation)
         self._pack()
 
     def _note(self, relaxation: Relaxation) -> None:
         for cells, bound in relaxation.piece_bounds():
-            if bound > self._found.get(cells, 0.0):
-                self._found[cells] = bound
+            self._keep(cells, bound)
+
+    def _keep(self, cells: tuple[int, ...], bound: float) -> None:
+        if bound > self._found.get(cells, 0.0):
+            self._found[cells] = bound
 
     def _pack(self) -> None:
         from scipy.optimize import linprog  # slow to load, and seldom needed

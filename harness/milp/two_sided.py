@@ -9,6 +9,7 @@ from __future__ import annotations
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -60,11 +61,12 @@ class _Search:
         if self._is_over():
             return
         self._take(Descent(problem, session, self.points).polish(), self._after(0.3))
-        if is_a_crowd(self.planned):
-            self._descend_from(Descent(problem, session, problem.base, usual="left"))
         proof: Iterator[bool] = iter(())
         if problem.is_whole and problem.objective.is_deviation:
-            proof = self._proof()
+            proof = self._proof(self.parts.add_passings(self.planned, self._after(0.4)))
+            session.report(self.cost, self.parts.bound)
+        if is_a_crowd(self.planned):
+            self._descend_from(Descent(problem, session, problem.base, usual="left"))
         while not self._is_over():
             is_proving = next(proof, False)
             if self._is_over():
@@ -75,12 +77,14 @@ class _Search:
             if self.improver.is_exhausted and not is_proving:
                 return
 
-    def _proof(self) -> Iterator[bool]:
+    def _proof(self, quick: dict[parts.Group, float]) -> Iterator[bool]:
         """Pairs, then triples, then all together and ever more precisely."""
         problem = self.problem
-        for rounds in (1, 3, 12):  # a rough bound on every pair first
+        for rounds in (1, 3, 12):  # a rough bound first, on the pairs that have no quick one
             effort = Effort(NODES, rounds=rounds, precision=PRECISIONS[0], gap=0.01)
-            self.parts.refine(parts.pairs(self._open_conflicts()), effort, self._after(0.5))
+            pairs = sorted(parts.pairs(self._open_conflicts()), key=lambda g: -quick.get(g, 0))
+            pairs = [pair for pair in pairs if rounds == 12 or pair not in quick]
+            self.parts.refine(pairs, effort, self._after(0.5))
             self.session.report(self.cost, self.parts.bound)
             if rounds > 1:
                 yield True
@@ -107,7 +111,7 @@ class _Search:
 
     def _descend_from(self, descent: Descent) -> None:
         if descent.part(ceiling=2 * self.cost):
-            self._take([descent.points.copy(), *descent.polish()][-1:])
+            self._take(chain([descent.points.copy()], descent.polish()), self._after(0.5))
 
     def _take(self, answers: Iterable[Floats], until: float = np.inf) -> None:
         for points in answers:

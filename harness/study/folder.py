@@ -29,7 +29,7 @@ _NEEDED = (
 _COUNTS = (
     "route_changes", "replans", "unproven_replans", "widenings", "solves", "conflicts_left",
     "spread", "spread_beyond_partners", "spread_with_ties", "moved_1_nm", "moved_2_nm",
-    "stretches",
+    "stretches", "changes", "off_route",
 )  # fmt: skip
 
 

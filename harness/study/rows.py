@@ -20,7 +20,7 @@ Row = dict[str, Any]
 
 MEASURES = (
     "status", "objective_nm", "lower_bound_nm", "objective_value", "lower_bound", "route_changes",
-    "changes", "replans", "unproven_replans", "widenings", "closest_approach_nm", "runtime_s",
+    "replans", "unproven_replans", "widenings", "closest_approach_nm", "runtime_s",
     "slowest_replan_s", "solves", "rules", "objective", "engine", "solver", "formulation",
 )  # fmt: skip
 
@@ -43,6 +43,7 @@ def row_of(task: Task, result: Result) -> Row:
         **{name: summary[name] for name in MEASURES},
         "proven_gap": result.gap,  # `gap` is the option
         "conflicts_left": len(result.conflicts),
+        "changes": summary["changes"],
         "off_route": len(summary["off_route"]),
         **_other_counts(result),
     }

@@ -1,5 +1,6 @@
 """Known optima, on every engine and solver that is present."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -144,3 +145,11 @@ def test_a_loose_gap_is_not_called_the_cheapest():
     loose, exact = (harness.solve(reference("box30-0"), gap=gap) for gap in (0.2, 1e-6))
     assert loose.facts()["status"].endswith("proven to within the gap")
     assert exact.facts()["status"].endswith("proven the cheapest")
+
+
+def test_large_traffic_has_an_answer_before_any_bound(monkeypatch):
+    monkeypatch.setattr("harness.milp.sketch.MANY_CONFLICTS", 20)
+    shown = []
+    result = harness.solve(reference("field100"), progress=shown.append)
+    first = re.fullmatch(r"best answer (\S+), bound 0.00", shown[0])
+    assert float(first[1]) > result.objective_nm == pytest.approx(optimum("field100"), abs=1e-3)

@@ -116,6 +116,27 @@ def test_a_knot_is_bounded_by_its_parts():
     assert 0 < by_pairs < found.bound == pytest.approx(2 * 16.6777, rel=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("degrees", "steps_after", "climb", "share"),
+    [(180, 20, 0, 0.6), (90, 20, 0, 0.6), (35, 30, 0, 0.6), (60, 0, 0, 0.3), (90, 20, 0.3, 0)],
+)
+def test_having_to_pass_bounds_a_pair(degrees, steps_after, climb, share):
+    """Also one that need never pass, since its plans end; but not one that may pass above."""
+    move = np.array([2 * np.cos(np.radians(degrees)), 2 * np.sin(np.radians(degrees)), climb])
+    steps = 35 + steps_after
+    routes = {
+        "a": np.outer(np.arange(steps + 1) - 35, [2, 0, 0]),
+        "b": np.outer(np.arange(steps + 1) - 35, move) + np.array([0, 1, 0]),
+    }
+    problem, session = Problem.whole(scenario(routes, rules="real")), Session(Options())
+    found, costs = parts.Parts(problem.generous, session), []
+    found.add_passings(problem.conflicts(problem.base), np.inf)
+    for way in ("left", "right", "behind"):
+        descent = Descent(problem, session, problem.base, usual=way)
+        costs += map(problem.cost, descent.polish(4)) if descent.part() else []
+    assert share * min(costs) <= found.bound <= (min(costs) if share else 0)
+
+
 @pytest.mark.parametrize("rules", ["paper", "real"])
 def test_what_was_resolved_has_its_figures(tmp_path, rules):
     routes = {"a": line((-20, 0), (2, 0), 20), "b": line((20, 2), (-2, 0), 20)}
