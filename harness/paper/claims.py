@@ -123,30 +123,36 @@ def is_capped(runs: pd.DataFrame) -> pd.Series:
     return (runs["status"] == "time_limit") | (runs["runtime_s"] >= 0.99 * limit_s)
 
 
-def _ranges(runs: pd.DataFrame, measure: str) -> pd.DataFrame:
-    """The least and the most that each run's measure would be, had it been left to finish."""
-    least = most = runs[measure].astype(float)
+def _ranges(runs: pd.DataFrame, measure: str) -> dict[tuple[int, int], tuple[float, float]]:
+    """By instance: the least and the most that the measure would be, had the run finished."""
+    least = most = runs[measure].to_numpy(float, na_value=np.nan)
+    capped, is_solved = is_capped(runs).to_numpy(), solved(runs).to_numpy()
     if measure == "runtime_s":
-        most = most.mask(is_capped(runs), np.inf)
+        most = np.where(capped, np.inf, most)
     elif measure == "objective_value":
-        least = least.mask(is_capped(runs), runs.get("lower_bound", np.nan)).fillna(0.0)
-        least = least.where(solved(runs) | is_capped(runs), np.inf)  # a deadlock
-        most = most.fillna(np.inf)
+        least = np.nan_to_num(np.where(capped, runs.get("lower_bound", np.nan), least))
+        least = np.where(is_solved | capped, least, np.inf)  # a deadlock
+        most = np.where(np.isnan(most), np.inf, most)
     else:
-        least = most = least.where(solved(runs) & ~is_capped(runs))
-    ranges = runs[INSTANCE].assign(least=least, most=most)
-    return ranges[runs["status"] != "failed"].set_index(INSTANCE)
+        least = most = np.where(is_solved & ~capped, least, np.nan)
+    rows = zip(runs["aircraft"], runs["seed"], runs["status"], least, most, strict=True)
+    return {
+        (aircraft, seed): (low, high)
+        for aircraft, seed, status, low, high in rows
+        if status != "failed" and not np.isnan(low)
+    }
 
 
 def pairs(runs: pd.DataFrame, claim: Claim) -> Floats:
     """[instance, (top, bottom), (least, most)], over the instances that have a conflict."""
     runs = runs[runs["conflicting_pairs"] > 0]
     top = _ranges(as_in_paper(runs, claim.top), claim.measure)
-    bottom = top.assign(least=STEP_S, most=STEP_S)
+    bottom = dict.fromkeys(top, (float(STEP_S), float(STEP_S)))
     if claim.bottom:
         bottom = _ranges(as_in_paper(runs, claim.bottom), claim.measure)
-    bottom = bottom[np.isfinite(bottom["least"])]  # nobody can resolve the others
-    return pd.concat([top, bottom], axis=1).dropna().to_numpy(dtype=float).reshape(-1, 2, 2)
+    # Nobody can resolve those on which even the bottom's least is infinite.
+    both = [(top[key], bottom[key]) for key in top if key in bottom and bottom[key][0] < np.inf]
+    return np.array(both, dtype=float).reshape(-1, 2, 2)
 
 
 def statistic(claim: Claim, paired: Floats) -> Floats:

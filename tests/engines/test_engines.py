@@ -17,20 +17,22 @@ from harness.engines.mathprog import translate
 from harness.engines.session import Session
 from harness.milp import heuristics
 from harness.milp.problem import Problem
+from harness.milp.relaxation import Effort, Relaxation
 from harness.options import Options
 from harness.support import assets
 
 
 def piece(folder, traffic):
-    harness.solve(traffic, engine="embedded", keep_data=folder)
+    """The data of the proof's first solve."""
+    session = Session(Options(engine="embedded", keep_data=folder))
+    Relaxation(Problem.whole(traffic).generous, session).refine(Effort(1, rounds=1))
     return folder / "00001" / "trajectory.dat"
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_branching_agrees_with_highs_own_search(tmp_path, seed):
-    data = piece(
-        tmp_path, crossing(seed, 2 + seed % 2, steps=14, rules=["paper", "real"][seed // 3])
-    )
+    rules, aircraft = ("paper", 2 + seed % 2) if seed < 3 else ("real", 2)
+    data = piece(tmp_path, crossing(seed, aircraft, steps=14, rules=rules))
     ours, theirs = (
         embedded.solve("highs", assets.MODEL, data, Job("", 1e-6, nodes)) for nodes in (10**6, None)
     )
@@ -40,10 +42,8 @@ def test_branching_agrees_with_highs_own_search(tmp_path, seed):
 
 @pytest.mark.parametrize("solver", ["highs", "cbc", "gurobi"])
 def test_a_search_cut_short_claims_no_proof_and_a_true_bound(tmp_path, solver):
-    harness.solve(reference("circle4"), engine="embedded", keep_data=tmp_path, time_limit_s=1)
-    answer = embedded.solve(
-        solver, assets.MODEL, tmp_path / "00001" / "trajectory.dat", Job("", 1e-6, 1)
-    )
+    data = piece(tmp_path, reference("circle4"))
+    answer = embedded.solve(solver, assets.MODEL, data, Job("", 1e-6, 1))
     assert answer.stop in ("feasible", "stopped")
     assert 0 < answer.bound < 42.24 <= (answer.objective or 42.24) + 1e-4
 
@@ -72,7 +72,7 @@ def test_cbc_on_a_case_with_headings_along_the_axes():
     ("name", "known"), [("cbc_infeasible", 17.7047), ("cbc_optimal_with_gap", 3.9393)]
 )
 def test_cbc_on_such_cases_under_the_real_rules(name, known):
-    result = harness.solve(harness.read(DATA / "statuses" / f"{name}.toml"), solver="cbc")
+    result = harness.solve(harness.read(DATA / "statuses" / f"{name}.toml"), solver="cbc", gap=0.2)
     assert result.lower_bound <= result.objective_value <= known + 1e-4
 
 

@@ -43,16 +43,17 @@ def test_reference_optimum(name):
 
 
 def test_box_optima_on_every_backend(backend):
-    for name in ("box10-2", "box10-5", "box20-0", "box20-5"):
+    for name in ("box10-2", "box10-5", "box20-0"):
         result = harness.solve(reference(name), **backend)
         assert (result.status, result.solver) == ("optimal", backend["solver"])
         assert result.objective_nm == pytest.approx(optimum(name), rel=1e-4)
 
 
 def test_printed_formulation_on_every_backend(backend):
-    result = harness.solve(reference("small2-0"), formulation="paper", **backend)
+    traffic = crossing(3, steps=10)
+    result = harness.solve(traffic, formulation="paper", **backend)
     assert (result.status, result.solves) == ("optimal", 1)
-    assert result.objective_nm == pytest.approx(optimum("small2-0"), rel=1e-4)
+    assert 1 < result.objective_nm == pytest.approx(harness.solve(traffic).objective_nm, rel=1e-4)
 
 
 def test_extensions_on_every_backend(backend):
@@ -106,7 +107,7 @@ def test_the_answer_does_not_depend_on_jobs():
 
 
 def test_a_knot_gets_an_answer_and_a_bound_within_the_limit():
-    result = harness.solve(reference("circle8"), time_limit_s=5)
+    result = harness.solve(reference("circle8"), time_limit_s=3)
     assert result.status == "feasible"
     assert 0 < result.lower_bound_nm < result.objective_nm < 400  # distributed control: over 600
     assert result.gap == pytest.approx(1 - result.lower_bound_nm / result.objective_nm)

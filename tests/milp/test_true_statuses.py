@@ -118,7 +118,7 @@ def test_a_knot_is_bounded_by_its_parts():
 
 @pytest.mark.parametrize(
     ("degrees", "steps_after", "climb", "share"),
-    [(180, 20, 0, 0.6), (90, 20, 0, 0.6), (35, 30, 0, 0.6), (60, 0, 0, 0.3), (90, 20, 0.3, 0)],
+    [(180, 20, 0, 0.6), (90, 20, 0, 0.6), (35, 30, 0, 0.6), (60, 0, 0, 0.01), (90, 20, 0.3, 0)],
 )
 def test_having_to_pass_bounds_a_pair(degrees, steps_after, climb, share):
     """Also one that need never pass, since its plans end; but not one that may pass above."""

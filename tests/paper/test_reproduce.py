@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -120,22 +121,26 @@ def test_the_wheel_reproduces_the_paper_outside_the_checkout(minsep, tmp_path):
         **elsewhere,
     )
     assert Path(where.strip()) == (tmp_path / "site" / "harness" / "data").resolve()
-    # One row of Table 2 needs a long proof, which .ci/run sees to.
-    table2 = Path(where.strip(), "experiments", "table2.toml")
-    table2.write_text(table2.read_text().replace("instances = 3", "instances = 1"))
+    # The rows of 30 aircraft take long, and .ci/run sees to them.
+    for name in ("table1", "table2"):
+        path = Path(where.strip(), "experiments", f"{name}.toml")
+        text = re.sub(r"(?m)^((aircraft|min_conflicts) = .*), \d+\]", r"\1]", path.read_text())
+        path.write_text(text)
     subprocess.run(
         command("reproduce", "--engine", "embedded"), check=True, capture_output=True, **elsewhere
     )
 
     results = tmp_path / "results"
-    assert "differ" not in minsep("diff", results, RESULTS).out.partition("Table 2")[0]
-    for name in ("table1.csv", "time_window.csv"):
-        ours, theirs = (pd.read_csv(f / name) for f in (results, results / "published"))
-        assert list(ours) == list(theirs) and ours.iloc[:, 0].equals(theirs.iloc[:, 0])
+    for name in ("table1.csv", "table2.csv", "time_window.csv"):
+        ours, kept, theirs = (
+            pd.read_csv(f / name) for f in (results, RESULTS, results / "published")
+        )
+        assert list(ours) == list(theirs) and ours.iloc[:, 0].equals(theirs.iloc[: len(ours), 0])
+        assert ours.iloc[:, :-1].equals(kept.iloc[: len(ours), :-1])  # all but the runtimes
     found = folder.load(results)
     assert (found.runs.loc[found.runs["strategy"] == "centralized", "status"] == "optimal").all()
     assert not found.rows["unproven_replans"].any()
-    assert [harness.verify(path).ok for path in (results / "runs").iterdir()] == [True] * 10
+    assert [harness.verify(path).ok for path in (results / "runs").iterdir()] == [True] * 9
     assert len(list((results / "instances").iterdir())) == len(
         json.loads((results / "record.json").read_text())["seeds"]
     )
