@@ -99,7 +99,7 @@ def _result(
     if not verdict.ok:
         planned = {conflict.names(scenario) for conflict in sky.planned}
         parted = planned - {loss.aircraft for loss in verdict.conflicts}
-        if verdict.route_changes:
+        if verdict.route_changes and (parted or not timed_out):
             resolved = Resolved(len(parted), len(planned), verdict.objective_nm, value, bound, gap)
         bound, gap = None if sky.problem.waived else bound, None
     gap_closed = gap is not None and gap <= options.gap

@@ -102,6 +102,8 @@ class Descent:
         lines = lines_at(
             problem, self.points, self.conflicts, self._ways, self.usual, lambda: session.expired
         )
+        if session.expired:
+            return np.inf
         if is_loose:
             lines = lines.at_closest_points(problem, self.points)
         self._ways, self.usual = {}, "nearest"  # from now on, the way that each has taken

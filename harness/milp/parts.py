@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import time
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
-from itertools import combinations
+from itertools import combinations, islice
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -21,8 +21,6 @@ from harness.milp.passing import WINDOWS, Window, passing_bound
 from harness.milp.problem import Problem
 from harness.milp.relaxation import Effort, Relaxation
 from harness.rules import Conflict, Party
-from harness.rules.conflict import aircraft_among
-from harness.traffic.tracks import Floats
 
 Group = tuple[Party, ...]
 MOST_TRIPLES = 2000
@@ -35,6 +33,7 @@ class Parts:
     def __init__(self, problem: Problem, session: Session) -> None:
         self.problem, self.session = problem, session
         self.by_cell = np.zeros(len(problem.base))  # the bound, spread over cells
+        self.by_group: dict[Group, float] = defaultdict(float)  # each one's own, before sharing
         self._found: dict[tuple[int, ...], float] = {}  # no answer pays less in these cells
         self._relaxations: dict[Group, Relaxation] = {}  # to go on from
 
@@ -52,6 +51,7 @@ class Parts:
             relaxation = relaxation or Relaxation(self.problem.alone(*group), self.session)
             relaxation.refine(replace(effort, pause_at=until))
             self._note(relaxation)
+            self.by_group[group] = max(self.by_group[group], relaxation.bound)
             if len(self._relaxations) * len(self.by_cell) < MOST_KEPT_CELLS:
                 self._relaxations[group] = relaxation
             return True
@@ -60,21 +60,21 @@ class Parts:
         self._pack()
         return [group for group, ok in zip(groups, done, strict=True) if not ok]
 
-    def add_passings(self, conflicts: list[Conflict], until: float) -> dict[Group, float]:
-        """The longest conflicts first. Returns the bound on each pair that got one."""
+    def add_passings(self, conflicts: list[Conflict], until: float) -> None:
+        """The longest conflicts first."""
 
-        def bound_of(window: Window, conflict: Conflict) -> float:
+        def bound_of(window: Window, conflict: Conflict) -> None:
             if self.session.expired or time.monotonic() > until:
-                return 0.0
+                return
             alone = self.problem.alone(*conflict.pair)
             cells, bound = passing_bound(alone, self.session, conflict, window)
             self._keep(tuple(cells.tolist()), bound)
-            return bound
+            self.by_group[conflict.pair] = max(self.by_group[conflict.pair], bound)
 
         conflicts = sorted(conflicts, key=lambda c: c.first - c.last)
-        bounds, _ = (self.session.map(partial(bound_of, window), conflicts) for window in WINDOWS)
+        for window in WINDOWS:
+            self.session.map(partial(bound_of, window), conflicts)
         self._pack()
-        return {c.pair: bound for c, bound in zip(conflicts, bounds, strict=True) if bound}
 
     def add(self, relaxation: Relaxation) -> None:
         self._note(relaxation)
@@ -108,18 +108,12 @@ def pairs(conflicts: Iterable[Conflict]) -> list[Group]:
     return list(dict.fromkeys(conflict.pair for conflict in conflicts))
 
 
-def triples(problem: Problem, conflicts: Iterable[Conflict], cost: Floats) -> list[Group]:
-    """Those in which all three pairs conflict come first, and then the dearer in an answer."""
+def triples(conflicts: Iterable[Conflict], bounds: Mapping[Group, float]) -> list[Group]:
+    """Those whose pairs have the highest bounds come first."""
     partners: dict[Party, set[Party]] = defaultdict(set)
     for p, q in pairs(conflicts):
         partners[p].add(q)
         partners[q].add(p)
-    paid = np.bincount(problem.plan.aircraft, cost)
-    found: dict[Group, tuple[bool, float]] = {}
-    for p, own in partners.items():
-        for q, r in combinations(sorted(own), 2):
-            group = tuple(sorted((p, q, r)))
-            found[group] = r not in partners[q], -paid[list(aircraft_among(*group))].sum()
-            if len(found) > MOST_TRIPLES:
-                return sorted(found, key=found.__getitem__)
-    return sorted(found, key=found.__getitem__)
+    around = ((p, *two) for p, own in partners.items() for two in combinations(sorted(own), 2))
+    found = dict.fromkeys(tuple(sorted(three)) for three in islice(around, MOST_TRIPLES))
+    return sorted(found, key=lambda g: -sum(bounds.get(pair, 0.0) for pair in combinations(g, 2)))

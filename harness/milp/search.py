@@ -63,10 +63,11 @@ class _Search:
             self.best.offer(self.relaxation.points.copy(), waiting)
             if unproven := self._good_enough(effort):
                 return unproven
-            if self._is_improvable() and not waiting:  # 3. Improve it.
-                self._improve(effort, IMPROVING * (time.monotonic() - started))
-            if self._has_a_weak_bound() and not waiting:  # 4. Bound the knots by their parts.
+            took_s = time.monotonic() - started
+            if self._has_a_weak_bound() and not waiting:  # 3. Bound the knots by their parts.
                 self._bound_by_parts()
+            if self._is_improvable() and not waiting:  # 4. Improve the answer.
+                self._improve(effort, IMPROVING * took_s)
 
     @property
     def bound(self) -> float:
@@ -136,20 +137,19 @@ class _Search:
         return is_weak and self.problem.is_whole and self.problem.objective.is_deviation
 
     def _bound_by_parts(self) -> None:
-        assert self.best.points is not None
-        problem = self.problem
+        problem, effort, now = (
+            self.problem,
+            Effort(FIRST_NODES * GROWTH, gap=0.01),
+            time.monotonic(),
+        )
+        until = now + 0.6 * min(self.session.remaining_s, self.impatient_at - now)
         if self._groups is None:
             knots = [c for piece in self.relaxation.unproven for c in piece.conflicts]
             planned = {c.pair for c in problem.conflicts(problem.base)}
             knots = [c for c in knots if c.pair in planned]
-            cost = problem.objective.cost(self.best.points)
-            self._groups = parts.pairs(knots) + parts.triples(problem, knots, cost)
-        until = time.monotonic() + 0.6 * min(
-            self.session.remaining_s, self.impatient_at - time.monotonic()
-        )
-        self._groups = self.parts.refine(
-            self._groups, Effort(FIRST_NODES * GROWTH, gap=0.01), until
-        )
+            left = self.parts.refine(parts.pairs(knots), effort, until)
+            self._groups = left + parts.triples(knots, self.parts.by_group)
+        self._groups = self.parts.refine(self._groups, effort, until)
         self.parts.add(self.relaxation)
         self.session.report(self.best.cost, self.bound)
 

@@ -63,7 +63,8 @@ class _Search:
         self._take(Descent(problem, session, self.points).polish(), self._after(0.3))
         proof: Iterator[bool] = iter(())
         if problem.is_whole and problem.objective.is_deviation:
-            proof = self._proof(self.parts.add_passings(self.planned, self._after(0.4)))
+            self.parts.add_passings(self.planned, self._after(0.4))
+            proof = self._proof()
             session.report(self.cost, self.parts.bound)
         if is_a_crowd(self.planned):
             self._descend_from(Descent(problem, session, problem.base, usual="left"))
@@ -77,19 +78,19 @@ class _Search:
             if self.improver.is_exhausted and not is_proving:
                 return
 
-    def _proof(self, quick: dict[parts.Group, float]) -> Iterator[bool]:
+    def _proof(self) -> Iterator[bool]:
         """Pairs, then triples, then all together and ever more precisely."""
-        problem = self.problem
+        problem, quick = self.problem, self.parts.by_group.copy()
         for rounds in (1, 3, 12):  # a rough bound first, on the pairs that have no quick one
             effort = Effort(NODES, rounds=rounds, precision=PRECISIONS[0], gap=0.01)
-            pairs = sorted(parts.pairs(self._open_conflicts()), key=lambda g: -quick.get(g, 0))
-            pairs = [pair for pair in pairs if rounds == 12 or pair not in quick]
+            pairs = sorted(parts.pairs(self._open_conflicts()), key=lambda g: -quick[g])
+            pairs = [pair for pair in pairs if rounds == 12 or not quick[pair]]
             self.parts.refine(pairs, effort, self._after(0.5))
             self.session.report(self.cost, self.parts.bound)
             if rounds > 1:
                 yield True
         still_open = self._open_conflicts()
-        triples = parts.triples(problem, still_open, problem.objective.cost(self.points))
+        triples = parts.triples(still_open, self.parts.by_group)
         if len({p for c in still_open for p in c.aircraft}) > 3:
             self.parts.refine(triples, replace(effort, rounds=4, gap=0.03), self._after(0.9))
             self.session.report(self.cost, self.parts.bound)

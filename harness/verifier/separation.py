@@ -89,15 +89,30 @@ def losses(scenario: Scenario, flown: Tracks) -> list[Loss]:
     else:
         distance = np.abs(passes.gap.real) + np.abs(passes.gap.imag)
         s = start = end = np.zeros(len(distance))
-    found, altitude, climb = [], flown.points[:, 2], flown.moves()[:, 2]
-    for n in np.flatnonzero(distance < limit - TOLERANCE):
-        i, j = passes.i[n], passes.j[n]
-        pair = flown.names[flown.aircraft[i]], flown.names[flown.aircraft[j]]
-        first, last, at = (flown.time_s(flown.step[i] + part[n]) for part in (start, end, s))
-        levels = altitude[i] - altitude[j] + s[n] * (climb[i] - climb[j])
-        feet = float(abs(levels) * FT_PER_LEVEL)
-        found.append(Loss(pair, first, last, float(distance[n]), at, vertical_ft=feet))
-    return joined(found, within_s=1e-3 if real else STEP_S)
+    kept = np.flatnonzero(distance < limit - TOLERANCE)
+    kept = kept[np.lexsort((passes.i[kept], flown.aircraft[passes.j[kept]]))]  # by pair, and time
+    i, j, distance = passes.i[kept], passes.j[kept], distance[kept]
+    first, last, at = (flown.start_s + STEP_S * (flown.step[i] + x[kept]) for x in (start, end, s))
+    altitude, climb = flown.points[:, 2], flown.moves()[:, 2]
+    feet = FT_PER_LEVEL * np.abs(altitude[i] - altitude[j] + s[kept] * (climb[i] - climb[j]))
+
+    p, q = flown.aircraft[i], flown.aircraft[j]
+    is_new = (np.diff(p, prepend=-1) != 0) | (np.diff(q, prepend=-1) != 0)
+    is_new[1:] |= first[1:] > last[:-1] + (1e-3 if real else STEP_S) + 1e-6
+    begins = np.flatnonzero(is_new)
+    ends, closest = (
+        np.flatnonzero(np.roll(is_new, -1)),
+        np.lexsort((distance, is_new.cumsum()))[begins],
+    )
+    pairs = [(flown.names[p[n]], flown.names[q[n]]) for n in begins]
+    figures = first[begins], last[ends], distance[closest], at[closest], feet[closest]
+    found = [
+        Loss(pair, start_s, end_s, closest_nm, at_s, vertical_ft=vertical_ft)
+        for pair, (start_s, end_s, closest_nm, at_s, vertical_ft) in zip(
+            pairs, np.column_stack(figures).tolist(), strict=True
+        )
+    ]
+    return sorted(found, key=lambda loss: loss.aircraft)
 
 
 def joined(parts: Iterable[Loss], within_s: float) -> list[Loss]:

@@ -112,7 +112,7 @@ def test_a_knot_is_bounded_by_its_parts():
     planned, found = problem.conflicts(problem.base), parts.Parts(problem, Session(Options()))
     found.refine(parts.pairs(planned), Effort(1000), np.inf)
     by_pairs = found.bound
-    found.refine(parts.triples(problem, planned, np.zeros(len(problem.base))), Effort(1000), np.inf)
+    found.refine(parts.triples(planned, found.by_group), Effort(1000), np.inf)
     assert 0 < by_pairs < found.bound == pytest.approx(2 * 16.6777, rel=1e-4)
 
 
