@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -96,14 +95,13 @@ def losses(scenario: Scenario, flown: Tracks) -> list[Loss]:
     altitude, climb = flown.points[:, 2], flown.moves()[:, 2]
     feet = FT_PER_LEVEL * np.abs(altitude[i] - altitude[j] + s[kept] * (climb[i] - climb[j]))
 
+    # One loss for each encounter, out of one pass for each step.
     p, q = flown.aircraft[i], flown.aircraft[j]
     is_new = (np.diff(p, prepend=-1) != 0) | (np.diff(q, prepend=-1) != 0)
     is_new[1:] |= first[1:] > last[:-1] + (1e-3 if real else STEP_S) + 1e-6
     begins = np.flatnonzero(is_new)
-    ends, closest = (
-        np.flatnonzero(np.roll(is_new, -1)),
-        np.lexsort((distance, is_new.cumsum()))[begins],
-    )
+    ends = np.flatnonzero(np.roll(is_new, -1))
+    closest = np.lexsort((distance, is_new.cumsum()))[begins]
     pairs = [(flown.names[p[n]], flown.names[q[n]]) for n in begins]
     figures = first[begins], last[ends], distance[closest], at[closest], feet[closest]
     found = [
@@ -113,19 +111,6 @@ def losses(scenario: Scenario, flown: Tracks) -> list[Loss]:
         )
     ]
     return sorted(found, key=lambda loss: loss.aircraft)
-
-
-def joined(parts: Iterable[Loss], within_s: float) -> list[Loss]:
-    """One loss for each encounter, out of one for each step."""
-    whole: list[Loss] = []
-    for part in sorted(parts, key=lambda loss: (loss.aircraft, loss.start_s)):
-        last = whole[-1] if whole else None
-        if last and last.aircraft == part.aircraft and part.start_s <= last.end_s + within_s + 1e-6:
-            closer = part if part.closest_nm < last.closest_nm else last
-            whole[-1] = replace(closer, start_s=last.start_s, end_s=max(part.end_s, last.end_s))
-        else:
-            whole.append(part)
-    return whole
 
 
 def closest_approach(scenario: Scenario, flown: Tracks) -> float | None:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from harness.traffic.scenario import Scenario
 from harness.traffic.tracks import STEP_S, Tracks
-from harness.verifier.separation import TOLERANCE, Loss, joined
+from harness.verifier.separation import TOLERANCE, Loss
 
 
 def incursions(scenario: Scenario, flown: Tracks) -> list[Loss]:
@@ -28,4 +30,15 @@ def incursions(scenario: Scenario, flown: Tracks) -> list[Loss]:
             pair = flown.names[flown.aircraft[cells[n]]], f"weather {number}"
             start_s, end_s = (flown.time_s(flown.step[cells[n]] + s[n]) for s in (enter, leave))
             found.append(Loss(pair, start_s, end_s, 0.0, start_s, is_weather=True))
-    return joined(found, within_s=1e-3)
+    return _joined(found)
+
+
+def _joined(parts: list[Loss]) -> list[Loss]:
+    """One for each stay in a front, out of one for each step."""
+    whole: list[Loss] = []
+    for part in sorted(parts, key=lambda loss: (loss.aircraft, loss.start_s)):
+        if whole and whole[-1].aircraft == part.aircraft and part.start_s <= whole[-1].end_s + 1e-3:
+            whole[-1] = replace(whole[-1], end_s=part.end_s)
+        else:
+            whole.append(part)
+    return whole

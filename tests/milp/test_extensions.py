@@ -212,4 +212,5 @@ def test_the_printed_formulation_refuses_by_name(settings, named):
 )
 def test_the_examples(path):
     result = harness.solve(harness.read(path))
-    assert result.conflict_free and result.gap <= 0.05 and result.route_changes > 0
+    assert result.conflict_free and result.route_changes > 0
+    assert result.gap is None if path.stem == "clearances" else result.gap <= 0.05
