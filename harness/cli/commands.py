@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import harness
-from harness.cli import display
+from harness.cli import display, folders
 from harness.errors import InputError, Interrupted, NothingFlies
 from harness.options import Options
 from harness.support import markdown, outputs
@@ -101,7 +101,7 @@ def solve(arguments: Namespace) -> int:
     start_workers(Options(**options))  # they load while pandas does, and the file is read
     scenario = _scenario(arguments)
     require_room(out, scenario)
-    old_data = _old_data(out, arguments.keep_data)
+    old_data = folders.old_data(out, arguments.keep_data)
     with tempfile.TemporaryDirectory() as scratch:
         data = Path(scratch, "data") if arguments.keep_data else None
         try:
@@ -115,26 +115,12 @@ def solve(arguments: Namespace) -> int:
             print("interrupted: this is the best answer so far", file=sys.stderr)
         outdated = outputs.derived(out) + old_data
         result.save(out)
-        _remove(outdated, out)
+        folders.remove(outdated, out)
         if data and data.exists():
             shutil.copytree(data, out / "data", dirs_exist_ok=True)
     print(display.summary(result))
     print(f"{'written to':<17}{out}")
     return int(not result.conflict_free)
-
-
-def _old_data(out: Path, keep_data: bool) -> list[Path]:
-    """What --keep-data kept of an earlier result."""
-    found = sorted(out.glob("data/[0-9][0-9][0-9][0-9][0-9]/trajectory.dat"))
-    if keep_data:
-        outputs.require_earlier_output(found, out / "summary.json")
-    return found if outputs.is_ours(out / "summary.json") else []
-
-
-def _remove(outdated: list[Path], out: Path) -> None:
-    write_files({}, outdated)
-    if names := sorted({path.relative_to(out).parts[0] for path in outdated}):
-        print(f"removed what was made of the earlier result: {', '.join(names)}", file=sys.stderr)
 
 
 def _warn_of_idle_flags(strategy: str, options: dict[str, Any]) -> None:
@@ -167,7 +153,7 @@ def reproduce(arguments: Namespace) -> int:
     from harness.study.aggregates import solved
 
     out = arguments.out
-    _require_room_to_reproduce(out)
+    folders.require_room_to_reproduce(out)
     with display.progress("reproduce") as progress:
         try:
             found = reproduce.reproduce(out, _options(arguments), progress, arguments.restart)
@@ -192,18 +178,6 @@ def reproduce(arguments: Namespace) -> int:
     return int(not solved(rows).all())
 
 
-def _require_room_to_reproduce(out: Path) -> None:
-    from harness.paper.folder import UNFINISHED
-    from harness.paper.published import TITLES
-
-    work = out / UNFINISHED
-    names = [f"{name}.csv" for name in (*TITLES, "runs", "skipped")]
-    paths = [out / name for name in (*names, "comparison.md", "record.json")]
-    outputs.require_earlier_output(paths, out / "record.json", work / "options.json")
-    outputs.require_earlier_output(work.rglob("*"), work / "options.json")  # it is removed at last
-    outputs.require_ours([out / "report.html"])
-
-
 def diff(arguments: Namespace) -> int:
     from harness.paper.diff import with_other, with_paper
 
@@ -226,15 +200,15 @@ def study(arguments: Namespace) -> int:
     names = ("runs.csv", "aggregates.csv", "journal.jsonl", "study.json")
     paths = [arguments.out / name for name in names]
     outputs.require_earlier_output(paths, arguments.out / "study.json")
-    before = _bytes_of(paths[0])
+    before = folders.bytes_of(paths[0])
     try:
         with display.progress(experiment.name) as progress:
             runs = run_study(
                 experiment, arguments.out, jobs, arguments.scheduler, arguments.restart, progress
             ).runs
     finally:
-        if _bytes_of(paths[0]) != before:
-            _remove(outputs.derived(arguments.out), arguments.out)
+        if folders.bytes_of(paths[0]) != before:
+            folders.remove(outputs.derived(arguments.out), arguments.out)
     shown = ["aircraft", "variant", "runs", "failure_rate", "median_cost_ratio", "median_runtime_s"]
     print(markdown.table(aggregates(runs)[shown]))
     print(
@@ -248,10 +222,6 @@ def study(arguments: Namespace) -> int:
             file=sys.stderr,
         )
     return int(bool(len(failed)))
-
-
-def _bytes_of(path: Path) -> bytes | None:
-    return path.read_bytes() if path.is_file() else None
 
 
 def report(arguments: Namespace) -> int:

@@ -1,0 +1,37 @@
+"""What a command may replace or must remove in the folder that it writes."""
+
+import sys
+from pathlib import Path
+
+from harness.support import outputs
+from harness.support.files import write_files
+
+
+def old_data(out: Path, keep_data: bool) -> list[Path]:
+    """What --keep-data kept of an earlier result."""
+    found = sorted(out.glob("data/[0-9][0-9][0-9][0-9][0-9]/trajectory.dat"))
+    if keep_data:
+        outputs.require_earlier_output(found, out / "summary.json")
+    return found if outputs.is_ours(out / "summary.json") else []
+
+
+def remove(outdated: list[Path], out: Path) -> None:
+    write_files({}, outdated)
+    if names := sorted({path.relative_to(out).parts[0] for path in outdated}):
+        print(f"removed what was made of the earlier result: {', '.join(names)}", file=sys.stderr)
+
+
+def require_room_to_reproduce(out: Path) -> None:
+    from harness.paper.folder import UNFINISHED
+    from harness.paper.published import TITLES
+
+    work = out / UNFINISHED
+    names = [f"{name}.csv" for name in (*TITLES, "runs", "skipped")]
+    paths = [out / name for name in (*names, "comparison.md", "record.json")]
+    outputs.require_earlier_output(paths, out / "record.json", work / "options.json")
+    outputs.require_earlier_output(work.rglob("*"), work / "options.json")  # it is removed at last
+    outputs.require_ours([out / "report.html"])
+
+
+def bytes_of(path: Path) -> bytes | None:
+    return path.read_bytes() if path.is_file() else None
