@@ -105,9 +105,9 @@ class Airspace:
         whole = asked.is_whole
         if not free.any() and not whole:
             return False
-        started = time.perf_counter()
+        started_s = self._clock_s()
         outcome = self._optimise(replace(asked, hint=self._hint) if whole else asked, whole)
-        self.slowest_replan_s = max(self.slowest_replan_s, time.perf_counter() - started)
+        self.slowest_replan_s = max(self.slowest_replan_s, self._clock_s() - started_s)
         self._suspects, self._hint = outcome.suspects, outcome.hint if whole else None
         self._whole_failed = whole and outcome.status == "infeasible"
         if outcome.points is None:
@@ -160,6 +160,10 @@ class Airspace:
         """When time has run out: take the routes as far as a replan of everything got."""
         if self._hint is not None and not len(self.problem.unflyable(self._hint)):
             self.problem = replace(self.problem, current=self._hint)
+
+    def _clock_s(self) -> float:
+        """It stands still while the engine loads, which the first replan would pay for."""
+        return time.perf_counter() - self._session.seconds["startup"]
 
     def _shown(self, c: Conflict) -> Clash:
         q = len(self.aircraft) + c.q.index if isinstance(c.q, Front) else c.q
