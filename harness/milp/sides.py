@@ -54,22 +54,31 @@ def untangle(
     others = [c for c in problem.conflicts(points) if c.pair != conflict.pair]
     larger = ignoring(problem, others)
     smaller = _only(larger, points, neighbourhood(problem, conflict, touching))
-    for way in other_ways(problem, conflict):
-        start, put_off_to = _restarted(smaller, conflict.aircraft), conflict.first
-        while True:
-            descent = Descent(smaller, session, start, {conflict.pair: way})
-            descent.part()
-            own = [c.first for c in descent.conflicts if c.pair == conflict.pair]
-            if not own and not descent.is_answer:  # others are in the way, and may give way
-                descent = Descent(larger, session, descent.points)
-                descent.part()
-            if descent.is_answer:
+    tries: list[tuple[Problem, Way]] = [(smaller, way) for way in other_ways(problem, conflict)]
+    own = np.isin(problem.plan.aircraft, conflict.aircraft)
+    if (problem.known & ~own).any():  # at last, as if the sky were theirs
+        tries.append((replace(smaller, free=smaller.free & own, known=own), "behind"))
+    for tried, way in tries:
+        if (parted := _parted(tried, conflict, way, session)) is not None:
+            descent = Descent(larger, session, parted)  # whoever is now in the way gives way
+            if descent.part():
                 return descent.points
-            # Holding back may only put the conflict off. Go on while it does.
-            if way != "behind" or not own or own[0] <= put_off_to:
-                break
-            start, put_off_to = descent.points, own[0]
     return None
+
+
+def _parted(problem: Problem, conflict: Conflict, way: Way, session: Session) -> Floats | None:
+    """Routes on which this pair, at least, is clear."""
+    points, put_off_to = _restarted(problem, conflict.aircraft), conflict.first
+    while True:
+        descent = Descent(problem, session, points, {conflict.pair: way})
+        descent.part()
+        own = [c.first for c in descent.conflicts if c.pair == conflict.pair]
+        if not own:
+            return descent.points
+        # Holding back may only put the conflict off. Go on while it does.
+        if way != "behind" or own[0] <= put_off_to:
+            return None
+        points, put_off_to = descent.points, own[0]
 
 
 class Improver:
