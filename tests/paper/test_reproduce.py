@@ -148,4 +148,4 @@ def test_the_wheel_reproduces_the_paper_outside_the_checkout(minsep, tmp_path):
     page = (results / "report.html").read_text()
     for text in (page, (results / "comparison.md").read_text()):
         assert text.index("What reproduces:") < text.index("Objective Value (n.m.)")
-    assert 'href="#section-4"' in page and "table1:" not in page and "objective nm" not in page
+    assert 'href="#section-3"' in page and "table1:" not in page and "objective nm" not in page
