@@ -36,7 +36,8 @@ def test_the_instructions_alone_fly_the_route():
     xy = route["x_nm"].to_numpy() + 1j * route["y_nm"].to_numpy()
     held = given.set_index("t_s")[["heading_deg", "speed_kt"]].reindex(route["t_s"]).ffill()
     held = held.fillna({"heading_deg": 90 - np.angle(xy[1] - xy[0], deg=True), "speed_kt": 450})
-    moves = (held["speed_kt"] / 240 * np.exp(1j * np.radians(90 - held["heading_deg"])))[:-1]
+    heading_deg, speed_kt = held.to_numpy()[:-1].T
+    moves = speed_kt / 240 * np.exp(1j * np.radians(90 - heading_deg))
     # A wide turn is taken at once here, and over two steps there.
     assert np.abs(xy[0] + moves.cumsum() - xy[1:]).max() < 0.6
 
