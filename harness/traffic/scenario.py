@@ -62,7 +62,7 @@ class Scenario:
             if ONLY_UNDER.get(key, name) != name:
                 raise InputError(
                     f"{key} belongs to the {ONLY_UNDER[key]} rules, but the {name} rules are "
-                    "in force",
+                    f"in force; give --rules {ONLY_UNDER[key]}",
                     key=key,
                 )
         if "aircraft" in settings:
