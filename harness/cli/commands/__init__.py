@@ -1,0 +1,10 @@
+"""A function for each command; each returns the exit status and imports only what it needs."""
+
+from harness.cli.commands.experiments import bench, diff, doctor, report, reproduce, study
+from harness.cli.commands.on_globe import export, fly
+from harness.cli.commands.one_scenario import conflicts, generate, score, solve, verify
+
+__all__ = [
+    "bench", "conflicts", "diff", "doctor", "export", "fly", "generate", "report", "reproduce",
+    "score", "solve", "study", "verify",
+]  # fmt: skip

@@ -1,0 +1,141 @@
+"""The commands that make many runs, and those that compare and draw them."""
+
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from harness.cli import display, folders
+from harness.cli.commands import given
+from harness.options import Options
+from harness.support import markdown, outputs
+from harness.support.files import write_files
+
+
+def reproduce(arguments: Namespace) -> int:
+    from harness.engines.choice import choose
+    from harness.paper import published, reproduce
+    from harness.report import write_report
+    from harness.study.aggregates import solved
+
+    out, options = arguments.out, given.options(arguments)
+    folders.require_room_to_reproduce(out)
+    print(choose(Options(**options)).describe(), file=sys.stderr)
+    with display.progress("reproduce") as progress:
+        try:
+            found = reproduce.reproduce(out, options, progress, arguments.restart)
+        except KeyboardInterrupt:
+            print(
+                f"The same command resumes; `minsep diff {out}` shows what is there.",
+                file=sys.stderr,
+            )
+            raise
+        progress("drawing the report")
+        page = write_report(out)
+    for name, table in found.tables.items():
+        print(f"{published.TITLES[name]}\n{markdown.table(published.side_by_side(name, table))}\n")
+    rows = found.rows
+    if cut_short := int(rows["stopped"].sum()):
+        print(
+            f"A limit stopped {markdown.counted(cut_short, 'row')}, marked with > before the "
+            "runtime. Without --time-limit, each row runs to its end."
+        )
+    central = rows.loc[rows["strategy"] == "centralized", "status"] == "optimal"
+    print(
+        f"{solved(rows).sum()} of {len(rows)} rows verified conflict-free, "
+        f"{central.sum()} of {len(central)} centralized rows proven optimal ({found.solved_by}).\n"
+        "The paper's instances are unpublished, so rows cannot match to the digit.\n"
+        f"`minsep diff {out}` weighs its claims; pictures are in {page}."
+    )
+    return int(not solved(rows).all())
+
+
+def diff(arguments: Namespace) -> int:
+    from harness.paper.diff import with_other, with_paper
+
+    if arguments.other is None:
+        print(with_paper(arguments.folder))
+        return 0
+    text, agree = with_other(arguments.folder, arguments.other)
+    print(text)
+    return int(not agree)
+
+
+def study(arguments: Namespace) -> int:
+    from harness.engines.choice import choose
+    from harness.study.aggregates import aggregates
+    from harness.study.experiment import read_experiment
+    from harness.study.folder import run_study
+
+    options = given.options(arguments)
+    jobs = options.pop("jobs", Options().jobs)
+    experiment = read_experiment(arguments.experiment, options)
+    names = ("runs.csv", "aggregates.csv", "journal.jsonl", "study.json")
+    paths = [arguments.out / name for name in names]
+    outputs.require_earlier_output(paths, arguments.out / "study.json")
+    before = folders.bytes_of(paths[0])
+    if not arguments.scheduler:  # a cluster's workers choose for themselves
+        print(choose(experiment.tasks[0].options()).describe(), file=sys.stderr)
+    try:
+        with display.progress(experiment.name) as progress:
+            runs = run_study(
+                experiment, arguments.out, jobs, arguments.scheduler, arguments.restart, progress
+            ).runs
+    finally:
+        if folders.bytes_of(paths[0]) != before:
+            folders.remove(outputs.derived(arguments.out), arguments.out)
+    shown = ["aircraft", "variant", "runs", "failure_rate", "median_cost_ratio", "median_runtime_s"]
+    print(markdown.table(aggregates(runs)[shown]))
+    print(
+        f"\n{len(runs)} runs in {arguments.out / 'runs.csv'}; next: minsep report {arguments.out}"
+    )
+    if home := folders.reproduction_around(arguments.out):
+        _judge_again(home)
+    failed = runs[runs["status"] == "failed"]
+    if len(failed):
+        print(
+            f"{len(failed)} failed, and will be tried again if you run this again. "
+            f"The first: {failed['error'].iloc[0]}",
+            file=sys.stderr,
+        )
+    return int(bool(len(failed)))
+
+
+def _judge_again(home: Path) -> None:
+    from harness.paper import reproduction
+    from harness.paper.comparison import comparison
+    from harness.report import write_report
+
+    if (found := reproduction.load(home)).finished:
+        write_files({home / "comparison.md": comparison(home, found)})
+        write_report(home)
+    print(f"The verdicts of `minsep diff {home}` now rest on this study.")
+
+
+def report(arguments: Namespace) -> int:
+    from harness.report import write_report
+
+    with display.progress("report"):
+        page = write_report(arguments.folder)
+    print(f"wrote {page}, and its figures as SVG and PNG in {arguments.folder / 'figures'}")
+    return 0
+
+
+def bench(arguments: Namespace) -> int:
+    from harness.study.benchmark import benchmark
+
+    page = arguments.out / "bench.md"
+    outputs.require_earlier_output([arguments.out / "runs.csv", page], page)
+    with display.progress("bench") as progress:
+        print(benchmark(arguments.out, arguments.only, arguments.cap, progress))
+    return 0
+
+
+def doctor(arguments: Namespace) -> int:
+    from harness.cli.doctor import examine
+
+    with display.progress("doctor") as progress:
+        findings = list(examine(progress))
+    for finding in findings:
+        print(f"{finding.engine:<10}{finding.solver:<8}{finding.state:<9}{finding.detail}")
+    states = {finding.state for finding in findings}
+    return 0 if "ok" in states and "FAILED" not in states else 2

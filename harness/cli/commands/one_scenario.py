@@ -1,0 +1,171 @@
+"""The commands that make, read, solve or judge one scenario."""
+
+import json
+import shutil
+import sys
+import tempfile
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import harness
+from harness.cli import display, folders
+from harness.cli.commands import given
+from harness.errors import Interrupted, NothingFlies
+from harness.options import Options
+from harness.support import outputs
+from harness.support.files import require_writable, write_files
+
+# The flags that only some of the built-in strategies heed. A user's own may heed any.
+_BUILT_IN = ("centralized", "distributed", "time-window", "detection-radius", "combined")
+_HEEDED_BY = {
+    "window": ("time-window", "combined"),
+    "strict_window": ("time-window", "combined"),
+    "filter": ("time-window",),
+    "radius_nm": ("detection-radius", "combined"),
+    "order": ("distributed", "detection-radius", "combined"),
+}
+
+
+def generate(arguments: Namespace) -> int:
+    from harness.traffic import generator
+    from harness.traffic.tracks_csv import tracks_csv
+
+    text = tracks_csv(
+        generator.PATTERNS[arguments.pattern](arguments.aircraft, arguments.seed).plan
+    )
+    if arguments.out is None:
+        sys.stdout.write(text)
+    else:
+        outputs.require_tracks_like(arguments.out, outputs.GENERATED)
+        write_files({arguments.out: text})
+        print(f"wrote {arguments.aircraft} aircraft to {arguments.out}")
+    if arguments.pattern == "drones":
+        print("a tracks file holds no rules, so read it with --rules drone", file=sys.stderr)
+    return 0
+
+
+def conflicts(arguments: Namespace) -> int:
+    from harness.rules import rulebook_of
+    from harness.support.status import Cause
+    from harness.verifier import as_planned
+
+    try:
+        scenario = given.scenario(arguments)
+    except NothingFlies as empty_sky:
+        print(empty_sky.reading, file=sys.stderr)
+        print(
+            "[]" if arguments.json else "0 aircraft in the air, 0 conflicting pairs, 0 encounters"
+        )
+        return 0
+    possible, plan = as_planned(scenario), scenario.plan
+    found = [loss for loss in possible if loss.cause != Cause.OTHER_UNITS]
+    if arguments.json:
+        print(rulebook_of(scenario).describe(), file=sys.stderr)
+        print(json.dumps([loss.as_dict(plan) for loss in found], indent=2))
+    else:
+        pairs = len({loss.aircraft for loss in found})
+        print(f"{len(plan.names)} aircraft, {pairs} conflicting pairs, {len(found)} encounters")
+        print(rulebook_of(scenario).describe())
+        for loss in found:
+            print(f"  {loss.describe(plan)}")
+    if doubts := [loss.describe(plan) for loss in possible if loss.cause == Cause.OTHER_UNITS]:
+        text = "a column has no unit, and in another than was assumed there is a conflict"
+        print(f"warning: {text}:\n{display.listed(doubts)}", file=sys.stderr)
+    return int(bool(possible))
+
+
+def solve(arguments: Namespace) -> int:
+    from harness.engines.session import start_workers
+    from harness.result import require_room
+
+    options, out = given.options(arguments), arguments.out
+    require_writable(out)
+    _warn_of_idle_flags(arguments.strategy, options)
+    chosen = start_workers(Options(**options))  # they load while the file is read
+    if "auto" in (options.get("engine"), options.get("solver")):
+        print(chosen.describe(), file=sys.stderr)
+    scenario = given.scenario(arguments)
+    require_room(out, scenario)
+    old_data = folders.old_data(out, arguments.keep_data)
+    with tempfile.TemporaryDirectory() as scratch:
+        data = Path(scratch, "data") if arguments.keep_data else None
+        try:
+            with display.progress(arguments.strategy) as progress:
+                result = harness.solve(
+                    scenario, arguments.strategy, progress=progress, keep_data=data, **options
+                )
+        except Interrupted as interrupted:
+            if not (result := interrupted.result).conflict_free:
+                raise
+            print("interrupted: this is the best answer so far", file=sys.stderr)
+        outdated = outputs.derived(out) + old_data
+        result.save(out)
+        folders.remove(outdated, out)
+        if data and data.exists():
+            shutil.copytree(data, out / "data", dirs_exist_ok=True)
+    print(display.summary(result))
+    print(f"{'written to':<17}{out}")
+    return int(not result.conflict_free)
+
+
+def score(arguments: Namespace) -> int:
+    from harness import scoring
+    from harness.rules import rulebook_of
+
+    options, out = given.options(arguments), arguments.out
+    _warn_of_idle_flags(arguments.strategy, options)
+    scenario = given.scenario(arguments)
+    if out:
+        require_writable(out)
+        scoring.require_room_to_score(out, scenario, arguments.flown)
+    # --level would flatten the level changes that were flown.
+    keys = ["area", "encoding", *["level"] * (not scenario.rules.level_changes)]
+    reading = {"columns": dict(arguments.flown_column), **given.flags(arguments, keys)}
+    with display.progress("our own answer") as progress:
+        found = scoring.score(
+            scenario,
+            arguments.flown,
+            arguments.strategy,
+            reading=reading,
+            progress=progress,
+            **options,
+        )
+    print(found.reading, file=sys.stderr)
+    if out:
+        old_data = folders.old_data(out, keep_data=False)
+        found.save(out)
+        folders.remove(old_data, out)
+        print(f"written to {out}; next: minsep report {out}", file=sys.stderr)
+    print(rulebook_of(scenario).describe(), file=sys.stderr if arguments.json else sys.stdout)
+    print(json.dumps(found.summary(), indent=2) if arguments.json else display.score(found))
+    return int(not found.ok)
+
+
+def _warn_of_idle_flags(strategy: str, options: dict[str, Any]) -> None:
+    for name, heeded_by in _HEEDED_BY.items():
+        if name in options and strategy not in heeded_by and strategy in _BUILT_IN:
+            flag = "--" + name.removesuffix("_nm").replace("_", "-")
+            text = f"{flag} is for {' and '.join(heeded_by)}, and has no effect here"
+            print(f"warning: {text}", file=sys.stderr)
+
+
+def verify(arguments: Namespace) -> int:
+    from harness.rules import rulebook_of
+
+    result = harness.load(arguments.folder)
+    verdict = harness.verify(result)
+    print(rulebook_of(result.scenario).describe())
+    if verdict.ok:
+        deviation = result.scenario.plan.scale.length(verdict.objective_nm, 4)
+        print(
+            f"verified: conflict-free, {deviation} of deviation, "
+            f"{verdict.route_changes} route changes"
+        )
+        if result.clearances is not None:
+            print("verified: so are the clearances of manoeuvres.csv, flown as printed")
+        elif rulebook_of(result.scenario).clearances:
+            print("not checked: this older result's clearances may not be safe as printed")
+    else:
+        print(f"rejected:\n{display.listed(verdict.violations)}")
+    return int(not verdict.ok)
