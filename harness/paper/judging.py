@@ -4,9 +4,9 @@ A run that was cut short gives a range in place of a number, and the interval ta
 of it. So such a run can speak for a claim or against it only as far as its bound does.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from harness.options import Options
 from harness.paper.claims import MODEST_COST, UNCHANGED, Claim, Verdict
 from harness.study.aggregates import solved, stopped
 from harness.support.markdown import number
-from harness.traffic.tracks import Floats
+from harness.traffic.tracks import Floats, Ints
 
 RESAMPLES = 4000
 FEWEST = 5  # instances; a bootstrap of fewer says nothing
@@ -26,6 +26,11 @@ PAPERS_CHOICES = {
 }  # fmt: skip
 Instance = tuple[int, int]  # aircraft and seed
 Range = tuple[float, float]
+Pair = tuple[Range, Range]  # a claim's top and bottom, on one instance
+_COLUMNS = (
+    "aircraft", "seed", "strategy", "variant", "status", "runtime_s", "lower_bound",
+    "time_limit_s", "formulation", "unproven_replans",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -90,9 +95,9 @@ def _ranges(runs: pd.DataFrame, measure: str) -> dict[Instance, Range]:
     }
 
 
-def _paired(runs: pd.DataFrame, claim: Claim) -> dict[Instance, tuple[Range, Range]]:
+def _paired(runs: pd.DataFrame, claim: Claim) -> dict[Instance, Pair]:
     """The top and the bottom, on each instance that has a conflict."""
-    runs = runs[runs["conflicting_pairs"] > 0]
+    runs = runs.filter(list({*_COLUMNS, claim.measure}))[runs["conflicting_pairs"] > 0]
     top = _ranges(as_in_paper(runs, claim.top), claim.measure)
     bottom = dict.fromkeys(top, (1.0, 1.0))
     if claim.bottom:
@@ -101,9 +106,9 @@ def _paired(runs: pd.DataFrame, claim: Claim) -> dict[Instance, tuple[Range, Ran
     return {key: (top[key], bottom[key]) for key in top if bottom.get(key, [np.inf])[0] < np.inf}
 
 
-def _sample(runs: pd.DataFrame, claim: Claim) -> Floats:
+def _sample(pairs: Iterable[Pair]) -> Floats:
     """[instance, (top, bottom), (least, most)]"""
-    return np.array(list(_paired(runs, claim).values()), dtype=float).reshape(-1, 2, 2)
+    return np.array(list(pairs), dtype=float).reshape(-1, 2, 2)
 
 
 def _quotient(top: Floats, bottom: Floats) -> Floats:
@@ -114,26 +119,33 @@ def _quotient(top: Floats, bottom: Floats) -> Floats:
 
 def ratios(runs: pd.DataFrame, claim: Claim) -> Floats:
     """[instance, (least, most)]"""
-    sample = _sample(runs, claim)
+    return _ratios(_sample(_paired(runs, claim).values()))
+
+
+def _ratios(sample: Floats) -> Floats:
     return _quotient(sample[:, 0], sample[:, 1])
 
 
-def _statistic(claim: Claim, sample: Floats) -> Floats:
-    """[..., (least, most)], over the instances."""
-    top, bottom = sample[..., 0, :], sample[..., 1, :]
+def _statistic(claim: Claim, sample: Floats, picks: Ints) -> Floats:
+    """[resample, (least, most)], where `picks` has the instances of each resample."""
     if claim.measure in ("objective_value", "runtime_s"):
-        return np.asarray(np.median(_quotient(top, bottom), axis=-2))
-    return _quotient(top.sum(axis=-2), bottom.sum(axis=-2))
+        return np.column_stack([np.median(end[picks], axis=1) for end in _ratios(sample).T])
+    return _ratios(sample[picks].sum(axis=1))
 
 
 def judge(runs: pd.DataFrame, claim: Claim) -> Judgement:
-    found = _bootstrap(_sample(runs, claim), partial(_statistic, claim), (claim.low, claim.high))
+    return _judged(tuple(_paired(runs, claim).values()), claim)
+
+
+@lru_cache(maxsize=256)  # comparison.md and the report each ask the same several times
+def _judged(pairs: tuple[Pair, ...], claim: Claim) -> Judgement:
+    sample, wanted = _sample(pairs), (claim.low, claim.high)
+    found = _bootstrap(len(sample), partial(_statistic, claim, sample), wanted)
     if not (claim.is_about_time and 0 < found.instances < FEWEST):
         return found
     # The paper times one instance of each size. As few settle a claim if they all agree.
-    each = ratios(runs, claim)
-    verdict = _verdict((each[:, 0].min(), each[:, 1].max()), (claim.low, claim.high))
-    return Judgement(found.instances, found.estimate, None, verdict)
+    each = _ratios(sample)
+    return replace(found, verdict=_verdict((each[:, 0].min(), each[:, 1].max()), wanted))
 
 
 def by_fleet(runs: pd.DataFrame, claim: Claim) -> dict[int, Judgement]:
@@ -146,27 +158,27 @@ def by_fleet(runs: pd.DataFrame, claim: Claim) -> dict[int, Judgement]:
 def level_changes(runs: pd.DataFrame) -> Judgement:
     """What they multiply the price of distributed control by, on the same instances."""
     level, free = (_paired(runs[runs["level_changes"] == on], MODEST_COST) for on in (False, True))
-    sample = np.array([(level[key], free[key]) for key in level if key in free], dtype=float)
+    both = [key for key in level if key in free]
+    samples = [_sample(pairs[key] for key in both) for pairs in (level, free)]
 
-    def factor(sample: Floats) -> Floats:
-        without, with_them = (_statistic(MODEST_COST, sample[..., n, :, :]) for n in (0, 1))
+    def factor(picks: Ints) -> Floats:
+        without, with_them = (_statistic(MODEST_COST, sample, picks) for sample in samples)
         return _quotient(with_them, without)
 
-    return _bootstrap(sample, factor, UNCHANGED)
+    return _bootstrap(len(both), factor, UNCHANGED)
 
 
-def _bootstrap(sample: Floats, statistic: Callable[[Floats], Floats], wanted: Range) -> Judgement:
+def _bootstrap(count: int, statistic: Callable[[Ints], Floats], wanted: Range) -> Judgement:
     """Resample whole instances, which keeps the runs of each paired."""
-    if not len(sample):
+    if not count:
         return Judgement(0, (0.0, np.inf), None, Verdict.INCONCLUSIVE)
-    estimate = float(statistic(sample)[0]), float(statistic(sample)[1])
-    if len(sample) < FEWEST:
-        return Judgement(len(sample), estimate, None, Verdict.INCONCLUSIVE)
-    picks = np.random.default_rng(0).integers(len(sample), size=(RESAMPLES, len(sample)))
-    resampled = statistic(sample[picks])
+    low, high = statistic(np.arange(count)[None])[0].tolist()
+    if count < FEWEST:
+        return Judgement(count, (low, high), None, Verdict.INCONCLUSIVE)
+    resampled = statistic(np.random.default_rng(0).integers(count, size=(RESAMPLES, count)))
     least = float(np.quantile(resampled[:, 0], 0.025, method="nearest"))
     most = float(np.quantile(resampled[:, 1], 0.975, method="nearest"))
-    return Judgement(len(sample), estimate, (least, most), _verdict((least, most), wanted))
+    return Judgement(count, (low, high), (least, most), _verdict((least, most), wanted))
 
 
 def _verdict(found: Range, wanted: Range) -> Verdict:

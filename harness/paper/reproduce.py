@@ -99,16 +99,12 @@ def _saved(folder: Path, run: Run) -> Result | None:
     result = result_folder.load(folder)
     row = _row(run, result)
     has_more_time = run.task.options().time_limit_s > row["time_limit_s"]
-    return None if has_more_time and _was_stopped(row) else result
+    return None if has_more_time and stopped(pd.DataFrame([row])).all() else result
 
 
 def _row(run: Run, result: Result) -> Row:
     """With the limit that it ran under, which may be an earlier command's."""
     return row_of(run.task, result) | {"time_limit_s": result.options["time_limit_s"] or math.inf}
-
-
-def _was_stopped(row: Row) -> bool:
-    return bool(stopped(pd.DataFrame([row])).iloc[0])
 
 
 def _solve(due: Run, jobs: int, to_go: str, progress: Callable[[str], None]) -> Result:
@@ -163,15 +159,15 @@ def _record(session: Session) -> dict[str, Any]:
 
 def _so_far(state: _State, finished: bool = False) -> Reproduction:
     runs, skipped = schedule(state.specs, state.options, state.results)
+    frame = runs_frame([state.rows.get(run.key) or heading(run.task) for run in runs])
     tables = {}
     for name, spec in state.specs.items():
         cells = [
-            {spec["columns"][0]: run.label} | _cells(state.rows.get(run.key))
-            for run in runs
+            {spec["columns"][0]: run.label} | _cells(state.rows.get(run.key), was_stopped)
+            for run, was_stopped in zip(runs, stopped(frame), strict=True)
             if run.table == name and run.label
         ]
         tables[name] = pd.DataFrame(cells, columns=spec["columns"])
-    frame = runs_frame([state.rows.get(run.key) or heading(run.task) for run in runs])
     frame.insert(0, "table", [run.table for run in runs])
     frame.insert(1, "row", [run.label for run in runs])
     seeds = frame[["table", "aircraft", "seed"]].drop_duplicates().to_dict("records")
@@ -182,11 +178,11 @@ def _so_far(state: _State, finished: bool = False) -> Reproduction:
     return Reproduction(tables, frame, why, record)
 
 
-def _cells(row: Row | None) -> dict[str, str]:
+def _cells(row: Row | None, was_stopped: bool) -> dict[str, str]:
     """To the paper's precision. A run without an answer leaves its cells empty."""
     cells = {"route_changes": "", "objective_nm": "", "runtime_s": ""}
     if row:
-        cells["runtime_s"] = f"{'>' if _was_stopped(row) else ''}{row['runtime_s']:.2f}"
+        cells["runtime_s"] = f"{'>' if was_stopped else ''}{row['runtime_s']:.2f}"
     if row and row["objective_nm"] is not None:
         cells["route_changes"] = str(row["route_changes"])
         cells["objective_nm"] = f"{row['objective_nm']:.1f}"

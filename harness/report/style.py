@@ -8,6 +8,7 @@ from typing import Any
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
@@ -29,6 +30,8 @@ STRATEGY_COLOURS = {
 WIDTH_IN = 7.2  # two columns of a paper
 
 _SETTINGS: Any = {
+    "figure.autolayout": False,  # whatever the user's own settings are
+    "figure.constrained_layout.use": False,
     "font.size": 8,
     "axes.titlesize": 8.5,
     "axes.spines.top": False,
@@ -64,21 +67,13 @@ def short(name: str) -> str:
     return name if len(name) <= 14 else name[:13] + "…"
 
 
-def svg(drawn: Figure, name: str) -> str:
+def svg_and_png(drawn: Figure, name: str) -> tuple[str, bytes]:
     """`name` keeps the ids of figures on one page apart."""
-    text = io.StringIO()
+    text, data = io.StringIO(), io.BytesIO()
     with applied(), mpl.rc_context({"svg.hashsalt": name}):
-        drawn.savefig(
-            text,
-            format="svg",
-            dpi=200,
-            metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")),
-        )
-    return text.getvalue()
-
-
-def png(drawn: Figure) -> bytes:
-    data = io.BytesIO()
-    with applied():
+        ConstrainedLayoutEngine().execute(drawn)
+        drawn.set_layout_engine(None)  # or each format would lay it out again, and draw it twice
+        unsigned = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        drawn.savefig(text, format="svg", dpi=200, metadata=unsigned)
         drawn.savefig(data, format="png", dpi=200)
-    return data.getvalue()
+    return text.getvalue(), data.getvalue()

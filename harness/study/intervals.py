@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.stats import binom, binomtest
 
 from harness.study.aggregates import cost_ratios, solved
 
@@ -12,6 +11,8 @@ FEWEST_SIZES = 4  # to show a trend
 
 def intervals(runs: pd.DataFrame) -> pd.DataFrame:
     """Each measure has two more columns, which end in _low and _high."""
+    from scipy.stats import binomtest  # slow to load, and most reports do without
+
     rows = []
     runs = runs.assign(cost_ratio=cost_ratios(runs))
     for (aircraft, variant), group in runs.groupby(["aircraft", "variant"], sort=False):
@@ -30,6 +31,8 @@ def intervals(runs: pd.DataFrame) -> pd.DataFrame:
 
 def _median(values: pd.Series) -> tuple[float, float, float]:
     """Its interval is between two of the values, so it assumes nothing of their distribution."""
+    from scipy.stats import binom
+
     ordered = np.sort(values.dropna().to_numpy(dtype=float))
     if not len(ordered):
         return np.nan, np.nan, np.nan

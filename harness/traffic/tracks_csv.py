@@ -12,15 +12,14 @@ def escaped(name: str) -> str:
 
 def tracks_csv(tracks: Tracks) -> str:
     frame = tracks.frame()
-    frame["aircraft"] = frame["aircraft"].map(escaped)
-    frame["t_s"] = frame["t_s"].map(lambda t: f"{t:.6f}".rstrip("0").rstrip("."))
-    if "altitude_ft" in frame:
-        frame["altitude_ft"] = frame["altitude_ft"].map(
-            lambda ft: f"{ft:.{tracks.decimals - 3}f}".rstrip("0").rstrip(".")
-        )
+    frame["aircraft"] = frame["aircraft"].map({name: escaped(name) for name in tracks.names})
+    trimmed = {"t_s": 6, "altitude_ft": tracks.decimals - 3}
+    for column in frame.select_dtypes("number").columns:  # far faster than to_csv's float_format
+        form = f"%.{trimmed.get(column, tracks.decimals)}f"
+        texts = [form % value for value in frame[column].tolist()]
+        frame[column] = [t.rstrip("0").rstrip(".") for t in texts] if column in trimmed else texts
     return frame.to_csv(
         index=False,
-        float_format=f"%.{tracks.decimals}f",
         date_format="%Y-%m-%dT%H:%M:%S" + (".%fZ" if tracks.step_s % 1 else "Z"),
         lineterminator="\n",
     )
