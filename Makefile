@@ -16,7 +16,7 @@ FLAGS := $(strip $(if $(ENGINE),--engine $(ENGINE)) $(if $(SOLVER),--solver $(SO
 # The embedded engine needs a package for these solvers; AMPL brings its own drivers.
 NEEDED := setup $(if $(filter ampl,$(ENGINE)),,$(filter cbc gurobi,$(SOLVER)))
 
-.PHONY: reproduce paper paper-study diff test test-lowest lint study bench doctor setup ampl cbc gurobi dask parquet bluesky clean
+.PHONY: reproduce paper paper-study diff test test-rest test-lowest lint study bench doctor setup ampl cbc gurobi dask parquet bluesky clean
 .NOTPARALLEL:
 
 # Commands with $(FLAGS) are not echoed, since SOLVER_OPTIONS may hold a licence's secret.
@@ -38,8 +38,11 @@ paper-study: $(NEEDED)
 diff: setup
 	@$(BIN)/minsep diff $(OUT) $(OTHER)
 
-test: $(VENV)/.has-test
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+test: CASES = not rest
+test-rest: CASES = rest
+test test-rest: $(VENV)/.has-test
+	@$(BIN)/python -m compileall -q harness
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "$(CASES)"
 
 test-lowest:
 	$(MAKE) test VENV=$(VENV)-lowest CONSTRAINTS=constraints-lowest.txt

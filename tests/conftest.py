@@ -1,3 +1,5 @@
+import gc
+from collections import Counter
 from typing import NamedTuple
 
 import pytest
@@ -7,6 +9,18 @@ from harness.cli.main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Of a test marked every(n), `make test` runs every nth case and `make test-rest` the rest."""
+    seen = Counter()
+    for item in items:
+        if every := item.get_closest_marker("every"):
+            if seen[item.function] % every.args[0]:
+                item.add_marker("rest")
+            seen[item.function] += 1
+    gc.freeze()  # the libraries are loaded, and no collection need look through them again
 
 
 class Ran(NamedTuple):

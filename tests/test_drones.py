@@ -66,6 +66,7 @@ def test_hovering_corners_and_returns_are_resolved(case, tmp_path):
     assert harness.load(tmp_path).facts() == result.facts()
 
 
+@pytest.mark.every(3)
 @pytest.mark.parametrize("strategy", strategies.names())
 def test_every_strategy_resolves_a_city(strategy):
     scenario = generate_drones(6, 1, steps=30, side_nm=0.5)
@@ -105,6 +106,7 @@ def test_a_no_fly_zone_is_given_in_metres():
     assert np.interp([-30, 0, 30], route.real, route.imag).min() >= 19.999
 
 
+@pytest.mark.every(2)
 @pytest.mark.parametrize(("floor", "lowest_m"), [({}, 60), ({"min_altitude_ft": "55m"}, 55)])
 def test_a_level_change_is_fifteen_metres_and_keeps_above_the_floor(floor, lowest_m, tmp_path):
     result = harness.solve(city(CASES["hover"], 60, level_changes=True, **floor), gap=0.3)

@@ -4,6 +4,7 @@ A run that was cut short gives a range in place of a number, and the interval ta
 of it. So such a run can speak for a claim or against it only as far as its bound does.
 """
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
@@ -87,11 +88,12 @@ def _ranges(runs: pd.DataFrame, measure: str) -> dict[Instance, Range]:
         most = np.where(np.isnan(most), np.inf, most)
     else:
         least = most = np.where(is_solved & ~cut_short, least, np.nan)
-    rows = zip(runs["aircraft"], runs["seed"], runs["status"], least, most, strict=True)
+    columns = runs["aircraft"], runs["seed"], runs["status"], least, most
+    rows = zip(*(column.tolist() for column in columns), strict=True)
     return {
         (aircraft, seed): (low, high)
         for aircraft, seed, status, low, high in rows
-        if status != "failed" and not np.isnan(low)
+        if status != "failed" and not math.isnan(low)
     }
 
 

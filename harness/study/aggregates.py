@@ -7,6 +7,7 @@ from harness.options import Options
 from harness.study.experiment import READING_KEYS
 from harness.support.status import Status
 from harness.traffic.scenario import SETTINGS
+from harness.traffic.tracks import Floats
 
 STATUSES = (*map(str, Status), "failed")  # the last for a run that crashed
 INSTANCE = ["aircraft", "seed"]
@@ -18,12 +19,20 @@ def solved(runs: pd.DataFrame) -> pd.Series:
 
 def stopped(runs: pd.DataFrame) -> pd.Series:
     """Whether a limit cut the run short, so that its figures are only bounds."""
-    given = runs.reindex(columns=["time_limit_s", "formulation", "unproven_replans"])
-    limit_s = given["time_limit_s"].astype(float).fillna(Options.time_limit_s)
+
+    def numbers(name: str, default: float) -> Floats:
+        if name not in runs:
+            return np.full(len(runs), default)
+        return runs[name].to_numpy(float, na_value=default)
+
+    status = runs["status"].to_numpy(object, na_value="")
+    is_late = numbers("runtime_s", 0) >= 0.99 * numbers("time_limit_s", Options.time_limit_s)
+    found = (status == "time_limit") | (is_late & (status != "optimal"))
     # A printed solve has no limit on nodes: only the user's own limits leave it unproven.
-    unproven = (given["formulation"] == "paper") & (given["unproven_replans"].astype(float) > 0)
-    is_late = (runs["runtime_s"] >= 0.99 * limit_s) & (runs["status"] != "optimal")
-    return (runs["status"] == "time_limit") | is_late | unproven
+    if "formulation" in runs:
+        is_printed = runs["formulation"].to_numpy(object, na_value="") == "paper"
+        found |= is_printed & (numbers("unproven_replans", 0) > 0)
+    return pd.Series(found, runs.index)
 
 
 def cost_ratios(runs: pd.DataFrame) -> pd.Series:

@@ -222,6 +222,7 @@ def test_the_time_to_generate_the_model_is_not_the_drivers(installed):
     assert float(re.search(r"timelim=(\S+)", journal.read_text())[1]) < 99  # and its start
 
 
+@pytest.mark.every(2)
 @pytest.mark.parametrize(
     ("example", "strategy"), [("real", "detection-radius"), ("fuel", "centralized")]
 )

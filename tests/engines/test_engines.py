@@ -32,6 +32,7 @@ def subproblem(folder, traffic):
     return folder / "00001" / "trajectory.dat"
 
 
+@pytest.mark.every(3)
 @pytest.mark.parametrize("seed", range(6))
 def test_branching_agrees_with_highs_own_search(tmp_path, seed):
     rules, aircraft = ("paper", 2 + seed % 2) if seed < 3 else ("real", 2)
@@ -104,6 +105,7 @@ def test_no_coefficient_is_a_spoilt_zero(tmp_path, heading, settings):
     assert np.abs(matrix.value).min() >= 1e-9
 
 
+@pytest.mark.every(2)
 @pytest.mark.parametrize(
     ("size", "seed", "strategy"),
     [(10, 5, "centralized"), (20, 0, "centralized"), (12, 0, "distributed")],
@@ -200,6 +202,7 @@ def test_a_solvers_own_limits_are_no_failures(tmp_path, solver, option, stop):
     assert answer.status == stop and (answer.bound or 0) <= 42.24
 
 
+@pytest.mark.every(3)
 @pytest.mark.parametrize(
     ("solver", "options"), [("gurobi", {"Cutoff": 0.1}), ("cbc", {"cutoff": 0.1})]
 )

@@ -33,6 +33,7 @@ def backend(request):
     return {"engine": engine, "solver": solver}
 
 
+@pytest.mark.every(3)
 @pytest.mark.parametrize("name", PROVEN)
 def test_reference_optimum(name):
     result = harness.solve(reference(name), engine="embedded")
@@ -124,6 +125,7 @@ def test_nothing_in_time_has_no_objective():
     assert {loss.cause for loss in result.conflicts} == {"time_limit"}
 
 
+@pytest.mark.every(5)
 @pytest.mark.parametrize("rules", ["paper", "real"])
 @pytest.mark.parametrize("strategy", ["centralized", "distributed", "time-window"])
 def test_work_after_the_time_limit_does_not_grow_with_the_conflicts(monkeypatch, rules, strategy):

@@ -194,11 +194,11 @@ def test_the_wheel_reproduces_the_paper_outside_the_checkout(minsep, tmp_path):
         **elsewhere,
     )
     assert Path(where.strip()) == (tmp_path / "site" / "harness" / "data").resolve()
-    # The rows of 30 aircraft take long, and .ci/run sees to them.
+    # Only the first instance of each table: .ci/run sees to the others.
     for name in ("table1", "table2"):
         path = Path(where.strip(), "experiments", f"{name}.toml")
-        text = re.sub(r"(?m)^((aircraft|min_conflicts) = .*), \d+\]", r"\1]", path.read_text())
-        path.write_text(text)
+        text = re.sub(r"(?m)^((aircraft|min_conflicts) = \[\d+).*\]", r"\1]", path.read_text())
+        path.write_text(text.replace("instances = 3", "instances = 1"))
     subprocess.run(
         command("reproduce", "--engine", "embedded"), check=True, capture_output=True, **elsewhere
     )
@@ -213,7 +213,7 @@ def test_the_wheel_reproduces_the_paper_outside_the_checkout(minsep, tmp_path):
     found = reproduction.load(results)
     assert (found.runs.loc[found.runs["strategy"] == "centralized", "status"] == "optimal").all()
     assert not found.rows["unproven_replans"].any()
-    assert [harness.verify(path).ok for path in (results / "runs").iterdir()] == [True] * 9
+    assert [harness.verify(path).ok for path in (results / "runs").iterdir()] == [True] * 5
     assert len(list((results / "instances").iterdir())) == len(
         json.loads((results / "record.json").read_text())["seeds"]
     )

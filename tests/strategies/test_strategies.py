@@ -39,6 +39,7 @@ def test_every_strategy_is_found():
     assert sorted(names()) == sorted(STRATEGIES)
 
 
+@pytest.mark.every(5)
 @pytest.mark.parametrize("name", ["small3-1", "box10-5", "box20-5", "box30-2"])
 @pytest.mark.parametrize("strategy", STRATEGIES[1:])
 def test_no_strategy_beats_the_optimum(name, strategy):
@@ -143,6 +144,7 @@ def test_closing_velocity_is_never_negative():
     )
 
 
+@pytest.mark.every(3)
 @pytest.mark.parametrize("name", ["box10-5", "box20-0", "box20-5", "box30-0", "box30-3"])
 def test_adaptive_windows_are_within_two_percent(name):
     result = harness.solve(reference(name), "time-window", window="auto")
@@ -179,6 +181,7 @@ def test_combined_replans_only_the_encounter():
     assert result.objective_nm == pytest.approx(1.5)
 
 
+@pytest.mark.every(3)
 @pytest.mark.parametrize("strategy", STRATEGIES)
 @pytest.mark.parametrize("rules", ["paper", "real"])
 def test_a_pair_too_close_at_entry_is_named_and_the_rest_resolved(strategy, rules):
@@ -195,6 +198,7 @@ def test_a_pair_too_close_at_entry_is_named_and_the_rest_resolved(strategy, rule
     ]
 
 
+@pytest.mark.every(3)
 @pytest.mark.parametrize("strategy", STRATEGIES)
 @pytest.mark.parametrize("rules", ["paper", "real"])
 def test_a_pair_too_close_at_entry_is_parted_at_once(strategy, rules):
@@ -212,6 +216,7 @@ def test_only_the_other_aircraft_can_avoid_one_that_enters(strategy):
     assert harness.solve(scenario(routes, [10, 0]), strategy).objective_nm == pytest.approx(0.5)
 
 
+@pytest.mark.every(3)
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_one_enters_too_close_to_a_fixed_one_that_leaves(strategy):
     routes = {"a": line((20, 4.5), (0, 2), 9), "b": line((0, 0), (2, 0), 10)}

@@ -30,6 +30,7 @@ def test_a_study_is_of_todays_experiment_and_has_not_been_edited(name):
     assert record["fingerprint"] == experiment.fingerprint()
 
 
+@pytest.mark.every(5)
 @pytest.mark.parametrize("name", FAST)
 def test_a_sample_of_rows_comes_out_the_same(name):
     runs, record = stored(name)

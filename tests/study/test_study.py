@@ -9,6 +9,7 @@ import pytest
 from cases import head_on, made_up, started
 
 import harness
+from harness.cli.main import main
 from harness.options import Options
 from harness.runner import run
 from harness.study import stability
@@ -16,7 +17,7 @@ from harness.study.aggregates import aggregates, cost_ratios
 from harness.study.experiment import Task
 
 EXPERIMENT = """aircraft = [8, 12]
-seeds = 4
+seeds = 2
 [[run]]
 strategy = ["centralized", "gated.py"]
 [[run]]
@@ -56,9 +57,9 @@ def runs_in(folder):
 @pytest.fixture(scope="module")
 def expected(tmp_path_factory):
     folder = tmp_path_factory.mktemp("one")
-    assert started(*prepared(folder), "--jobs", 1).wait() == 0
+    assert main([*map(str, prepared(folder)), "--jobs", "1"]) == 0
     runs = runs_in(folder)
-    assert len(runs) == 32 and runs["objective_nm"].max() > 1
+    assert len(runs) == 16 and runs["objective_nm"].max() > 1
     assert list(runs)[:5] == ["aircraft", "seed", "strategy", "variant", "window"]
     return runs
 
@@ -79,19 +80,19 @@ def test_killed_halfway_and_resumed_on_two_processes(tmp_path, minsep, expected)
     (tmp_path / "gate").unlink()
     assert minsep(*arguments).status == 0
     pd.testing.assert_frame_equal(runs_in(tmp_path), expected)
-    assert 10 < before.count("\n") < 32 == journal.read_text().count("\n")
+    assert 5 < before.count("\n") < 16 == journal.read_text().count("\n")
 
     (tmp_path / "e.toml").write_text("# only a comment\n" + EXPERIMENT)
     assert minsep(*arguments).status == 0
-    (tmp_path / "e.toml").write_text(EXPERIMENT.replace("seeds = 4", "seeds = 1"))
+    (tmp_path / "e.toml").write_text(EXPERIMENT.replace("seeds = 2", "seeds = 1"))
     refused = minsep(*arguments)
-    assert refused.status == 2 and "--restart" in refused.err and len(runs_in(tmp_path)) == 32
+    assert refused.status == 2 and "--restart" in refused.err and len(runs_in(tmp_path)) == 16
     assert minsep(*arguments, "--restart").status == 0 and len(runs_in(tmp_path)) == 8
 
 
 def test_a_crash_costs_a_retry_or_a_row(tmp_path, minsep, expected):
     arguments = prepared(tmp_path)
-    (tmp_path / "e.toml").write_text(EXPERIMENT.replace("[8, 12]", "12").replace("= 4", "= 1"))
+    (tmp_path / "e.toml").write_text(EXPERIMENT.replace("[8, 12]", "12").replace("= 2", "= 1"))
     (tmp_path / "gate").write_text("crash always")
     assert minsep(*arguments).status == 1
     assert runs_in(tmp_path)["status"].eq("failed").tolist() == [False, True, False, False]
@@ -99,7 +100,7 @@ def test_a_crash_costs_a_retry_or_a_row(tmp_path, minsep, expected):
     assert minsep("report", tmp_path / "out").status == 0
     (tmp_path / "gate").write_text("crash once")
     assert minsep(*arguments).status == 0
-    assert runs_in(tmp_path)["objective_nm"].tolist() == expected["objective_nm"][16:20].tolist()
+    assert runs_in(tmp_path)["objective_nm"].tolist() == expected["objective_nm"][8:12].tolist()
 
 
 def test_on_dask_with_a_worker_killed(tmp_path, minsep, expected):
@@ -124,10 +125,10 @@ def test_on_dask_with_a_worker_killed(tmp_path, minsep, expected):
         ("window =", "windows =", "line 7: unknown key 'windows'"),
         ("[4,", "[0,", "line 7: window must be a whole number"),
         ('"time-window"', '"window"', "line 6: unknown strategy 'window'"),
-        ("seeds = 4", "seeds = []", "line 2: seeds must be a value"),
-        ("seeds = 4", "", "seeds is missing"),
+        ("seeds = 2", "seeds = []", "line 2: seeds must be a value"),
+        ("seeds = 2", "", "seeds is missing"),
         ("[8, 12]", "[8, -1]", "line 1: aircraft must be"),
-        ("seeds = 4", 'seeds = 4\nsolver = "cplex"', "line 3: unknown solver 'cplex'"),
+        ("seeds = 2", 'seeds = 2\nsolver = "cplex"', "line 3: unknown solver 'cplex'"),
         ("window =", "aircraft = 9\nwindow =", "line 7: a run's aircraft must be among [8, 12]"),
         ("window =", 'speeds = "slow"\nwindow =', "line 7: unknown speeds 'slow'"),
     ],

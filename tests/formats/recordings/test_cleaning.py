@@ -206,6 +206,7 @@ def badly_recorded(rng, name, track, feet):
     return pd.concat([frame, frame.sample(2, random_state=rng)])
 
 
+@pytest.mark.every(3)
 @pytest.mark.parametrize("seed", range(8))
 def test_true_conflicts_are_found_and_no_others(seed):
     rng = np.random.default_rng(seed)

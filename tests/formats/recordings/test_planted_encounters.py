@@ -123,6 +123,7 @@ SOURCES = [
 ONCE_LOST = [(seed, flightradar24_blocked) for seed in (61, 75, 89, 93, 106)]
 
 
+@pytest.mark.every(3)
 @pytest.mark.parametrize(("seed", "source"), [*product(range(6), SOURCES), *ONCE_LOST])
 def test_the_encounter_comes_back(minsep, tmp_path, seed, source):
     rng = np.random.default_rng([seed, SOURCES.index(source)])

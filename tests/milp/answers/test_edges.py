@@ -17,6 +17,7 @@ def flying(result, name):
     return result.trajectories.query("aircraft == @name").set_index("t_s")
 
 
+@pytest.mark.every(2)
 @pytest.mark.parametrize("strategy", ["centralized", "detection-radius"])
 def test_a_pair_that_enters_too_close_turns_away_at_once(strategy):
     result = harness.solve(harness.read(FILES / "enters-close.csv", rules="real"), strategy)
@@ -25,6 +26,7 @@ def test_a_pair_that_enters_too_close_turns_away_at_once(strategy):
     assert left.closest_nm > 3.99 and left.end_s < 35 and not result.conflict_free
 
 
+@pytest.mark.every(3)
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_only_the_encounter_that_cannot_be_resolved_is_inseparable(strategy):
     """They pass through each other at 4.5 n.m. a step at most, so 2.25 n.m. is the best."""
@@ -39,6 +41,7 @@ def test_the_bound_says_what_it_covers():
     assert facts["lower bound"].endswith("covers only the conflicts that were resolved")
 
 
+@pytest.mark.every(5)
 @pytest.mark.parametrize("seed", range(6))
 def test_pairs_that_start_too_close_are_helped_and_harm_nobody(seed):
     rng, rules = np.random.default_rng(seed), ("paper", "real")[seed % 2]
@@ -57,6 +60,7 @@ def test_pairs_that_start_too_close_are_helped_and_harm_nobody(seed):
     assert left.closest_nm > at_entry_nm - 0.05 and left.end_s <= 150
 
 
+@pytest.mark.every(3)
 @pytest.mark.parametrize("seed", range(4))
 def test_of_two_encounters_only_the_hopeless_one_is_left(seed):
     """b crosses a's track, and later flies along it head-on, or the other way round."""
@@ -105,6 +109,7 @@ def test_a_pair_within_the_wobble_may_stay_as_it_is_while_others_change_level(ru
     assert result.lower_bound <= result.objective_value < 1
 
 
+@pytest.mark.every(3)
 @pytest.mark.parametrize("seed", range(6))
 def test_at_odd_altitudes_near_the_ground_nobody_is_sent_too_low_or_too_close(seed):
     rng, flat = np.random.default_rng(seed), crossing(seed, 3, steps=24, spread=0.5).plan

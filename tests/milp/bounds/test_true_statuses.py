@@ -55,6 +55,7 @@ def shaken_and_polished(problem, points, rng):
         yield plan.points + factor * (points - plan.points)
 
 
+@pytest.mark.every(5)
 @pytest.mark.parametrize("seed", range(9))
 def test_no_witness_beats_a_bound_or_a_proof_of_infeasibility(seed):
     traffic = crossing(seed, 2 + seed // 6, steps=22, spread=1.5)
@@ -120,6 +121,7 @@ def test_a_crowd_is_bounded_by_its_pairs_and_triples():
     assert 0 < by_pairs < found.bound == pytest.approx(2 * 16.6777, rel=1e-4)
 
 
+@pytest.mark.every(2)
 @pytest.mark.parametrize(
     ("degrees", "steps_after", "climb", "share"),
     [(180, 20, 0, 0.6), (90, 20, 0, 0.6), (35, 30, 0, 0.6), (60, 0, 0, 0.01), (90, 20, 0.3, 0)],

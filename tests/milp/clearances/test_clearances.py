@@ -40,7 +40,8 @@ def test_one_aircraft_turns_away_and_rejoins():
     assert result.manoeuvres["instruction"].iloc[-1].endswith("resume planned heading and speed")
 
 
-@pytest.mark.parametrize(("seed", "strategy"), [(1, "centralized"), (6, "distributed")])
+@pytest.mark.every(2)
+@pytest.mark.parametrize(("seed", "strategy"), [(6, "distributed"), (1, "centralized")])
 def test_flown_as_printed_they_keep_the_separation_and_rejoin(seed, strategy):
     result = harness.solve(ring(seed, clearances=True), strategy)
     assert result.conflict_free and closest_as_printed_nm(result) >= 5
@@ -66,6 +67,7 @@ def test_a_turn_on_a_bent_route_is_from_the_heading_being_flown():
     assert last["t_s"] == 840 and last["instruction"].startswith("turn right 14° to 025")
 
 
+@pytest.mark.every(2)
 @pytest.mark.parametrize("seed", range(4))
 def test_on_random_bent_routes_each_turn_leads_to_its_heading(seed):
     rng = np.random.default_rng(seed)
@@ -156,6 +158,7 @@ def test_an_end_off_the_route_is_named(tmp_path, minsep, flags):
     assert ("no clearance back to it was found" in ran.out) == bool(flags)
 
 
+@pytest.mark.every(3)
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_one_aircraft_holds_a_whole_level(strategy):
     given = cleared("crossing-geo", strategy, level_changes=True).manoeuvres
@@ -168,6 +171,7 @@ def test_a_dear_level_is_left_for_a_turn():
     assert given["level_ft"].isna().all() and given["turn_deg"].count() >= 2
 
 
+@pytest.mark.every(3)
 @pytest.mark.parametrize(("seed", "strategy"), list(enumerate(STRATEGIES)))
 def test_every_strategy_gives_few_changes(seed, strategy):
     traffic = crossing(seed, aircraft=3, steps=50, rules="real", clearances=True)

@@ -115,6 +115,7 @@ def whole_model(traffic):
     return problem, Session(Options(solver="gurobi")).solve(lambda: data, "the whole model")
 
 
+@pytest.mark.every(3)
 @pytest.mark.parametrize("objective", ["deviation", "time", "fuel", "fewest-changes"])
 @pytest.mark.parametrize("seed", range(3))
 def test_subproblems_agree_with_the_whole_model(seed, objective):
@@ -133,6 +134,7 @@ def test_subproblems_agree_with_the_whole_model(seed, objective):
     assert problem.cost(result.tracks.points) == pytest.approx(whole.objective, rel=1e-4, abs=1e-3)
 
 
+@pytest.mark.every(3)
 @pytest.mark.parametrize("rules", ["paper", "real"])
 @pytest.mark.parametrize("objective", ["deviation", "time", "fuel", "fewest-changes"])
 @pytest.mark.parametrize("strategy", STRATEGIES)
@@ -209,6 +211,7 @@ def test_the_printed_formulation_refuses_by_name(settings, named):
         harness.solve(eastbound(**settings), formulation="paper")
 
 
+@pytest.mark.every(3)
 @pytest.mark.parametrize(
     "path", sorted(assets.EXPERIMENTS.glob("examples/*.toml")), ids=lambda path: path.stem
 )
