@@ -182,6 +182,12 @@ def _feet(table: Table, reading: Reading) -> Floats | None:
             f"{table.file}: the altitude is {column.header}, and not {first_few(unread)}; "
             f"to choose, give {_CHOOSE}"
         )
+    # A spreadsheet leaves a position's one cell alone, so its points show nothing about the rest.
+    if "position" in table.layout.columns and (grouped := values.looks_grouped(table, "altitude")):
+        reading.warn(
+            f"{table.file}: {column.header} {grouped!r} is read with a decimal point; if the point "
+            "stands between thousands, save the file without it"
+        )
     if not table.layout.source.recorded:
         table.refuse(np.isnan(feet), "altitude", "is missing")
     table.reject(np.abs(feet) > 500_000, "altitude", "is out of range")

@@ -68,6 +68,13 @@ def numbers(table: Table, role: str, optional: bool = False) -> Floats:
     return np.where(np.isfinite(values) & ~mixed, values, np.nan)
 
 
+def looks_grouped(table: Table, role: str) -> str | None:
+    """A number such as 35.000, if each of the column's points could be one between thousands."""
+    text = texts(table, role)
+    text = text[text.str.contains(".", regex=False)]
+    return text.iloc[0] if len(text) and text.str.fullmatch(_GROUPED["."]).all() else None
+
+
 def _has_decimal(mark: str, cell: str) -> bool:
     """Whether this can only be a number with that decimal mark."""
     if cell.count(mark) != 1 or re.fullmatch(_GROUPED[mark], cell):

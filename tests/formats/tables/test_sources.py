@@ -275,6 +275,12 @@ def test_an_empty_download_does_not_stop_the_others(tmp_path):
         assert not harness.read(blind).plan.has_altitude
 
 
+def test_a_point_that_may_stand_between_thousands_is_named(tmp_path):
+    text = (RECORDED / "fr24-position.csv").read_text().replace("35000", "35.000")
+    with pytest.warns(harness.InputWarning, match="Altitude '35.000' is read with a decimal point"):
+        harness.read(written(tmp_path / "resaved.csv", text))
+
+
 def test_parquet_as_the_traffic_library_and_pyopensky_save_it(tmp_path, monkeypatch):
     pytest.importorskip("pyarrow")
     path, times = tmp_path / "day", pd.to_datetime(CROSSING["timestamp"], unit="s", utc=True)
