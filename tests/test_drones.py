@@ -54,6 +54,7 @@ def assert_legal(result):
         assert np.abs(np.interp(np.arange(0, steps[-1], 0.01), steps, one - other)).min() > 49.999
 
 
+@pytest.mark.every(3)
 @pytest.mark.parametrize("case", CASES)
 def test_hovering_corners_and_returns_are_resolved(case, tmp_path):
     scenario = city(CASES[case])
@@ -66,7 +67,7 @@ def test_hovering_corners_and_returns_are_resolved(case, tmp_path):
     assert harness.load(tmp_path).facts() == result.facts()
 
 
-@pytest.mark.every(3)
+@pytest.mark.every(5)
 @pytest.mark.parametrize("strategy", strategies.names())
 def test_every_strategy_resolves_a_city(strategy):
     scenario = generate_drones(6, 1, steps=30, side_nm=0.5)

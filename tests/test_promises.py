@@ -31,6 +31,7 @@ def released(tmp_path):
     return shutil.copytree(DATA / "released", tmp_path / "released")
 
 
+@pytest.mark.every(3)
 @pytest.mark.parametrize(
     ("name", "status"),
     [

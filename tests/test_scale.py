@@ -87,6 +87,7 @@ def test_the_verifier_sees_a_miss_of_a_centimetre_in_fifty_metres():
     assert (passing(49.99), passing(50)) == (1, 0)
 
 
+@pytest.mark.every(2)
 @pytest.mark.parametrize("step_s", [2.5, 10, 30])
 def test_a_result_keeps_its_step(step_s, tmp_path):
     result = harness.solve(crossing(step_s), "distributed")

@@ -102,6 +102,7 @@ def test_the_double_has_amplpys_signatures(kind):
             assert inspect.signature(member) == inspect.signature(real)
 
 
+@pytest.mark.every(3)
 @pytest.mark.parametrize("solver", ["highs", "cbc", "gurobi"])
 def test_known_optima_through_the_ampl_engine(installed, solver):
     result = harness.solve(reference("box10-5"), engine="ampl", solver=solver)
@@ -209,6 +210,7 @@ def test_auto_leaves_what_ampl_fails_at_to_the_embedded_engine(installed):
         harness.solve(head_on(), engine="ampl", **highspys)
 
 
+@pytest.mark.rest
 def test_a_demo_licence_is_found_before_the_first_run(installed, minsep, tmp_path):
     journal = installed(demo=True)
     ran = minsep("reproduce", "--engine", "ampl", "--formulation", "paper", "--out", tmp_path / "o")

@@ -34,6 +34,7 @@ def test_sigterm_leaves_nothing(tmp_path, scratch):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.every(2)
 @pytest.mark.parametrize("leave", ["sys.exit", "os._exit"])
 def test_a_forked_child_leaves_nothing(scratch, leave):
     script = [sys.executable, "-W", "ignore::DeprecationWarning", "-c", FORKING.format(leave=leave)]

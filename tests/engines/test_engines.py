@@ -52,6 +52,7 @@ def test_a_search_in_lanes_ends_the_same_on_one_core_and_on_two(tmp_path):
     assert short.bound < one.bound == two.bound and one.values == two.values
 
 
+@pytest.mark.every(3)
 @pytest.mark.parametrize("solver", ["highs", "cbc", "gurobi"])
 def test_a_search_cut_short_claims_no_proof_and_a_true_bound(tmp_path, solver):
     data = subproblem(tmp_path, reference("circle4"))
@@ -121,6 +122,7 @@ def test_ties_are_broken_alike_by_every_solver_and_at_no_cost(size, seed, strate
     assert first.objective_nm == pytest.approx(harness.solve(traffic, strategy).objective_nm)
 
 
+@pytest.mark.every(2)
 @pytest.mark.parametrize("solver", ["highs", "cbc", "gurobi"])
 def test_a_printed_solve_shows_its_answer_and_hands_it_over_at_ctrl_c(solver):
     traffic = crossing(1, 4, 10) if solver == "gurobi" else reference("small3-1")
@@ -159,6 +161,7 @@ def test_logs(tmp_path, solver, text, best, bound):
     assert (log.best, log.bound) == (best, bound) and log.safe_bound <= bound
 
 
+@pytest.mark.every(3)
 @pytest.mark.parametrize(
     ("solver", "loose"), [("highs", "mip_rel_gap"), ("cbc", "ratioGap"), ("gurobi", "MIPGap")]
 )
@@ -185,6 +188,7 @@ def test_gurobi_checks_its_licence_out_once(tmp_path, monkeypatch):
     assert not made
 
 
+@pytest.mark.every(2)
 @pytest.mark.parametrize(
     ("solver", "option", "stop"),
     [

@@ -33,6 +33,7 @@ def test_a_licence_for_one_process_serves_several_jobs(licence):
     assert result.objective_nm == pytest.approx(optimum("box20-0"), rel=1e-5)
 
 
+@pytest.mark.rest
 def test_a_licence_for_one_process_serves_a_study(licence, minsep, tmp_path):
     experiment = tmp_path / "experiment.toml"
     experiment.write_text('aircraft = 10\nseeds = [2, 3, 5]\n[[run]]\nstrategy = "centralized"\n')

@@ -33,7 +33,7 @@ def backend(request):
     return {"engine": engine, "solver": solver}
 
 
-@pytest.mark.every(3)
+@pytest.mark.every(5)
 @pytest.mark.parametrize("name", PROVEN)
 def test_reference_optimum(name):
     result = harness.solve(reference(name), engine="embedded")
@@ -57,6 +57,7 @@ def test_printed_formulation_on_every_backend(backend):
     assert 1 < result.objective_nm == pytest.approx(harness.solve(traffic).objective_nm, rel=1e-4)
 
 
+@pytest.mark.every(3)
 def test_extensions_on_every_backend(backend):
     """Level changes cost 0.4: see test_extensions. Real rules, weather and fuel ride along."""
     far_off = [{"polygon_nm": [[50, 50], [60, 50], [50, 60]]}]
@@ -66,6 +67,7 @@ def test_extensions_on_every_backend(backend):
     assert harness.solve(real, **backend).objective_value == 1
 
 
+@pytest.mark.every(5)
 @pytest.mark.parametrize("formulation", ["tight", "paper"])
 def test_infeasible_is_proven_on_every_backend(backend, formulation):
     """6 n.m. apart and head-on: within 20 degrees, a step later they are under 5 apart."""

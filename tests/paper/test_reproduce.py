@@ -67,6 +67,7 @@ def test_it_writes_what_it_has_and_resumes_without_repeating(minsep, tmp_path, s
     assert found.finished and not (tmp_path / "unfinished").exists()
 
 
+@pytest.mark.rest
 def test_earlier_results_stay_whole_until_a_restarted_run_ends(minsep, tmp_path, solved):
     before = {path: path.read_text() for path in copy_of_results(tmp_path).iterdir()}
     assert minsep("reproduce", "--out", tmp_path).status == 130
@@ -112,6 +113,7 @@ def test_stopped_rows_are_marked_and_bound_the_claims_on_time(minsep, tmp_path, 
     assert "Here: unknown, as the runs were stopped" in shown and "minsep's own study: " in shown
 
 
+@pytest.mark.rest
 def test_a_stopped_row_is_solved_again_with_more_time(minsep, tmp_path, small, monkeypatch):
     with monkeypatch.context() as cut_short:
         cut_short.setattr(reproduce, "_all_files", Mock(side_effect=KeyboardInterrupt))
@@ -137,6 +139,7 @@ def test_a_folders_own_gurobi_runs_settle_the_claims_on_time(minsep, tmp_path):
     assert "rest on this folder's study" in shown and "real time: does not hold" in shown
 
 
+@pytest.mark.rest
 def test_a_study_in_the_folder_brings_its_comparison_up_to_date(minsep, tmp_path, small):
     experiment = copy_of_results(tmp_path) / "e.toml"
     experiment.write_text(

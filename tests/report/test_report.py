@@ -20,6 +20,7 @@ def test_figures_from_the_api():
     assert [bar.get_height() for bar in bars] == pytest.approx([0.5, 0.5])
 
 
+@pytest.mark.every(2)
 @pytest.mark.parametrize(
     "traffic",
     [head_on(50), head_on(0, 1), scenario({"alone": line((0, 0), (2, 0), 1)})],

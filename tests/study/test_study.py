@@ -90,6 +90,7 @@ def test_killed_halfway_and_resumed_on_two_processes(tmp_path, minsep, expected)
     assert minsep(*arguments, "--restart").status == 0 and len(runs_in(tmp_path)) == 8
 
 
+@pytest.mark.rest
 def test_a_crash_costs_a_retry_or_a_row(tmp_path, minsep, expected):
     arguments = prepared(tmp_path)
     (tmp_path / "e.toml").write_text(EXPERIMENT.replace("[8, 12]", "12").replace("= 2", "= 1"))

@@ -69,6 +69,7 @@ MANOEUVRES = {
 }
 
 
+@pytest.mark.every(3)
 @pytest.mark.parametrize("every_s", [1, 10])
 @pytest.mark.parametrize("name", MANOEUVRES)
 def test_a_clean_manoeuvre_is_followed_within_a_tenth_of_a_mile(name, every_s):
@@ -78,6 +79,7 @@ def test_a_clean_manoeuvre_is_followed_within_a_tenth_of_a_mile(name, every_s):
     assert not traffic.reading.set_aside and not traffic.reading.warnings
 
 
+@pytest.mark.every(3)
 @pytest.mark.parametrize(("every_s", "noise_nm"), [(1, 0.05), (5, 0.02), (10, 0.05), (20, 0.01)])
 @pytest.mark.parametrize("name", ["standard turn", "hold", "approach"])
 def test_noise_does_not_cut_a_turn(name, every_s, noise_nm):
@@ -117,6 +119,7 @@ def test_a_plan_that_cannot_follow_says_for_whom_when_and_how_far():
     assert off["aircraft"] == "JET" and off["nm"] == pytest.approx(error_nm(traffic, track), 0.1)
 
 
+@pytest.mark.every(3)
 @pytest.mark.parametrize("every_s", [1, 10])
 @pytest.mark.parametrize(("first", "count"), [(0, 1), (0, 3), (20, 1), (20, 4), (-2, 2)])
 def test_runs_of_wild_rows_are_set_aside(every_s, first, count):

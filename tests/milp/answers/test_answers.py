@@ -46,6 +46,7 @@ def test_the_incumbent_takes_the_cheaper_routes_of_each_encounter():
     assert shown == ["best answer 3.00, bound 0.50", "best answer 2.00, bound 0.50"]
 
 
+@pytest.mark.every(2)
 @pytest.mark.parametrize("rules", ["paper", "real"])
 def test_a_run_with_no_hope_of_a_proof_ends_by_itself_and_says_so(tmp_path, monkeypatch, rules):
     monkeypatch.setattr(runner, "STALLING", replace(runner.STALLING, quiet_s=0.2))

@@ -121,7 +121,7 @@ def test_a_crowd_is_bounded_by_its_pairs_and_triples():
     assert 0 < by_pairs < found.bound == pytest.approx(2 * 16.6777, rel=1e-4)
 
 
-@pytest.mark.every(2)
+@pytest.mark.every(5)
 @pytest.mark.parametrize(
     ("degrees", "steps_after", "climb", "share"),
     [(180, 20, 0, 0.6), (90, 20, 0, 0.6), (35, 30, 0, 0.6), (60, 0, 0, 0.01), (90, 20, 0.3, 0)],
@@ -143,6 +143,7 @@ def test_having_to_pass_bounds_a_pair(degrees, steps_after, climb, share):
     assert share * min(costs) <= found.bound <= (min(costs) if share else 0)
 
 
+@pytest.mark.every(2)
 @pytest.mark.parametrize("rules", ["paper", "real"])
 def test_what_was_resolved_has_its_figures(tmp_path, rules):
     routes = {"a": line((-20, 0), (2, 0), 20), "b": line((20, 2), (-2, 0), 20)}
@@ -157,6 +158,7 @@ def test_what_was_resolved_has_its_figures(tmp_path, rules):
     assert next(iter(result.facts().values())).startswith("1 of 2 conflicting pairs")
 
 
+@pytest.mark.rest
 def test_dense_traffic_stops_modelling_when_time_runs_out(monkeypatch):
     """Of the 4,950 pairs, no more are looked at once the clock has stopped."""
     traffic, looks = harness.read(DATA / "statuses" / "star100.csv", rules="real"), []

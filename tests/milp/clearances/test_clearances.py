@@ -105,6 +105,7 @@ def turned(given, row, degrees):
     return given
 
 
+@pytest.mark.every(2)
 @pytest.mark.parametrize(
     ("spoil", "fault"),
     [
@@ -146,6 +147,7 @@ def test_the_follower_is_delayed_and_nobody_passes_the_threshold():
     assert -3 < ends.loc["ZZB2", "x_nm"] < -0.5 and abs(ends.loc["ZZB2", "y_nm"]) < 0.05
 
 
+@pytest.mark.every(2)
 @pytest.mark.parametrize("flags", [[], ["--clearances"]])
 def test_an_end_off_the_route_is_named(tmp_path, minsep, flags):
     ran = minsep(
@@ -171,7 +173,7 @@ def test_a_dear_level_is_left_for_a_turn():
     assert given["level_ft"].isna().all() and given["turn_deg"].count() >= 2
 
 
-@pytest.mark.every(3)
+@pytest.mark.every(5)
 @pytest.mark.parametrize(("seed", "strategy"), list(enumerate(STRATEGIES)))
 def test_every_strategy_gives_few_changes(seed, strategy):
     traffic = crossing(seed, aircraft=3, steps=50, rules="real", clearances=True)

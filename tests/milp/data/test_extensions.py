@@ -134,7 +134,7 @@ def test_subproblems_agree_with_the_whole_model(seed, objective):
     assert problem.cost(result.tracks.points) == pytest.approx(whole.objective, rel=1e-4, abs=1e-3)
 
 
-@pytest.mark.every(3)
+@pytest.mark.every(7)
 @pytest.mark.parametrize("rules", ["paper", "real"])
 @pytest.mark.parametrize("objective", ["deviation", "time", "fuel", "fewest-changes"])
 @pytest.mark.parametrize("strategy", STRATEGIES)
