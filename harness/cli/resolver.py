@@ -73,8 +73,9 @@ def fly_under_mvp(scenario: Scenario, progress: Callable[[str], None]) -> Flown:
         for t in range(last_s + 1):
             progress(f"{100 * t // last_s}% flown")
             _each_second(bluesky.traf, pilots, t, 0 if plan.has_altitude else LEVEL_FT)
-            for _ in range(TICKS_A_SECOND):
-                bluesky.sim.step()
+            with np.errstate(invalid="ignore"):  # BlueSky's own 0/0 is no warning for our user
+                for _ in range(TICKS_A_SECOND):
+                    bluesky.sim.step()
         losses = len({frozenset(pair) for pair in bluesky.traf.cd.lospairs_all})
     return Flown(_tracks_file(plan, list(pilots.values())), losses, time.perf_counter() - began)
 
