@@ -14,6 +14,7 @@ from scipy.spatial.distance import pdist
 from harness.errors import SetupError
 from harness.formats.export.bluesky import callsigns, scenario_text, step_s
 from harness.result import Result
+from harness.support.markdown import counted
 from harness.traffic.settings import Rules
 from harness.traffic.tracks import Tracks
 
@@ -30,7 +31,7 @@ class Flight:
     def describe(self) -> str:
         closest = f"; closest {self.closest_nm:.2f} n.m." if np.isfinite(self.closest_nm) else ""
         return (
-            f"{len(self.losses)} losses of separation{closest}; "
+            f"{counted(len(self.losses), 'loss')} of separation{closest}; "
             f"flown within {self.astray_nm:.2f} n.m. of the tracks"
         )
 

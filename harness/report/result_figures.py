@@ -127,7 +127,7 @@ def tracks(result: Result, meetings: list[Meeting]) -> Figure:
 
 def side_by_side(result: Result, flown: Tracks, losses: list[dict[str, Any]]) -> Figure:
     """Somebody's flown tracks with their conflicts, and ours, each over the plan."""
-    plan, figure = result.scenario.plan, style.figure(4.0)
+    plan, figure = result.scenario.plan, style.figure(4.3)
     ours = result.tracks, [loss.as_dict(plan) for loss in result.conflicts]
     answers = {"flown": (flown, losses), f"ours, {result.strategy}": ours}
     panels, width = (

@@ -11,6 +11,7 @@ from cases import command, head_on
 
 import harness
 from harness import InputError, InputWarning
+from harness.report import style
 from harness.traffic.projection import Origin
 
 FIGURES = "objective_nm", "extra_distance_nm", "route_changes", "closest_approach_nm"
@@ -159,10 +160,10 @@ def test_a_report_draws_both_and_a_new_result_removes_the_score(minsep, tmp_path
     for _ in range(2):
         assert minsep("score", plan, "--flown", plan, "--out", out).status == 1
     assert minsep("verify", out).status == 0
-    assert [axes.get_title() for axes in harness.figures(out)["side-by-side"].axes] == [
-        "flown",
-        "ours, centralized",
-    ]
+    figure = harness.figures(out)["side-by-side"]
+    assert [axes.get_title() for axes in figure.axes] == ["flown", "ours, centralized"]
+    style.svg_and_png(figure, "side-by-side")
+    assert figure.get_tightbbox().y0 >= 0  # the labels below are not cut off
     for name in ("flown.csv", "trajectories.csv"):
         assert "is an input" in minsep("score", plan, "--flown", out / name, "--out", out).err
     assert minsep("solve", plan, "--out", out).status == 0

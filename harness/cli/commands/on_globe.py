@@ -9,6 +9,7 @@ from harness.cli.commands import given
 from harness.errors import InputError
 from harness.support import outputs
 from harness.support.files import require_writable, write_files
+from harness.support.markdown import counted
 
 _NO_DRONES = "minsep flies airliners in BlueSky, and this result is under the drone rules"
 
@@ -61,7 +62,7 @@ def _fly_under_its_resolver(arguments: Namespace) -> int:
     write_files({arguments.out: flown.text})
     print(
         f"wrote {arguments.out}: BlueSky flew the plan under MVP in {flown.runtime_s:.1f} s, and "
-        f"counts {flown.losses} losses of separation.\n"
+        f"counts {counted(flown.losses, 'loss')} of separation.\n"
         f"Judge it with: minsep score FILE --flown {arguments.out}"
     )
     return int(bool(flown.losses))
