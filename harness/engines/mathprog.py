@@ -1,8 +1,6 @@
 """Translate trajectory.mod and its data into a matrix, with GLPK's MathProg translator."""
 
 import ctypes
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import repeat
 from pathlib import Path
@@ -33,33 +31,33 @@ class Matrix:
 
 
 def translate(model: Path, data: Path) -> Matrix:
-    workspace, problem = glpk.glp_mpl_alloc_wksp(), glpk.glp_create_prob()
+    glpk.glp_term_out(glpk.GLP_OFF)  # a line for each constraint takes a while to print
+    if matrix := _translated(model, data):
+        return matrix
     log = data.with_suffix(".log")  # GLPK reports errors only by printing them
+    glpk.glp_term_out(glpk.GLP_ON)
+    glpk.glp_open_tee(str(log))
+    _translated(model, data)
+    glpk.glp_close_tee()
+    cause = " ".join(log.read_text(errors="replace").splitlines()[-3:])
+    raise SetupError(f"MathProg could not translate {model.name}: {cause}")
+
+
+def _translated(model: Path, data: Path) -> Matrix | None:
+    workspace, problem = glpk.glp_mpl_alloc_wksp(), glpk.glp_create_prob()
     try:
-        with _output_to(log):
-            # GLPK aborts the process if a stage runs after a failed one.
-            failed = (
-                glpk.glp_mpl_read_model(workspace, str(model), 1)
-                or glpk.glp_mpl_read_data(workspace, str(data))
-                or glpk.glp_mpl_generate(workspace, None)
-            )
-        if failed:
-            cause = " ".join(log.read_text(errors="replace").splitlines()[-3:])
-            raise SetupError(f"MathProg could not translate {model.name}: {cause}")
+        # GLPK aborts the process if a stage runs after a failed one.
+        if (
+            glpk.glp_mpl_read_model(workspace, str(model), 1)
+            or glpk.glp_mpl_read_data(workspace, str(data))
+            or glpk.glp_mpl_generate(workspace, None)
+        ):
+            return None
         glpk.glp_mpl_build_prob(workspace, problem)
         return _matrix(problem)
     finally:
         glpk.glp_mpl_free_wksp(workspace)
         glpk.glp_delete_prob(problem)
-
-
-@contextmanager
-def _output_to(log: Path) -> Iterator[None]:
-    glpk.glp_open_tee(str(log))
-    try:
-        yield
-    finally:
-        glpk.glp_close_tee()
 
 
 def _matrix(problem: Any) -> Matrix:

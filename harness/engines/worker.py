@@ -46,6 +46,7 @@ def _solve(
     try:
         _print_to(folder / LOG if job.watched else os.devnull)
         data = folder / "trajectory.dat"
+        data.unlink(missing_ok=True)  # overwriting a file makes some file systems wait for the disk
         data.write_text(job.data, encoding="ascii")
         answer: Answer = engine.solve(solver, assets.MODEL, data, job, send_ahead)
     except SetupError as error:

@@ -82,9 +82,8 @@ class _Search:
         if self.relaxation.waiting(small_ones):
             yield Effort(EXACT.first_nodes)
         for n in range(1, EXACT.passes):
-            effort = Effort(
-                min(EXACT.first_nodes * EXACT.growth**n, ALL_NODES - 1), stretch=EXACT.growth
-            )
+            nodes = min(EXACT.first_nodes * EXACT.growth**n, ALL_NODES - 1)
+            effort = Effort(nodes, stretch=EXACT.growth, trial_nodes=EXACT.first_nodes)
             # A search that is cut short starts again, so once only the proof is left it gets
             # all the time.
             only_the_proof = not self._is_improvable() and self.patience == self.session.stop
@@ -141,7 +140,7 @@ class _Search:
     def _improve(self, effort: Effort, stop: Stop) -> None:
         hard, failures = self.relaxation.unproven, 0
         if effort.nodes <= EXACT.first_nodes:  # the others will probably be proven in the next pass
-            hard = [subproblem for subproblem in hard if subproblem.is_large]
+            hard = [s for s in hard if not self.relaxation.is_promising(s)]
         while hard and self.best.points is not None and self._is_improvable() and not stop():
             before = self.best.cost
             fixed_sides.improve(self.best, hard, self._rng)
@@ -155,8 +154,7 @@ class _Search:
         problem, groups = self.problem, self.groups
         if not (self._is_weak() and problem.is_whole and problem.objective.is_deviation):
             return
-        effort = Effort(EXACT.first_nodes * EXACT.growth, gap=0.01)
-        stop = self.patience.share(EXACT.groups_share)
+        effort, stop = EXACT.group, self.patience.share(EXACT.groups_share)
         if self._groups_left is None:
             planned = {c.pair for c in problem.conflicts(problem.base)}
             hard = [c for s in self.relaxation.unproven for c in s.conflicts if c.pair in planned]

@@ -1,4 +1,7 @@
-"""What tunes the search, and when it gives up. No value here can make a proof false."""
+"""What tunes the search, and when it gives up. No value here can make a proof false.
+
+The limits that a user sets (time, gap, the nodes of a replan) are in harness/options.py.
+"""
 
 from dataclasses import dataclass
 
@@ -18,7 +21,10 @@ class Effort:
     precision: float = 0.01  # a slip between instants under this share of the conflict is let pass
     gap: float = 0.0  # for each subproblem, if that is wider than the run's
     gap_share: float = 1.0  # of the run's gap, which a subproblem may use up
-    stretch: int = 1  # times as many nodes for a subproblem that is not large: it will be proven
+    stretch: int = 1  # times as many nodes for a promising subproblem: it will be proven
+    # A subproblem that has just grown gets only these nodes at first. Its answer often shows that
+    # it must grow again, and then a long proof would have been for nothing.
+    trial_nodes: int = 0
 
 
 @dataclass(frozen=True)
@@ -32,11 +38,15 @@ class ExactSearch:
     proof_gap: float = 1e-6  # a wider --gap may be closed by any answer, however it was found
     small_gap_share: float = 0.5  # for the small subproblems, so that a hard one may stay open
     large_pairs: int = 7  # a subproblem with so many pairs is seldom proven quickly,
-    large_cells: int = 160  # and nor is one with several pairs and so many cells
+    large_cells: int = 160  # and nor is one with several pairs and so many cells,
+    promising: float = 0.75  # unless its bound is at least this share of its routes' cost
     worth_improving: float = 0.02  # above this gap, time goes to better answers as well
     improving: float = 4.0  # for at most so many times as long as the last pass took
     weak: float = 0.7  # a bound under this share of the answer is worth raising by groups,
-    groups_share: float = 0.6  # with this share of the time left
+    groups_share: float = 0.6  # with this share of the time left,
+    group: Effort = Effort(2400, gap=0.01)  # and this effort for each pair or triple
+    # For a bound on another objective than deviation. Each pass is a single round.
+    objective_nodes: tuple[int, ...] = (300, 19_200, 19_200, 19_200, 19_200)
     widening_steps: int = 2  # modelled beyond need before a long proof, so that one is enough
     last_share: float = 0.15  # of the time left, kept for evasions and for wording clearances
     least_evasion_s: float = 1.0  # evasions get this long, even beyond the time limit
@@ -47,8 +57,23 @@ class ExactSearch:
 class TwoSidedSearch:
     """Under the real rules or with weather, where answers and bounds come from two models."""
 
-    nodes: int = 600  # enough for most pairs
+    # A bound comes from pairs, at first roughly; then from triples; then from all together.
+    rough_pairs: tuple[Effort, ...] = tuple(
+        Effort(600, n, precision=0.015, gap=0.01) for n in (1, 3)
+    )
+    pair: Effort = Effort(600, rounds=12, precision=0.015, gap=0.01)  # enough for most
+    triple: Effort = Effort(600, rounds=4, precision=0.015, gap=0.03)
     precisions: tuple[float, ...] = (0.015, 0.004, 0.001)  # the coarse ones are far quicker
+    nodes: tuple[int, ...] = (600, 4800, 38_400)  # of the passes at each precision,
+    rounds: int = 12  # each with so many rounds
+    # Shares of the time left, so that neither the answer nor the bound takes it all:
+    polish_share: float = 0.3  # for the first answer
+    restart_share: float = 0.5  # for polishing an answer from another start
+    sides_share: float = 0.7  # for other sides, while the bound still rises
+    passings_share: float = 0.4
+    pairs_share: float = 0.5
+    triples_share: float = 0.9
+    hopeless_start: float = 2.0  # times the incumbent's cost: another start is dropped
     small_gap: float = 0.05  # a run ends within it, since the two models seldom meet
     early_gap: float = 0.01  # but a run that is still within its first
     early_s: float = 1.0  # second can afford more
@@ -77,6 +102,7 @@ class Bounds:
     spacing: float = 0.4  # of the separation, between instants that are added together,
     spacing_steps: int = 6  # or so many steps, for a pair that closes slowly
     passing_steps: int = 25  # to either side of a conflict; a longer passing bound is slow
+    passing_gap: float = 0.005  # it is a rough bound anyway
     # (separations, ramps) of a passing bound's windows: the wide one gives more, and the narrow
     # one overlaps fewer of other pairs'.
     passing_windows: tuple[tuple[float, float], ...] = ((2.0, 2.0), (1.5, 1.4))
@@ -115,6 +141,7 @@ class Heuristics:
     many_cells: int = 5000
     many_conflicts: int = 150
     rough_rounds: int = 2  # the conflicts left after these need the model's binaries,
+    rough_effort: Effort = Effort(1, rounds=1, gap=0.5)  # of which any answer will do,
     rough_widenings: tuple[int, ...] = (15, 60, 60, 60, 0)  # and ever more steps modelled
 
 

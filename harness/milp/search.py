@@ -78,7 +78,7 @@ def objective_bound(problem: Problem, session: Session, outcome: Outcome) -> flo
     value = objective.value(outcome.points).sum()
     relaxation = Relaxation(problem.relaxed, session, with_deviation=False, is_main=True)
     relaxation.scope.take_in_what_binds(outcome.points)
-    for nodes in (EXACT.first_nodes, *[EXACT.first_nodes * EXACT.growth**2] * 4):
+    for nodes in EXACT.objective_nodes:
         if session.stop.closes(value, relaxation.bound / objective.price_nm):
             break
         relaxation.refine(Effort(nodes, rounds=1))

@@ -54,12 +54,12 @@ class _Search:
         problem, session, best, patience = self.problem, self.session, self.best, self.patience
         if self._is_over():
             return
-        best.take(SuccessiveLP(problem, session, best.routes).polish(), patience.share(0.3))
+        self._polish(patience.share(TWO_SIDED.polish_share))
         if problem.climbs:
             try_levels_and_level_flight(best, solve_two_sided, patience)
         proof: Iterator[bool] = iter(())
         if problem.is_whole and problem.objective.is_deviation:
-            self.groups.add_passings(self.planned, patience.share(0.4))
+            self.groups.add_passings(self.planned, patience.share(TWO_SIDED.passings_share))
             proof = self._proof()
             best.report()
         if is_a_crowd(self.planned) and not self._is_over():
@@ -70,31 +70,34 @@ class _Search:
             best.report()
             if self._is_over():
                 return
-            has_more = other_sides.improve(self._open(), patience.share(0.7 if is_proving else 1))
-            best.take(SuccessiveLP(problem, session, best.routes).polish(), patience)
+            share = TWO_SIDED.sides_share if is_proving else 1
+            has_more = other_sides.improve(self._open(), patience.share(share))
+            self._polish(patience)
             if not has_more and not is_proving:
                 return
 
     def _proof(self) -> Iterator[bool]:
         """Pairs, then triples, then all together and ever more precisely."""
-        groups, quick, nodes = self.groups, self.groups.by_group.copy(), TWO_SIDED.nodes
-        for rounds in (1, 3, 12):  # a rough bound first, on the pairs that have no quick one
-            effort = Effort(nodes, rounds, precision=TWO_SIDED.precisions[0], gap=0.01)
+        groups, quick = self.groups, self.groups.by_group.copy()
+        for effort in (*TWO_SIDED.rough_pairs, TWO_SIDED.pair):
             due = sorted(pairs(self._open_conflicts()), key=lambda pair: -quick[pair])
-            due = [pair for pair in due if rounds == 12 or not quick[pair]]
-            groups.refine(due, effort, self.patience.share(0.5))
-            if rounds > 1:
+            if effort != TWO_SIDED.pair:  # a rough bound is no better than a passing's quick one
+                due = [pair for pair in due if not quick[pair]]
+            groups.refine(due, effort, self.patience.share(TWO_SIDED.pairs_share))
+            if effort.rounds > 1:
                 yield True
         still_open = self._open_conflicts()
         if len({p for c in still_open for p in c.aircraft}) > 3:
-            effort = replace(effort, rounds=4, gap=0.03)
-            groups.refine(triples(still_open, groups.by_group), effort, self.patience.share(0.9))
+            stop = self.patience.share(TWO_SIDED.triples_share)
+            groups.refine(triples(still_open, groups.by_group), TWO_SIDED.triple, stop)
             yield True
         whole = Relaxation(self.problem.relaxed, self.session, is_main=True)
         for precision in TWO_SIDED.precisions:
-            for more in (1, 8, 64):
+            for nodes in TWO_SIDED.nodes:
                 gap_before = self.best.cost - groups.bound
-                whole.refine(Effort(more * nodes, 12, precision=precision, gap=precision / 4))
+                whole.refine(
+                    Effort(nodes, TWO_SIDED.rounds, precision=precision, gap=precision / 4)
+                )
                 groups.add(whole)
                 if not whole.unproven:
                     self._start_again(SuccessiveLP(self.problem, self.session, whole.points))
@@ -104,10 +107,13 @@ class _Search:
                 if self.best.cost - groups.bound > (1 - TWO_SIDED.worthwhile) * gap_before:
                     return
 
+    def _polish(self, stop: Stop) -> None:
+        self.best.take(SuccessiveLP(self.problem, self.session, self.best.routes).polish(), stop)
+
     def _start_again(self, slp: SuccessiveLP) -> None:
-        if slp.separate(ceiling=2 * self.best.cost):
+        if slp.separate(ceiling=TWO_SIDED.hopeless_start * self.best.cost):
             self.best.offer(slp.points.copy())
-            self.best.take(slp.polish(), self.patience.share(0.5))
+            self.best.take(slp.polish(), self.patience.share(TWO_SIDED.restart_share))
 
     def _is_over(self) -> bool:
         small = TWO_SIDED.small_gap if self._is_late() else TWO_SIDED.early_gap

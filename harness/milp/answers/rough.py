@@ -6,7 +6,7 @@ from harness.engines.session import Session
 from harness.milp.answers.fixed_sides import repair
 from harness.milp.answers.successive_lp import SuccessiveLP, is_a_crowd
 from harness.milp.bounds.relaxation import Relaxation
-from harness.milp.parameters import HEURISTICS, ROUGH, Effort
+from harness.milp.parameters import HEURISTICS, ROUGH
 from harness.milp.problem import FixedSides, Problem
 from harness.traffic.tracks import Floats
 
@@ -24,6 +24,6 @@ def rough_answer(problem: Problem, session: Session) -> Floats | None:
     hard = [p for conflict in slp.conflicts for p in conflict.aircraft]
     exact = Relaxation(problem.moving(hard, slp.points), session)
     for steps in HEURISTICS.rough_widenings:
-        exact.refine(Effort(1, rounds=1, gap=0.5))
+        exact.refine(HEURISTICS.rough_effort)
         exact.scope.widen(exact.problem.unflyable(exact.points), steps)
     return repair(problem, exact.points, session)

@@ -72,10 +72,9 @@ def passing_bound(
         tables["PASSINGS"] = [(*pair, *row) for row in rows]
         return render(problem, tables)
 
-    about, nodes = f"a passing bound for {problem.describe(cells)}", 4 * BOUNDS.passing_steps + 10
-    return cells, session.solve(
-        data, about, nodes, gap=0.005
-    ).bound or 0.0  # a node for each option
+    about = f"a passing bound for {problem.describe(cells)}"
+    nodes = 4 * BOUNDS.passing_steps + 10  # a node for each option
+    return cells, session.solve(data, about, nodes, gap=BOUNDS.passing_gap).bound or 0.0
 
 
 def _steps(problem: Problem, conflict: Conflict, span: float) -> Ints:

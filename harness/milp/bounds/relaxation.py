@@ -18,7 +18,7 @@ from harness.milp.bounds.ties import solve_untied
 from harness.milp.dat_rows import Tables
 from harness.milp.data.figure1 import positions, render
 from harness.milp.data.tight import tight_tables
-from harness.milp.parameters import ALL_NODES, Effort
+from harness.milp.parameters import ALL_NODES, EXACT, Effort
 from harness.milp.problem import Problem
 from harness.rules import Conflict
 from harness.support.status import Status
@@ -57,13 +57,15 @@ class Relaxation:
             due = [s for s in due if spent.isdisjoint(s.cells)]
             if not due or pause():
                 return
-            self._solve_all(due, effort)
+            new = [s for s in due if s not in self._answers]
+            if new and effort.trial_nodes:
+                self._solve_all(new, Effort(effort.trial_nodes))
+            else:
+                self._solve_all(due, effort)
+                tried.update(due)
+                spent.update(cell for s in due if self._is_hard(s, effort) for cell in s.cells)
             if self.infeasible:
                 return
-            tried.update(due)
-            for subproblem in due:
-                if self._status(subproblem) != Status.OPTIMAL and self._is_hard(subproblem, effort):
-                    spent.update(subproblem.cells)
 
     @property
     def bound(self) -> float:
@@ -92,6 +94,13 @@ class Relaxation:
         """The unproven subproblems that this effort has put off."""
         return [s for s in self.unproven if s.is_large and not effort.large]
 
+    def is_promising(self, subproblem: Subproblem) -> bool:
+        """Whether more nodes are likely to prove it: it is small, or its gap is not wide."""
+        if not subproblem.is_large:
+            return True
+        cost = self.problem.objective.cost(self.points)[list(subproblem.cells)].sum()
+        return bool(0 < EXACT.promising * cost <= self.bound_of(subproblem))
+
     def _status(self, subproblem: Subproblem) -> Status:
         return self._answers.get(subproblem, _UNTRIED)[0].status
 
@@ -103,6 +112,8 @@ class Relaxation:
 
     def _is_hard(self, subproblem: Subproblem, effort: Effort) -> bool:
         """So that growing it, and trying again with the same nodes, is not worth while."""
+        if self._status(subproblem) == Status.OPTIMAL:
+            return False
         return not effort.regrow or (subproblem.is_large and not self.problem.fixed_sides)
 
     def _solve_all(self, due: list[Subproblem], effort: Effort) -> None:
@@ -136,7 +147,7 @@ class Relaxation:
             )
 
         nodes = None if effort.nodes == ALL_NODES else effort.nodes
-        if nodes and not subproblem.is_large:
+        if nodes and effort.stretch > 1 and self.is_promising(subproblem):
             nodes *= effort.stretch
         limit = f"within {nodes:,} nodes" if nodes else "to a proof"
 

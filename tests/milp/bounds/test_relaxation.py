@@ -1,0 +1,39 @@
+"""Where a relaxation's nodes go."""
+
+import pytest
+from cases import optimum, reference
+
+from harness.engines.session import Session
+from harness.milp.bounds.relaxation import Relaxation
+from harness.milp.parameters import Effort
+from harness.milp.problem import Problem
+from harness.options import Options
+
+
+def refined(name, effort):
+    """The relaxation, and the (data, node limit) of each of its solves."""
+    session, solves = Session(Options(jobs=1)), []
+    solve = session.solve
+
+    def recorded(write_data, about, nodes, *more):
+        solves.append((write_data(), nodes))
+        return solve(write_data, about, nodes, *more)
+
+    session.solve = recorded
+    relaxation = Relaxation(Problem.whole(reference(name)), session)
+    relaxation.refine(effort)
+    return relaxation, solves
+
+
+def test_only_a_subproblem_that_has_had_its_trial_gets_a_long_proof():
+    relaxation, solves = refined("box10-5", Effort(100_000, trial_nodes=2))
+    long = [n for n, (_, nodes) in enumerate(solves) if nodes > 2]
+    assert long and all((solves[n][0], 2) in solves[:n] for n in long)
+    assert not relaxation.unproven
+    assert relaxation.bound == pytest.approx(optimum("box10-5"), rel=1e-4)
+
+
+def test_a_large_subproblem_with_a_wide_gap_gets_no_more_nodes_than_the_pass_has():
+    for name, nodes_given in (("circle8", 5), ("small2-0", 50)):
+        _, solves = refined(name, Effort(5, rounds=4, stretch=10))
+        assert max(nodes for _, nodes in solves) == nodes_given
