@@ -21,7 +21,7 @@ from harness.rules import Conflict, Front, Party, detection
 from harness.support.stop import Stop
 from harness.traffic.geometry import at_instants, closest_approach, length, nearest_point
 from harness.traffic.settings import TOLERANCE_NM
-from harness.traffic.tracks import Floats, Ints, Mask
+from harness.traffic.tracks import FT_PER_LEVEL, Floats, Ints, Mask
 
 # Which way p passes q. `nearest` is the way that it is closest to already.
 Way = Literal["nearest", "opposite", "left", "right", "behind", "above", "below"]
@@ -132,7 +132,7 @@ def _near_parts(problem: Problem, points: Floats, near_nm: float) -> tuple[Ints,
     start, end = points[i] - points[j], points[i + onward] - points[j + onward]
     near = length(nearest_point(start, end)[0]) < reach
     if problem.climbs:
-        gap = scenario.rules.vertical_ft / 1000
+        gap = scenario.rules.vertical_ft / FT_PER_LEVEL
         near &= np.minimum(np.abs(start[:, 2]), np.abs(end[:, 2])) < 2 * gap + 1
         i, j, onward = i[near], j[near], onward[near]
         part = np.repeat(np.arange(len(i)), np.where(onward, LEVEL_PARTS, 1))
@@ -209,7 +209,7 @@ def _shift(problem: Problem, points: Floats, conflict: Conflict, way: Way) -> Fl
     track = track[max(conflict.first - first - 1, 0) : conflict.last - first + 3]
     if way in ("above", "below"):
         up = 1 if way == "above" else -1
-        lacking = problem.scenario.rules.vertical_ft / 1000 - (up * track[:, 2]).min()
+        lacking = problem.scenario.rules.vertical_ft / FT_PER_LEVEL - (up * track[:, 2]).min()
         return np.array([0, 0, up * lacking])
     towards, left, distance = closest_approach(track[:, :2] - zone.centre)
     direction = {

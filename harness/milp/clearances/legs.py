@@ -57,7 +57,7 @@ class Straightening(SuccessiveLP):
 
 
 def weighed(problem: Problem, points: Floats) -> Floats:
-    """Each cell's share of what clearances are chosen by: the cost, and the prices above."""
+    """Each cell's share of what clearances are chosen by: the cost, and CLEARANCES' prices."""
     plan, prices = problem.plan, np.zeros(len(points))
     for change in manoeuvres.changes(problem.scenario, points):
         prices[change.cell] = CLEARANCES.change_nm * (1 + change.parts) / 2
