@@ -45,7 +45,8 @@ class ExactSearch:
     weak: float = 0.7  # a bound under this share of the answer is worth raising by groups,
     groups_share: float = 0.6  # with this share of the time left,
     group: Effort = Effort(2400, gap=0.01)  # and this effort for each pair or triple
-    # For a bound on another objective than deviation. Each pass is a single round.
+    # An objective other than deviation is bounded by a second search, of one round in each pass.
+    objective_share: float = 0.5  # of the time left, for the first search
     objective_nodes: tuple[int, ...] = (300, 19_200, 19_200, 19_200, 19_200)
     widening_steps: int = 2  # modelled beyond need before a long proof, so that one is enough
     last_share: float = 0.15  # of the time left, kept for evasions and for wording clearances

@@ -233,8 +233,8 @@ class Airspace:
 
     def _optimise(self, problem: Problem, whole: bool) -> Outcome:
         share = EXACT.patience if self.options.replan_nodes else None
-        if whole:  # the other objectives need time for a second solve, to bound them
-            share = None if problem.objective.is_deviation else 0.5
+        if whole:
+            share = None if problem.objective.is_deviation else EXACT.objective_share
             if not share and (self._lost or problem.rulebook.clearances):
                 share = 1 - EXACT.last_share
         outcome = optimise(

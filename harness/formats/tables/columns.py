@@ -96,8 +96,10 @@ class Layout:
 
 
 def count_known(cells: Iterable[object], given: Mapping[str, str]) -> int:
-    named = {squeezed(text.rsplit(":", 1)[0]) for text in given.values()}
-    return len({squeezed(cell) for cell in cells} & (_KNOWN | named))
+    keys = {squeezed(cell) for cell in cells}
+    source = _recognised(keys) or sources.TRACKS
+    named = {squeezed(t.rsplit(":", 1)[0]) for t in (*given.values(), *source.columns.values())}
+    return len(keys & (_KNOWN | named))
 
 
 def require_roles(given: object) -> None:
@@ -124,7 +126,7 @@ def layout_of(where: str, names: Iterable[object], given: Mapping[str, str]) -> 
     source = _source(keys, columns, given)
     for role, text in source.columns.items():
         name, _, unit = text.partition(":")
-        if role not in given and (own := _first(headers, free, _plain(name, unit or None))):
+        if role not in given and (own := _first(headers, free, {squeezed(name): unit or None})):
             columns[role] = own
     if not source.recorded and "name" not in given and "name" in columns:
         identifier = columns["name"]
@@ -169,9 +171,13 @@ def _given(where: str, headers: list[str], role: str, text: str) -> Column:
     return Column(numbers[0], headers[numbers[0]], unit or _NAMES[role].get(squeezed(name)))
 
 
+def _recognised(keys: set[str]) -> Source | None:
+    return next((s for s in sources.SOURCES if set(map(squeezed, s.signs)) <= keys), None)
+
+
 def _source(keys: list[str], columns: Mapping[str, Column], given: Mapping[str, str]) -> Source:
     """Where a table has both kinds of position, as a result has, x and y count."""
-    known = next((s for s in sources.SOURCES if set(map(squeezed, s.signs)) <= set(keys)), None)
+    known = _recognised(set(keys))
     on_globe = known is not None or "latitude" in columns or "longitude" in columns
     on_plane = "x" in columns and columns["x"].unit is not None and "latitude" not in given
     if on_plane or not on_globe or "x" in given:

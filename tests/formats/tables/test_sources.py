@@ -10,6 +10,7 @@ import pytest
 from cases import DATA
 
 import harness
+from harness.formats.tables import sources
 
 RECORDED = DATA / "recorded"
 NOON = 1_710_504_000
@@ -30,6 +31,17 @@ def assert_the_crossing(traffic, names=("ZZA1", "ZZB2"), feet=35_000):
 def written(path, text):
     path.write_text(text if isinstance(text, str) else json.dumps(text))
     return path
+
+
+def test_a_new_source_is_all_that_a_table_with_its_own_headers_needs(tmp_path, monkeypatch):
+    headers = {"callsign": "Ship", "timestamp": "Seen At", "latitude": "North", "longitude": "East"}
+    frame = CROSSING.rename(columns=headers | {"altitude": "Up"})[[*headers.values(), "Up"]]
+    roles = {"name": "Ship", "time": "Seen At", "latitude": "North", "longitude": "East"}
+    radar = sources.Source("a radar", ("Ship", "Seen At"), roles | {"altitude": "Up:ft"})
+    monkeypatch.setattr(sources, "SOURCES", (*sources.SOURCES, radar))
+    traffic = harness.read(written(tmp_path / "radar.csv", frame.to_csv(index=False)))
+    assert traffic.reading.inputs[0].format == "a radar"
+    assert_the_crossing(traffic)
 
 
 @pytest.mark.parametrize(
