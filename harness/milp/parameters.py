@@ -59,8 +59,9 @@ class TwoSidedSearch:
     """Under the real rules or with weather, where answers and bounds come from two models."""
 
     # A bound comes from pairs, at first roughly; then from triples; then from all together.
-    rough_pairs: tuple[Effort, ...] = tuple(
-        Effort(600, n, precision=0.015, gap=0.01) for n in (1, 3)
+    rough_pairs: tuple[Effort, ...] = (
+        Effort(600, rounds=1, precision=0.015, gap=0.01),
+        Effort(600, rounds=3, precision=0.015, gap=0.01),
     )
     pair: Effort = Effort(600, rounds=12, precision=0.015, gap=0.01)  # enough for most
     triple: Effort = Effort(600, rounds=4, precision=0.015, gap=0.03)
@@ -71,9 +72,9 @@ class TwoSidedSearch:
     polish_share: float = 0.3  # for the first answer
     restart_share: float = 0.5  # for polishing an answer from another start
     sides_share: float = 0.7  # for other sides, while the bound still rises
-    passings_share: float = 0.4
-    pairs_share: float = 0.5
-    triples_share: float = 0.9
+    passings_share: float = 0.4  # for the quick bounds of single passings,
+    pairs_share: float = 0.5  # for each pass over the pairs,
+    triples_share: float = 0.9  # and for the triples
     hopeless_start: float = 2.0  # times the incumbent's cost: another start is dropped
     small_gap: float = 0.05  # a run ends within it, since the two models seldom meet
     early_gap: float = 0.01  # but a run that is still within its first
