@@ -16,7 +16,7 @@ FLAGS := $(strip $(if $(ENGINE),--engine $(ENGINE)) $(if $(SOLVER),--solver $(SO
 # The embedded engine needs a package for these solvers; AMPL brings its own drivers.
 NEEDED := setup $(if $(filter ampl,$(ENGINE)),,$(filter cbc gurobi,$(SOLVER)))
 
-.PHONY: reproduce paper paper-study diff test test-rest test-lowest lint study bench doctor setup ampl cbc gurobi dask parquet bluesky clean
+.PHONY: reproduce paper paper-study diff test test-rest test-lowest lint seal study bench doctor setup ampl cbc gurobi dask parquet bluesky clean
 .NOTPARALLEL:
 
 # Commands with $(FLAGS) are not echoed, since SOLVER_OPTIONS may hold a licence's secret.
@@ -52,6 +52,10 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# For a change to trajectory.mod that comes with its Python: from now on, it is the shipped model.
+seal: setup
+	$(BIN)/python -m harness.formats.model_file
 
 study: $(NEEDED)
 	@set -e; for name in $(STUDIES); do \

@@ -2,17 +2,17 @@
 # "Analysis of Centralized and Distributed Air Traffic Management Systems via Mixed
 # Integer Linear Programs". Lengths are in n.m., time in steps, angles in radians.
 #
+# The paper's model
 #   Part 1  Figure 1: the deviation, and its linear constraints (1), (3), (5), (6)
 #   Part 2  (2) and (4) with the paper's big-M      --formulation paper
 #   Part 3  (2) and (4) in tight form               --formulation tight
-#   Part 4  beyond the paper: real rules, drones, levels, clearances, other objectives
+# Beyond the paper
+#   Part 4  other rules: real rules, drones, levels, clearances, other objectives
+#   Part 5  devices of the search, which add no rule
 #
-# The data switch a part off by leaving its sets empty. docs/model.md derives every
-# bound. AMPL and GNU MathProg both read this file. Constraints whose names start with
-# cut_ remove no legal flight; they only help the solver.
-#
-# round(..., 9) makes a true zero of the likes of cos(pi/2) = 6e-17. Such coefficients
-# upset a solver's scaling, and CBC then calls wrong answers optimal.
+# Parts 1 and 2 stand alone, and `minsep data` writes them out with an instance. The data
+# switch a part off by leaving its sets empty. docs/model.md derives every bound, and
+# docs/change-the-model.md shows how to add to it. AMPL and GNU MathProg both read this file.
 
 
 # ==== Part 1. Figure 1 ================================================================
@@ -21,14 +21,17 @@ set CELLS dimen 2;                # (p,t): aircraft p at step t
 set HELD within CELLS;            # may not move: starts, pinned ends, others' routes
 set MOVES within CELLS;           # (p,t): the flight from step t to step t+1
 set FACES dimen 3;                # (p,t,k): the quadrants that a move could point into
+set AIRCRAFT := setof {(p,t) in CELLS} p;     # from 1, in the order of their names
 
 param pi := 4 * atan(1);
-param trajx {CELLS};              # the plan; in a held cell, where the aircraft must be
+param trajx {CELLS};              # the plan; in a held cell, where the aircraft must be,
 param trajy {CELLS};
+param off_plan {HELD} default 0;  # unless it is given as held so far from its plan
 param a {MOVES};                  # the heading of the original plan
 param vmin {MOVES} >= 0;
 param vmax {MOVES} >= 0;
 param cone {MOVES} >= 0, default pi/4;
+param minsep >= 0;
 param weight {CELLS} >= 0, default 1;
 param far >= 0;                   # no flight gets so far off plan; Gurobi errs if x, y are free
 
@@ -45,21 +48,24 @@ var east {CELLS} >= 0;            # |x - trajx| = east + west
 var west {CELLS} >= 0;
 var north {CELLS} >= 0;           # |y - trajy| = north + south
 var south {CELLS} >= 0;
-var surcharge >= 0;               # of part 4; zero without it
+var own_cost >= 0;                # zero, unless constraints of your own raise it
+var surcharge >= 0;               # what lies beyond Figure 1 costs; zero without it
 
-minimize deviation: surcharge +
+minimize deviation: own_cost + surcharge +
     sum {(p,t) in CELLS} weight[p,t] * (east[p,t] + west[p,t] + north[p,t] + south[p,t]);
 
 subject to offset_x {(p,t) in CELLS}: x[p,t] - trajx[p,t] = east[p,t] - west[p,t];
 subject to offset_y {(p,t) in CELLS}: y[p,t] - trajy[p,t] = north[p,t] - south[p,t];
 
 subject to eq1_start {(p,t) in HELD}:
-    east[p,t] + west[p,t] + north[p,t] + south[p,t] = 0;
+    east[p,t] + west[p,t] + north[p,t] + south[p,t] = off_plan[p,t];
 
 subject to eq3_max_speed {(p,t,k) in FACES}:
     sx[k] * (x[p,t+1] - x[p,t]) + sy[k] * (y[p,t+1] - y[p,t]) <= vmax[p,t];
 
-# With the paper's cone of pi/4, the angles are its a + pi/4 and a - pi/4.
+# With the paper's cone of pi/4, the angles are its a + pi/4 and a - pi/4. round(..., 9)
+# makes a true zero of the likes of cos(pi/2) = 6e-17. Such coefficients upset a solver's
+# scaling, and CBC then calls wrong answers optimal.
 subject to eq5_cone {(p,t) in MOVES}:
       round(cos(a[p,t] + pi/2 - cone[p,t]), 9) * (x[p,t+1] - x[p,t])
     + round(sin(a[p,t] + pi/2 - cone[p,t]), 9) * (y[p,t+1] - y[p,t]) >= 0;
@@ -75,7 +81,6 @@ subject to eq6_cone {(p,t) in MOVES}:
 set PRINTED_MOVES within MOVES;
 set PRINTED_PAIRS dimen 3;        # (p,q,t) with p < q
 
-param minsep >= 0;
 param M1 {(p,t) in PRINTED_MOVES} := vmin[p,t] + vmax[p,t];
 param M2 {PRINTED_PAIRS} >= 0;    # minsep + the farthest that p and q can be apart
 
@@ -96,6 +101,8 @@ subject to eq4_separation {(p,q,t) in PRINTED_PAIRS, k in QUADRANTS}:
 
 
 # ==== Part 3. (2) and (4) in tight form ===============================================
+# Each is a choice among a few rows. The data name only the moves, pairs and steps at which
+# some answer has broken (2) or (4). Part 5 says what the cut_ rows beside them promise.
 
 # (2) A move lies beyond the chord that joins the cone's edges at vmin. Where the cone
 # meets more than one quadrant, binaries pick the one in which it reaches vmin.
@@ -173,43 +180,8 @@ subject to cut_shortfall {(p,q,t) in APART}:
     >= sum {k in 0..last_side: (p,q,t,k) in SIDES and (p,q,k) in NORMALS}
         max(shortfall[p,q,t,k], 0) / max(abs(nx[p,q,k]), abs(ny[p,q,k])) * side[p,q,t,k];
 
-# For a long proof. A zigzag cannot slide along a side: if the pair is on side k at one end of r's
-# move t, and that move points into quadrant j, then at its other end u the pair is a bounce
-# farther off plan than the side asks.
 
-set BOUNCES dimen 7;              # (p,q,r,t,j,k,u)
-
-param bounce {BOUNCES} >= 0;
-
-subject to cut_bounce {(p,q,r,t,j,k,u) in BOUNCES}:
-    sum {s in {p, q}: (s,u) in CELLS} (east[s,u] + west[s,u] + north[s,u] + south[s,u])
-    >= sum {l in QUADRANTS: (p,q,u,l) in SIDES}
-        max(0, min(shortfall[p,q,u,k], shortfall[p,q,u,l])) * side[p,q,u,l]
-     + bounce[p,q,r,t,j,k,u] * (side[p,q,2*t+1-u,k] + quadrant[r,t,j] - 1);
-
-# Along one side a zigzag costs about the same at any step. These binaries ask for nothing, but let
-# the search branch on how many zigzags a run of moves has, before it asks where they are.
-
-set RUN_FACES dimen 4;            # (run,p,t,k)
-set COUNTS dimen 2;               # (run,n)
-set RUNS := setof {(g,n) in COUNTS} g;
-
-param run_length {g in RUNS} := sum {(h,p,t,k) in RUN_FACES: h = g} 1;
-
-var zigzags {RUNS} >= 0;
-var at_most {COUNTS} binary;
-var more_than {COUNTS} binary;
-
-subject to cut_count {g in RUNS}:
-    zigzags[g] = sum {(h,p,t,k) in RUN_FACES: h = g} quadrant[p,t,k];
-
-subject to count_either {(g,n) in COUNTS}: at_most[g,n] + more_than[g,n] = 1;
-subject to count_more {(g,n) in COUNTS}: zigzags[g] - (n + 1) * more_than[g,n] >= 0;
-subject to count_at_most {(g,n) in COUNTS}:
-    -zigzags[g] - (run_length[g] - n) * at_most[g,n] >= -run_length[g];
-
-
-# ==== Part 4. Beyond the paper ========================================================
+# ==== Part 4. Other rules and objectives ==============================================
 
 # Real rules. Speed is a straight-line length: chords inside the circle of radius vmax,
 # or tangents to it, stand in for (3). (2) is eq2_chord, set square to the heading. The
@@ -270,26 +242,6 @@ subject to drone_acceleration {(p,t) in PUSHES, j in PUSH_SIDES}:
         + push_north[j] * (drifty[p,u] + north[p,u+1] - south[p,u+1] - north[p,u] + south[p,u]))
     <= 1;
 
-# Passing, for a bound on one pair. At some step it is a whole separation to one side of its
-# relative track; or it has passed by the first step, or has not by the last.
-
-set PASSINGS dimen 4;             # (p,q,t,k), with k as in NORMALS
-set PASSERS := setof {(p,q,t,k) in PASSINGS} (p,q);
-
-param pass_shortfall {PASSINGS};
-param pass_lowest {PASSINGS};
-
-var passes {PASSINGS} binary;
-
-subject to pass_somehow {(p,q) in PASSERS}:
-    sum {(r,s,t,k) in PASSINGS: r = p and s = q} passes[r,s,t,k] = 1;
-
-subject to pass_aside {(p,q,t,k) in PASSINGS}:
-    sum {r in {p, q}: (r,t) in CELLS} (if r = p then 1 else -1)
-        * (nx[p,q,k] * (x[r,t] - trajx[r,t]) + ny[p,q,k] * (y[r,t] - trajy[r,t]))
-    >= pass_lowest[p,q,t,k]
-        + round(pass_shortfall[p,q,t,k] - pass_lowest[p,q,t,k], 9) * passes[p,q,t,k];
-
 # Level changes. Altitude is an offset from the plan, in levels of 1,000 ft, and a pair's
 # zone gains a top and a bottom. Recorded altitudes wobble, so a pair that is planned almost
 # a level apart has one more side: both keep their planned altitudes.
@@ -331,36 +283,6 @@ subject to cut_level {(p,q,t,k) in SIDES: (p,q,k) in LEVEL_NORMALS}:
         (1 - abs(t - u)) * (if (r = p and nz[p,q,k] > 0) or (r = q and nz[p,q,k] < 0)
                             then up[r,u] else down[r,u])
     >= max(shortfall[p,q,t,k], 0) * side[p,q,t,k];
-
-# Tangents. For the part of a move that starts at instant t, the pair stays beyond one line,
-# at both ends s of that part. A pair that is still too close may miss it, at a price.
-# One that cannot be separated pays most for its worst miss, which is its closest approach.
-
-set TANGENTS dimen 3;             # (p,q,t); a q below zero is a weather front
-set TANGENT_ENDS dimen 4;         # (p,q,t,s)
-set MISSES within TANGENTS;
-set EVADERS dimen 2;              # (p,q)
-set EVADING within MISSES;
-
-param tx {TANGENTS};              # the line's normal
-param ty {TANGENTS};
-param tz {TANGENTS};
-param beyond {TANGENT_ENDS};      # the offset along it that reaches the line
-param most_miss {MISSES} >= 0;
-param miss_price {MISSES} >= 0;
-param worst_price {EVADERS} >= 0;
-
-var miss {(p,q,t) in MISSES} >= 0, <= most_miss[p,q,t];
-var worst_miss {EVADERS} >= 0;
-
-subject to tangent {(p,q,t,s) in TANGENT_ENDS}:
-    sum {u in floor(s)..ceil(s), r in {p, q}: (r,u) in CELLS}
-        (if r = p then 1 else -1) * (1 - abs(s - u))
-        * (tx[p,q,t] * (x[r,u] - trajx[r,u]) + ty[p,q,t] * (y[r,u] - trajy[r,u])
-           + (if (r,u) in LEVELS then tz[p,q,t] * (up[r,u] - down[r,u]) else 0))
-    + (if (p,q,t) in MISSES then miss[p,q,t] else 0) >= beyond[p,q,t,s];
-
-subject to tangent_worst {(p,q,t) in EVADING}: worst_miss[p,q] >= miss[p,q,t];
 
 # Clearances. Each change of speed or heading has a price. Both are measured against the
 # plan's, and are linear about the heading that a move has now. An aircraft is to end on
@@ -470,6 +392,104 @@ subject to change_none {(p,t) in COUNTED_CELLS}:
 subject to cut_clash {(p,q) in CLASHES}:
     sum {r in COUNTED: r = p or r = q} leaves[r] >= 1;
 
+
+# ==== Part 5. Devices of the search ===================================================
+# Under HiGHS, harness/engines/branching.py searches parts 3 to 5. It relies on two promises.
+#
+# A pick-one row, such as eq4_one_side, says that some binaries add up to 1. Each binary is
+# in exactly one such row, and has no cost. Outside cut_ rows it only switches rows on: each
+# is a >= row with no other binary, which every legal flight meets while that binary is 0.
+# So a point that meets the rows of any one option in each pick is an answer, whatever its
+# binaries are. A model of another shape goes to the solver's own search.
+#
+# A row whose name starts with cut_ removes no legal flight, whichever of the options that
+# the flight meets are picked. It only raises the bound, so no answer is checked against it.
+
+# For a long proof. A zigzag cannot slide along a side: if the pair is on side k at one end of r's
+# move t, and that move points into quadrant j, then at its other end u the pair is a bounce
+# farther off plan than the side asks.
+
+set BOUNCES dimen 7;              # (p,q,r,t,j,k,u)
+
+param bounce {BOUNCES} >= 0;
+
+subject to cut_bounce {(p,q,r,t,j,k,u) in BOUNCES}:
+    sum {s in {p, q}: (s,u) in CELLS} (east[s,u] + west[s,u] + north[s,u] + south[s,u])
+    >= sum {l in QUADRANTS: (p,q,u,l) in SIDES}
+        max(0, min(shortfall[p,q,u,k], shortfall[p,q,u,l])) * side[p,q,u,l]
+     + bounce[p,q,r,t,j,k,u] * (side[p,q,2*t+1-u,k] + quadrant[r,t,j] - 1);
+
+# Along one side a zigzag costs about the same at any step. These binaries ask for nothing, but let
+# the search branch on how many zigzags a run of moves has, before it asks where they are.
+
+set RUN_FACES dimen 4;            # (run,p,t,k)
+set COUNTS dimen 2;               # (run,n)
+set RUNS := setof {(g,n) in COUNTS} g;
+
+param run_length {g in RUNS} := sum {(h,p,t,k) in RUN_FACES: h = g} 1;
+
+var zigzags {RUNS} >= 0;
+var at_most {COUNTS} binary;
+var more_than {COUNTS} binary;
+
+subject to cut_count {g in RUNS}:
+    zigzags[g] = sum {(h,p,t,k) in RUN_FACES: h = g} quadrant[p,t,k];
+
+subject to count_either {(g,n) in COUNTS}: at_most[g,n] + more_than[g,n] = 1;
+subject to count_more {(g,n) in COUNTS}: zigzags[g] - (n + 1) * more_than[g,n] >= 0;
+subject to count_at_most {(g,n) in COUNTS}:
+    -zigzags[g] - (run_length[g] - n) * at_most[g,n] >= -run_length[g];
+
+# Passing, for a bound on one pair. At some step it is a whole separation to one side of its
+# relative track; or it has passed by the first step, or has not by the last.
+
+set PASSINGS dimen 4;             # (p,q,t,k), with k as in NORMALS
+set PASSERS := setof {(p,q,t,k) in PASSINGS} (p,q);
+
+param pass_shortfall {PASSINGS};
+param pass_lowest {PASSINGS};
+
+var passes {PASSINGS} binary;
+
+subject to pass_somehow {(p,q) in PASSERS}:
+    sum {(r,s,t,k) in PASSINGS: r = p and s = q} passes[r,s,t,k] = 1;
+
+subject to pass_aside {(p,q,t,k) in PASSINGS}:
+    sum {r in {p, q}: (r,t) in CELLS} (if r = p then 1 else -1)
+        * (nx[p,q,k] * (x[r,t] - trajx[r,t]) + ny[p,q,k] * (y[r,t] - trajy[r,t]))
+    >= pass_lowest[p,q,t,k]
+        + round(pass_shortfall[p,q,t,k] - pass_lowest[p,q,t,k], 9) * passes[p,q,t,k];
+
+# Tangents. For the part of a move that starts at instant t, the pair stays beyond one line,
+# at both ends s of that part. A pair that is still too close may miss it, at a price.
+# One that cannot be separated pays most for its worst miss, which is its closest approach.
+
+set TANGENTS dimen 3;             # (p,q,t); a q below zero is a weather front
+set TANGENT_ENDS dimen 4;         # (p,q,t,s)
+set MISSES within TANGENTS;
+set EVADERS dimen 2;              # (p,q)
+set EVADING within MISSES;
+
+param tx {TANGENTS};              # the line's normal
+param ty {TANGENTS};
+param tz {TANGENTS};
+param beyond {TANGENT_ENDS};      # the offset along it that reaches the line
+param most_miss {MISSES} >= 0;
+param miss_price {MISSES} >= 0;
+param worst_price {EVADERS} >= 0;
+
+var miss {(p,q,t) in MISSES} >= 0, <= most_miss[p,q,t];
+var worst_miss {EVADERS} >= 0;
+
+subject to tangent {(p,q,t,s) in TANGENT_ENDS}:
+    sum {u in floor(s)..ceil(s), r in {p, q}: (r,u) in CELLS}
+        (if r = p then 1 else -1) * (1 - abs(s - u))
+        * (tx[p,q,t] * (x[r,u] - trajx[r,u]) + ty[p,q,t] * (y[r,u] - trajy[r,u])
+           + (if (r,u) in LEVELS then tz[p,q,t] * (up[r,u] - down[r,u]) else 0))
+    + (if (p,q,t) in MISSES then miss[p,q,t] else 0) >= beyond[p,q,t,s];
+
+subject to tangent_worst {(p,q,t) in EVADING}: worst_miss[p,q] >= miss[p,q,t];
+
 # Ties. Slight, uneven prices on each direction pick one of many equally cheap answers.
 
 set TIED within CELLS;
@@ -478,6 +498,19 @@ param east_price {TIED} >= 0;
 param west_price {TIED} >= 0;
 param north_price {TIED} >= 0;
 param south_price {TIED} >= 0;
+
+# Under a user's own statements trajx is the plan even in a held cell, so that they mean the same
+# in every solve. An aircraft that has left its plan is then held in place by these rows.
+
+set ASIDE within HELD;
+
+param heldx {ASIDE};
+param heldy {ASIDE};
+
+subject to held_x {(p,t) in ASIDE}: x[p,t] = heldx[p,t];
+subject to held_y {(p,t) in ASIDE}: y[p,t] = heldy[p,t];
+
+# What parts 4 and 5 add to the objective.
 
 subject to surcharges: surcharge =
       sum {(p,t) in TIED} (east_price[p,t] * east[p,t] + west_price[p,t] * west[p,t]

@@ -64,6 +64,8 @@ def verify(result: Result | str | os.PathLike[str]) -> Verification:
         "route_changes": verdict.route_changes,
         "closest_approach_nm": verdict.closest_approach_nm,
     }
+    if result.own_model:  # only a solve can tell its value
+        del found["objective_value"]
     wrong = [
         f"the summary gives {name} as {getattr(result, name)}, the trajectories as {value}"
         for name, value in found.items()

@@ -1,6 +1,7 @@
 """How to solve: the options that `solve`, the command line and experiments share."""
 
 import math
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
@@ -53,6 +54,8 @@ class Options:
     order_seed: int = 0
     replan_nodes: int = 500  # after these, one aircraft's replan takes its best route; 0: no limit
 
+    model: Path | None = None  # the user's own statements, read after trajectory.mod
+
     def __post_init__(self) -> None:
         require_choice("engine", self.engine, ("auto", *ENGINES))
         require_choice("solver", self.solver, ("auto", *SOLVERS))
@@ -74,6 +77,8 @@ class Options:
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be true or false", key=name)
         object.__setattr__(self, "solver_options", _as_text(self.solver_options))
+        if not isinstance(self.model, str | os.PathLike | None):
+            raise InputError(f"model must be the path of a file, not {self.model!r}", key="model")
         if self.strict_window and self.window == "auto":
             raise InputError("--strict-window forbids the widening that --window auto asks for")
 

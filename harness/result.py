@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from harness.engines.model import describe
 from harness.rules import rulebook_of
 from harness.support import outputs
 from harness.support.files import json_text, write_files
@@ -77,8 +78,14 @@ class Result:
     # Instructions that are safe as spoken. Other results' manoeuvres are read off their tracks.
     clearances: pd.DataFrame | None = field(default=None, repr=False)
     stalled: bool = field(default=False, repr=False)  # it ended as its answer stopped improving
-    # The limits on speed, turns and the like that a strategy's own routes break.
+    # The limits that a strategy's own routes break, and what routes miss of the user's own model.
     violations: tuple[str, ...] = field(default=(), repr=False)
+    model: dict[str, Any] | None = field(default=None, repr=False)  # see Model.record
+
+    @property
+    def own_model(self) -> str:
+        """In words, what was solved in place of trajectory.mod as shipped; else empty."""
+        return describe(self.model) if self.model else ""
 
     @property
     def conflict_free(self) -> bool:
@@ -127,6 +134,7 @@ class Result:
             "rules": scenario.rules.name,
             "conflicts": [loss.as_dict(plan) for loss in self.conflicts],
             "violations": list(self.violations),
+            "model": self.model,
             "resolved": asdict(self.resolved) if self.resolved else None,
             "stalled": self.stalled,
             "changes": self._changes,
@@ -168,14 +176,16 @@ class Result:
         if self.status == Status.DEADLOCK and all(loss.is_of_reading for loss in self.conflicts):
             lines["status"] = "deadlock: the file may hold a conflict that the plan does not have"
         if self.violations and self.status == Status.DEADLOCK:
-            lines["status"] = (
-                "deadlock: the routes that this strategy flies break the rules' limits"
-            )
+            broken = f"the rules' limits or {self.own_model}".removesuffix(" or ")
+            lines["status"] = f"deadlock: the routes that this strategy flies break {broken}"
+        if self.violations and self.status == Status.INFEASIBLE and self.own_model:
+            lines["status"] = "infeasible: proven: no flights meet both the rules and your model"
         figures = self.resolved or self
         if figures.objective_nm is not None:
             lines["deviation"] = scale.length(figures.objective_nm, 4)
             if (value := cost(figures.objective_value or 0)) != lines["deviation"]:
-                lines["objective"] = f"{value} ({scenario.objective})"
+                whose = "your model's own" if self.own_model else scenario.objective
+                lines["objective"] = f"{value} ({whose})"
         if figures.lower_bound is not None:
             gap = "" if figures.gap is None else f", gap {figures.gap:.2%}"
             lines["lower bound"] = cost(figures.lower_bound) + gap
@@ -209,12 +219,16 @@ class Result:
             f"{self.formulation} formulation"
         )
         lines["under"] = rulebook_of(scenario).describe()
+        if self.own_model:
+            lines["your model"] = f"{self.own_model}, with every cell in each solve"
         return lines
 
     def files(self, folder: Path) -> dict[Path, str]:
         manoeuvres = self.manoeuvres
         manoeuvres["aircraft"] = manoeuvres["aircraft"].map(escaped)
+        statements = (self.model or {}).get("statements")
         return {
+            **({folder / outputs.STATEMENTS: statements} if statements is not None else {}),
             folder / "plan.csv": tracks_csv(self.scenario.plan),
             folder / "trajectories.csv": tracks_csv(self.tracks),
             folder / "manoeuvres.csv": manoeuvres.to_csv(index=False),
@@ -225,7 +239,10 @@ class Result:
         """Write the files, all or none. An earlier result's report and exports are removed."""
         files = self.files(Path(folder))
         require_room(Path(folder), self.scenario, [path.name for path in files])
-        write_files(files, outdated=outputs.derived(Path(folder)))
+        outdated = outputs.derived(Path(folder))
+        if outputs.is_ours(earlier := Path(folder, outputs.STATEMENTS)):
+            outdated.append(earlier)
+        write_files(files, outdated)
 
 
 def require_room(folder: Path, scenario: Scenario, names: Sequence[str] = FILES) -> None:
@@ -234,6 +251,7 @@ def require_room(folder: Path, scenario: Scenario, names: Sequence[str] = FILES)
     replaced = paths + outputs.derived(folder)
     outputs.require_no_input(replaced, scenario.reading.paths if scenario.reading else [])
     outputs.require_earlier_output(paths, folder / "summary.json")
+    outputs.require_ours(path for path in paths if path.name == outputs.STATEMENTS)
 
 
 def _in_words(scale: Scale, aircraft: str, aside_nm: float, above_ft: int) -> str:
@@ -241,5 +259,14 @@ def _in_words(scale: Scale, aircraft: str, aside_nm: float, above_ft: int) -> st
     return f"{aircraft} by {scale.length(aside_nm, 1)}{vertically}"
 
 
-_NOT_PLAIN = ("scenario", "tracks", "conflicts", "resolved", "clearances", "stalled", "violations")
+_NOT_PLAIN = (
+    "scenario",
+    "tracks",
+    "conflicts",
+    "resolved",
+    "clearances",
+    "stalled",
+    "violations",
+    "model",
+)
 PLAIN_FIELDS = [f.name for f in fields(Result) if f.name not in _NOT_PLAIN]

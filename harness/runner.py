@@ -11,19 +11,22 @@ from typing import Any
 import numpy as np
 
 from harness import __version__, strategies, verifier
-from harness.engines.session import Session
+from harness.engines.model import Model
+from harness.engines.session import OVERTIME_S, Session
 from harness.errors import InputWarning, Interrupted, SetupError
+from harness.formats.model_file import read_model
 from harness.milp.clearances.spoken import instructions_for
-from harness.milp.data.printed import require_printable
 from harness.milp.enlarged import out_of_model
 from harness.milp.objectives import objective_of
 from harness.milp.parameters import STALLING
+from harness.milp.printed import require_printable
 from harness.milp.search import objective_bound
+from harness.milp.whole import judge_routes, require_honoured
 from harness.options import Options
 from harness.result import Resolved, Result
 from harness.rules import Conflict, rulebook_of
 from harness.strategies import Strategy
-from harness.strategies._airspace import Airspace, OutOfTime
+from harness.strategies._airspace import Airspace, OutOfTime, Refuted
 from harness.support.markdown import counted, first_few
 from harness.support.status import Cause, Status
 from harness.support.stop import ROUNDING
@@ -70,9 +73,12 @@ def run(
     started = time.perf_counter()
     name, resolve = strategies.find(strategy)
     verifier.require_one_plane(scenario)
-    if options.formulation == "paper":
-        require_printable(scenario)
-    session = Session(options, progress, quiet_s)
+    model = model_for(scenario, options)
+    if model.edits:
+        text = f"trajectory.mod has been edited ({first_few(model.edits)}), so it is solved as a "
+        text += "model of your own: with every cell in each solve, which is slower"
+        warnings.warn(text, InputWarning, stacklevel=3)
+    session = Session(options, progress, quiet_s, model)
     with session.cancelled_by_ctrl_c():
         sky = airspace(scenario, session)
         log.info("the %s strategy starts on %s", name, counted(len(sky.planned), "conflict"))
@@ -83,6 +89,15 @@ def run(
     if session.stop.ctrl_c.is_set():
         raise Interrupted(result)
     return result
+
+
+def model_for(scenario: Scenario, options: Options) -> Model:
+    """Raises InputError if the model or the formulation cannot serve the scenario."""
+    if options.formulation == "paper":
+        require_printable(scenario)
+    if (model := read_model(options.model)).is_own:
+        require_honoured(model, scenario, options.formulation)
+    return model
 
 
 def status_of(conflict_free: bool, gap_closed: bool, inseparable: bool, timed_out: bool) -> Status:
@@ -98,6 +113,8 @@ def _runs_out_of_time(sky: Airspace, resolve: Strategy) -> bool:
         sky.prepare()
         resolve(sky)
         sky.finish()
+    except Refuted:
+        pass
     except OutOfTime:
         sky.keep_what_was_found()
         return True
@@ -118,15 +135,21 @@ def _result(
     if scenario.reading:
         lost = [loss for loss in verifier.as_planned(scenario) if loss.is_of_reading]
     verdict = verifier.check(scenario, tracks, clearances, lost)
-    if verdict.broken_limits and not (timed_out or sky.has_own_routes):
+    model = session.model
+    may_break_limits = sky.has_own_routes or model.is_own
+    if verdict.broken_limits and not (timed_out or may_break_limits):
         broken = verdict.broken_limits[0]
         raise SetupError(f"the verifier rejects {session.solver}'s answer: {broken}")
-    violations = verdict.broken_limits if sky.has_own_routes else ()
+    violations = verdict.broken_limits if may_break_limits else ()
 
     value = float(objective.value(tracks.points).sum())
+    if model.is_own:
+        value, unmet, timed_out = _judged_by_own_model(sky, session, timed_out)
+        violations += unmet
+    is_answer = verdict.ok and not violations
     bound, gap = _bound_and_gap(sky, session, value)
     resolved = None
-    if not verdict.ok:
+    if not is_answer:
         planned = {conflict.names(scenario) for conflict in sky.planned}
         planned |= {loss.aircraft for loss in lost}
         separated = planned - {loss.aircraft for loss in verdict.conflicts}
@@ -140,16 +163,17 @@ def _result(
         objective.is_deviation
         and not scenario.rules.level_changes
         and bool((objective.weight == 1).all())
+        and not (model.edits or model.mentions("own_cost", "surcharge"))
     )
     return Result(
         scenario=scenario,
         tracks=tracks,
         conflicts=tuple(_with_cause(sky, loss, timed_out) for loss in verdict.conflicts),
-        status=status_of(verdict.ok, gap_closed, bool(sky.inseparable), timed_out),
+        status=status_of(is_answer, gap_closed, bool(sky.inseparable) or sky.is_refuted, timed_out),
         strategy=strategy,
-        objective_nm=verdict.objective_nm if verdict.ok else None,
+        objective_nm=verdict.objective_nm if is_answer else None,
         lower_bound_nm=bound if only_deviation else None,
-        objective_value=value if verdict.ok else None,
+        objective_value=value if is_answer else None,
         lower_bound=bound,
         gap=gap,
         route_changes=verdict.route_changes,
@@ -170,7 +194,21 @@ def _result(
         clearances=clearances,
         stalled=session.stop.stall.has_ended_a_search and not gap_closed,
         violations=violations,
+        model=model.record(),
     )
+
+
+def _judged_by_own_model(
+    sky: Airspace, session: Session, timed_out: bool
+) -> tuple[float, tuple[str, ...], bool]:
+    """The routes' cost, what they do not meet, and whether time has run out by now."""
+    if sky.proof and sky.proof.value is not None:
+        return sky.proof.value, (), timed_out
+    if sky.is_refuted:
+        return 0.0, (f"no flights keep the rules and meet {session.model.describe()}",), timed_out
+    in_time = session if session.stop.remaining_s > OVERTIME_S else session.in_overtime()
+    value, unmet = judge_routes(sky.as_left(), in_time)
+    return value or 0.0, tuple(unmet), timed_out or in_time.stop()
 
 
 def _bound_and_gap(
@@ -192,7 +230,7 @@ def _recorded(options: Options) -> dict[str, Any]:
     return {
         key: value.item() if isinstance(value, np.generic) else value
         for key, value in options.stored().items()
-        if key not in ("engine", "solver", "formulation", "keep_data")
+        if key not in ("engine", "solver", "formulation", "keep_data", "model")
     }
 
 
@@ -209,6 +247,8 @@ def _with_cause(sky: Airspace, loss: Loss, timed_out: bool) -> Loss:
 
     if loss.cause:
         return loss
+    if sky.is_refuted and not is_among(sky.inseparable):
+        return replace(loss, cause=Cause.OWN_MODEL)
     if is_among(sky.inseparable):
         return replace(loss, cause=Cause.INSEPARABLE)
     given_up = is_among(sky.problem.waived) or not timed_out

@@ -79,8 +79,14 @@ def parser() -> argparse.ArgumentParser:
         default=False,
         help="keep each trajectory.dat, under DIR/data",
     )
+    _model_flag(c)
     _strategy_flags(c)
     _solver_flags(c)
+
+    c = command("data", "write Figure 1 as printed, and a plan as its data, to run without minsep")
+    _traffic_flags(c)
+    c.add_argument("--out", type=Path, required=True, metavar="DIR")
+    _model_flag(c)
 
     c = command("score", "judge somebody's flown tracks, beside our answer and bound for the plan")
     _traffic_flags(c)
@@ -115,6 +121,7 @@ def parser() -> argparse.ArgumentParser:
     c.add_argument("--out", type=Path, required=True, metavar="DIR")
     c.add_argument("--scheduler", default=None, metavar="ADDRESS", help="of a Dask cluster")
     c.add_argument("--restart", action="store_true", default=False, help="discard the runs in DIR")
+    _model_flag(c)
     _solver_flags(c)
 
     c = command(
@@ -157,7 +164,7 @@ def parser() -> argparse.ArgumentParser:
         nargs="+",
         default=None,
         metavar="PART",
-        help="of: formulations, strategies, tail, reference, real, scale, drones",
+        help="of: formulations, strategies, tail, reference, model, real, scale, drones",
     )
     c.add_argument(
         "--cap",
@@ -253,6 +260,15 @@ def _freedom_flags(c: argparse.ArgumentParser) -> None:
         "--clearances",
         action=argparse.BooleanOptionalAction,
         help="real rules: few, straight legs and whole levels, as a controller would give",
+    )
+
+
+def _model_flag(c: argparse.ArgumentParser) -> None:
+    c.add_argument(
+        "--model",
+        type=Path,
+        metavar="FILE",
+        help="your own AMPL statements, read after trajectory.mod",
     )
 
 

@@ -70,7 +70,7 @@ def summary(result: Result) -> str:
     if left := [f"{loss.describe(result.tracks)} ({loss.cause})" for loss in result.conflicts]:
         text += ["conflicts left", listed(left)]
     if result.violations:
-        text += ["broken limits", listed(result.violations)]
+        text += ["not met" if result.own_model else "broken limits", listed(result.violations)]
     if rulebook_of(result.scenario).clearances and (said := sentences(result.manoeuvres)):
         text += ["clearances", listed(said)]
     return "\n".join(text)

@@ -24,14 +24,17 @@ from harness.engines.job import (
     Answer,
     Job,
     SendAhead,
+    Untranslatable,
     Values,
     discard,
     interrupted,
 )
 from harness.engines.licences import OR_EMBEDDED, ampl_failure
+from harness.engines.model import DAT, MOD
 from harness.errors import SetupError
 from harness.support.credentials import scrubbed
 from harness.support.status import Status
+from harness.support.stop import ROUNDING
 
 # Each driver has its own keys, and an unknown one is an error.
 DRIVER_OPTIONS = {
@@ -53,12 +56,15 @@ class Messages(amplpy.ErrorHandler):
 
     def __init__(self) -> None:
         self.texts: list[str] = []
+        self.places: list[tuple[str, int, str]] = []  # the file and line of each that names one
 
     def error(self, exception: Any) -> None:
         self.texts.append(exception.get_message())
+        if (file := Path(exception.get_source_name() or "").name) in (MOD, DAT):
+            self.places.append((file, exception.get_line_number(), exception.get_message()))
 
     def warning(self, exception: Any) -> None:
-        self.texts.append(exception.get_message())  # an undefined name is only a warning
+        self.error(exception)  # an undefined name is only a warning
 
     def during(self, call: Callable[[], object]) -> None:
         try:
@@ -151,6 +157,8 @@ def solve(
         )
     bound = None if solver == "cbc" or by_presolve else _bound(ampl)
     objective = float(ampl.get_value(OBJECTIVE))
+    if objective < -ROUNDING and job.model:
+        raise Untranslatable(f"the objective may not be negative, and it reaches {objective:g}")
     if status == Status.STOPPED or (status == Status.FEASIBLE and _is_unset(objective, bound)):
         return Answer(Status.STOPPED, None, bound, {}, translate_s, solver_s)
     if (
@@ -171,6 +179,10 @@ def _load(ampl: Any, model: Path, data: Path, messages: Messages) -> None:
         lambda: ampl.get_value("_ncons"),  # generates the model now, to deduct that time
     ):
         messages.during(step)
+        if messages.are_fatal and messages.places:
+            file, line, said = messages.places[0]
+            said = f"{' '.join(said.split())} (AMPL)"
+            raise Untranslatable(str(ampl_failure(messages.texts)), file, line, said)
         if messages.are_fatal:
             raise ampl_failure(messages.texts)
 

@@ -8,6 +8,7 @@ from importlib.metadata import version
 
 from harness.engines import pool
 from harness.engines.job import LEAST_S, PACKAGES, Job
+from harness.engines.model import Model
 from harness.errors import LicenceInUse, SetupError
 from harness.options import SOLVERS, Options
 from harness.support.credentials import is_connection
@@ -79,14 +80,16 @@ def is_installed(engine: str, solver: str) -> bool:
     return True
 
 
-def try_out(options: Options, data: str) -> None:
-    """Give the solver this model and no time. Raises SetupError if a licence refuses it."""
+def try_out(options: Options, data: str, model: Model | None = None) -> None:
+    """Give the solver this model and no time, to see whether a licence or a translator refuses."""
     chosen = choose(options)
-    _try(chosen.engine, chosen.solver, _connection(options), data)
+    _try(chosen.engine, chosen.solver, _connection(options), data, model)
 
 
-def _try(engine: str, solver: str, connection: Connection, data: str) -> None:
-    job = Job(data, 0.0, time_limit_s=LEAST_S, options=connection)
+def _try(
+    engine: str, solver: str, connection: Connection, data: str, model: Model | None = None
+) -> None:
+    job = Job(data, 0.0, time_limit_s=LEAST_S, options=connection, model=model)
     pool.run(engine, solver, lambda worker: worker.solve(job, grace_s=TRIAL_S))
 
 

@@ -17,6 +17,7 @@ from harness.engines.job import (
     Job,
     SendAhead,
     Solution,
+    Untranslatable,
     Values,
     discard,
     interrupted,
@@ -51,20 +52,37 @@ def solve(
     started = time.perf_counter()
     matrix = translate(model, data)
     translate_s = time.perf_counter() - started
+    if job.model:
+        _require_no_negative_cost(matrix)
 
     def answer(solution: Solution) -> Answer:
-        status, columns, bound = solution
+        status, columns, bound, objective = solution
+        bound = None if bound is None else bound + matrix.constant
         seconds = translate_s, time.perf_counter() - started - translate_s
         if columns is None:
             return Answer(status, None, bound, {}, *seconds)
-        objective = float(np.dot(matrix.cost, columns))
+        if objective is None:
+            objective = float(np.dot(matrix.cost, columns))
+        objective += matrix.constant
         return Answer(status, objective, bound, _positions(matrix, columns), *seconds)
 
     if interrupted.is_set():
         return answer(Solution(Status.STOPPED))
     job = replace(job, time_limit_s=max(job.time_limit_s - translate_s, LEAST_S))
     module = importlib.import_module(f"harness.engines.{solver}")
+    if job.model and not job.watched:
+        from harness.engines.blocks import solve_in_blocks  # only this needs scipy, slow to load
+
+        return answer(solve_in_blocks(matrix, job, module.solve))
     return answer(module.solve(matrix, job, lambda solution: send_ahead(answer(solution))))
+
+
+def _require_no_negative_cost(matrix: Matrix) -> None:
+    """Every bound starts from zero, and "infeasible or unbounded" is read as infeasible."""
+    is_negative = (matrix.cost < 0) | ((matrix.cost > 0) & (matrix.lower < 0))
+    if is_negative.any() or matrix.constant < 0:
+        term = matrix.names[is_negative.argmax()] if is_negative.any() else "its constant"
+        raise Untranslatable(f"no term of the objective may be negative, and that of {term} can be")
 
 
 def _positions(matrix: Matrix, columns: Iterable[float]) -> Values:

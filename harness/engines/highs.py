@@ -26,7 +26,8 @@ _LIMITS = (
 def solve(matrix: Matrix, job: Job, send_ahead: SendAhead = discard) -> Solution:
     """The tight formulation goes to `branching`, and the rest to HiGHS's own MILP solver."""
     highspy.Highs.resetGlobalScheduler(True)  # or the first solve's threads would be for ever
-    choices = None if job.watched else Choices.of(matrix)
+    is_ours = not job.watched and not (job.model and job.model.has_own_binaries)
+    choices = Choices.of(matrix) if is_ours else None
     if choices is not None:
         continuous = replace(matrix, integer=np.zeros_like(matrix.integer))
         return branching.search(partial(_loaded, continuous, job), choices, job.stop(), job.cores)
@@ -65,6 +66,8 @@ def _loaded(matrix: Matrix, job: Job) -> highspy.Highs:
         "mip_abs_gap": 1e-7,
         "time_limit": float(job.time_limit_s),
     }
+    if job.model and job.milp_nodes:
+        settings["mip_max_nodes"] = job.milp_nodes
     for name, value in (settings | dict(job.options)).items():
         if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
             raise SetupError(f"--solver-option: HiGHS does not take {name}={value}")

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from harness.engines.model import Model
+from harness.errors import SetupError
 from harness.support.status import Status
 from harness.support.stop import Stop
 
@@ -40,6 +42,7 @@ class Job:
     cores: int = field(default=1, compare=False)  # for `branching`, where they change no answer
     options: tuple[tuple[str, str], ...] = field(default=(), repr=False)  # the user's override ours
     watched: bool = False  # the solver keeps a log, for the caller to follow
+    model: Model | None = field(default=None, repr=False)  # if it is the user's own
 
     def stop(self) -> Stop:
         """From now, in the worker."""
@@ -48,7 +51,7 @@ class Job:
     @property
     def is_long_proof(self) -> bool:
         """Whether the solver's own search is to prove a subproblem of the tight formulation."""
-        return self.node_limit is None and not self.watched
+        return self.node_limit is None and not self.watched and self.model is None
 
     @property
     def cbc_preprocess(self) -> str:
@@ -91,6 +94,15 @@ class Solution(NamedTuple):
     status: Status
     columns: Any = None  # a value for each column, if a solution was found
     bound: float | None = None
+    objective: float | None = None  # where the columns' costs do not add up to it
+
+
+class Untranslatable(SetupError):
+    """What a translator said of a line in trajectory.mod or trajectory.dat."""
+
+    def __init__(self, message: str, file: str = "", line: int = 0, said: str = "") -> None:
+        super().__init__(message)
+        self.file, self.line, self.said = file, line, said or message
 
 
 SendAhead = Callable[[Any], None]

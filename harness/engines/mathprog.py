@@ -1,6 +1,8 @@
 """Translate trajectory.mod and its data into a matrix, with GLPK's MathProg translator."""
 
 import ctypes
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import repeat
 from pathlib import Path
@@ -10,7 +12,7 @@ import numpy as np
 import swiglpk as glpk
 from numpy.typing import NDArray
 
-from harness.errors import SetupError
+from harness.engines.job import Untranslatable
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Matrix:
     start: NDArray[np.int32]
     index: NDArray[np.int32]
     value: NDArray[np.float64]
+    constant: float = 0.0  # of the objective
 
 
 def translate(model: Path, data: Path) -> Matrix:
@@ -39,8 +42,13 @@ def translate(model: Path, data: Path) -> Matrix:
     glpk.glp_open_tee(str(log))
     _translated(model, data)
     glpk.glp_close_tee()
-    cause = " ".join(log.read_text(errors="replace").splitlines()[-3:])
-    raise SetupError(f"MathProg could not translate {model.name}: {cause}")
+    text = log.read_text(errors="replace")
+    message = f"MathProg could not translate {model.name}: {' '.join(text.splitlines()[-3:])}"
+    # Its context may reach back into statements that the user never wrote, so only its end is kept.
+    if found := re.search(r"([\w.]+):(\d+): (?!warning)(.*)(?:\nContext: .*?([^;]*;?)\n)?", text):
+        where = f", at: {found[4].strip()}" if found[4] else ""
+        raise Untranslatable(message, found[1], int(found[2]), f"{found[3]}{where} (MathProg)")
+    raise Untranslatable(message)
 
 
 def _translated(model: Path, data: Path) -> Matrix | None:
@@ -62,7 +70,12 @@ def _translated(model: Path, data: Path) -> Matrix | None:
 
 def _matrix(problem: Any) -> Matrix:
     rows = range(1, glpk.glp_get_num_rows(problem) + 1)
-    columns = range(1, glpk.glp_get_num_cols(problem) + 1)
+    names = [glpk.glp_get_col_name(problem, j + 1) for j in range(glpk.glp_get_num_cols(problem))]
+    columns = list(range(1, len(names) + 1))
+    # Even a column that is in no constraint changes which of two equal optima a solver finds.
+    own = names.index("own_cost") if "own_cost" in names else None
+    if own is not None and _is_idle(problem, own + 1):
+        del names[own], columns[own]
     # Reading SWIG's arrays through ctypes is many times faster than item by item.
     row_buffer, value_buffer = glpk.intArray(len(rows) + 1), glpk.doubleArray(len(rows) + 1)
     row_view = (ctypes.c_int * (len(rows) + 1)).from_address(int(row_buffer.this))
@@ -74,7 +87,7 @@ def _matrix(problem: Any) -> Matrix:
         value += value_view[count:0:-1]
         start.append(len(index))
 
-    def numbers(get: Any, items: range) -> NDArray[np.float64]:
+    def numbers(get: Any, items: Sequence[int]) -> NDArray[np.float64]:
         found = np.fromiter(map(get, repeat(problem), items), float, len(items))
         return np.where(np.abs(found) > 1e300, np.copysign(np.inf, found), found)
 
@@ -83,7 +96,7 @@ def _matrix(problem: Any) -> Matrix:
         integer = numbers(glpk.glp_get_col_kind, columns) != glpk.GLP_CV
         is_cut = np.array([glpk.glp_get_row_name(problem, i).startswith("cut_") for i in rows])
     return Matrix(
-        names=[glpk.glp_get_col_name(problem, j) for j in columns],
+        names=names,
         cost=numbers(glpk.glp_get_obj_coef, columns),
         lower=numbers(glpk.glp_get_col_lb, columns),
         upper=numbers(glpk.glp_get_col_ub, columns),
@@ -94,4 +107,12 @@ def _matrix(problem: Any) -> Matrix:
         start=np.array(start, dtype=np.int32),
         index=np.array(index, dtype=np.int32) - 1,
         value=np.array(value),
+        constant=glpk.glp_get_obj_coef(problem, 0),
     )
+
+
+def _is_idle(problem: Any, column: int) -> bool:
+    """It is in the objective alone, and so stays at zero."""
+    is_alone = glpk.glp_get_mat_col(problem, column, None, None) == 1
+    cost, least = glpk.glp_get_obj_coef(problem, column), glpk.glp_get_col_lb(problem, column)
+    return bool(is_alone and cost > 0 and least == 0)

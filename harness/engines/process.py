@@ -17,7 +17,7 @@ from typing import Any
 from harness.engines.job import GROUPS, Answer, Interim, Job
 from harness.engines.logs import Log
 from harness.engines.wire import receive, send
-from harness.errors import SetupError
+from harness.errors import MinsepError, SetupError
 from harness.support.status import Status
 
 GRACE_S = 1.5  # for a solver to stop when asked, before it is killed
@@ -116,7 +116,7 @@ class Worker:
                 f"the process that runs {self.solver} died (status {self.process.returncode}); "
                 "if memory ran out, use --formulation tight or fewer --jobs"
             ) from None
-        if isinstance(reply, SetupError):
+        if isinstance(reply, MinsepError):
             raise reply
         return reply
 

@@ -19,6 +19,7 @@ from typing import TypeVar
 
 from harness.engines import choice, pool
 from harness.engines.job import MOST_S, Answer, Job
+from harness.engines.model import Model
 from harness.engines.process import Worker
 from harness.errors import InputWarning, SetupError
 from harness.options import Options
@@ -41,7 +42,9 @@ class Session:
         options: Options,
         progress: Callable[[str], None] | None = None,
         quiet_s: float = math.inf,
+        model: Model | None = None,
     ) -> None:
+        self.model = model or Model()
         self.options, self.progress = options, progress or (lambda text: None)
         started = time.monotonic()
         self.stop = Stop(options.gap, stall=Stall(quiet_s)).after(options.time_limit_s)
@@ -109,6 +112,7 @@ class Session:
                 cores=self.options.jobs,
                 options=tuple(self.options.solver_options.items()),
                 watched=watched,
+                model=self.model if self.model.is_own else None,
             )
             if job in self._answers or self.stop():
                 return self._answers.get(job, Answer(Status.STOPPED))
@@ -154,6 +158,11 @@ class Session:
         overtime = copy.copy(self)
         overtime.stop = Stop(self.options.gap).after(seconds)
         return overtime
+
+    def with_model(self, model: Model) -> Session:
+        other = copy.copy(self)
+        other.model = model
+        return other
 
     def _on_a_worker(self, job: Job, name: str) -> Answer:
         """Under `auto`, whatever AMPL fails at is left to the embedded engine."""

@@ -14,9 +14,10 @@ from functools import partial
 from pathlib import Path
 from types import ModuleType
 
-from harness.engines.job import LOG, Answer, Interim, Job, SendAhead, interrupted
+from harness.engines.job import LOG, Answer, Interim, Job, SendAhead, Untranslatable, interrupted
+from harness.engines.model import DAT, MOD
 from harness.engines.wire import receive, send
-from harness.errors import SetupError
+from harness.errors import MinsepError, SetupError
 from harness.support import assets
 from harness.support.credentials import scrubbed
 from harness.support.status import Status
@@ -38,18 +39,21 @@ def serve(engine_name: str, solver: str, folder: Path) -> None:
 
 def _solve(
     engine: ModuleType, solver: str, folder: Path, job: Job, send_ahead: SendAhead
-) -> Answer | SetupError:
+) -> Answer | MinsepError:
     interrupted.clear()
     # For each job, since CBC and Gurobi put in handlers of their own.
     signal.signal(signal.SIGINT, lambda *_: interrupted.set())
     signal.siginterrupt(signal.SIGINT, False)
     try:
         _print_to(folder / LOG if job.watched else os.devnull)
-        data = folder / "trajectory.dat"
-        data.unlink(missing_ok=True)  # overwriting a file makes some file systems wait for the disk
-        data.write_text(job.data, encoding="ascii")
-        answer: Answer = engine.solve(solver, assets.MODEL, data, job, send_ahead)
+        for name, text in (job.model.files(job.data) if job.model else {DAT: job.data}).items():
+            (folder / name).unlink(missing_ok=True)  # some file systems are slow to overwrite
+            (folder / name).write_text(text, encoding="utf-8")
+        model = folder / MOD if job.model else assets.MODEL
+        answer: Answer = engine.solve(solver, model, folder / DAT, job, send_ahead)
     except SetupError as error:
+        if job.model and isinstance(error, Untranslatable):
+            return job.model.blamed(job.data, error.file, error.line, error.said)
         return type(error)(scrubbed(str(error), job.options))
     except Exception as error:  # as text: AMPL's exceptions do not survive pickling
         return SetupError(scrubbed(f"{solver} failed: {error}", job.options))

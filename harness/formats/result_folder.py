@@ -74,6 +74,7 @@ def load(folder: Path) -> Result:
             clearances=clearances,
             stalled=bool(summary.get("stalled")),
             violations=tuple(map(str, summary.get("violations", ()))),
+            model=_model(summary["model"]) if summary.get("model") else None,
         )
     except KeyError as error:
         raise InputError(f"{path}: the key {error} is missing") from None
@@ -118,6 +119,13 @@ def _require_figures(summary: dict[str, Any]) -> None:
     for name, value in (summary.get("resolved") or {}).items():
         if value is not None or name not in ("lower_bound", "gap"):
             require_number(f"resolved {name}", value, -1e-6, 1e15)
+
+
+def _model(stored: dict[str, Any]) -> dict[str, Any]:
+    texts = {key: stored[key] for key in ("sha256", "file", "statements")}
+    if not all(isinstance(text, str | None) for text in texts.values()):
+        raise InputError("the model's sha256, file and statements must be text")
+    return texts | {"edits": dict(stored["edits"])}
 
 
 def _loss(entry: dict[str, Any], plan: Tracks) -> Loss:

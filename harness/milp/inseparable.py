@@ -35,6 +35,8 @@ def inseparable_encounter(
         replace(c, first=(last + c.first + 1) // 2, last=end) for c in planned if c.first > last
     ]
     if not starts_too_close(problem, conflict):
+        if session.model.is_own:  # its statements are about all the traffic, and not a pair
+            return None
         with session.silenced():
             alone = replace(alone, waived=(*alone.waived, *others))
             if optimise(alone, session, session.stop.after(0)).status != Status.INFEASIBLE:

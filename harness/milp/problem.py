@@ -211,3 +211,4 @@ class Outcome:
     bound: float = 0.0  # no answer to the problem costs less
     suspects: tuple[Conflict, ...] = ()  # without an answer: conflicts that were not all resolved
     hint: Floats | None = None  # and how far the search got
+    value: float | None = None  # what the points cost a model of the user's own, by its solver

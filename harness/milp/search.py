@@ -1,18 +1,16 @@
 """Solve a problem by the search that suits it. The rest of harness comes in here."""
 
-import numpy as np
-
 from harness.engines.session import Session
 from harness.errors import SetupError
 from harness.milp.answers.fixed_sides import repair, settle
 from harness.milp.bounds.relaxation import Relaxation
 from harness.milp.clearances.stages import solve_clearances
-from harness.milp.data.figure1 import positions, render
-from harness.milp.data.printed import printed_tables
 from harness.milp.exact import solve_exactly
 from harness.milp.parameters import EXACT, Effort
+from harness.milp.printed import solve_printed
 from harness.milp.problem import Outcome, Problem
 from harness.milp.two_sided import solve_two_sided
+from harness.milp.whole import solve_whole
 from harness.support.status import Status
 from harness.support.stop import Stop
 from harness.traffic.tracks import Floats
@@ -21,6 +19,8 @@ from harness.traffic.tracks import Floats
 def optimise(problem: Problem, session: Session, patience: Stop | None = None) -> Outcome:
     """Once `patience` says stop, an answer will do without its proof."""
     patience = patience or session.stop
+    if session.model.is_own:
+        return solve_whole(problem, session, patience)
     if not problem.free.any():
         return Outcome(Status.OPTIMAL, problem.current)
     if problem.rulebook.clearances:
@@ -28,26 +28,12 @@ def optimise(problem: Problem, session: Session, patience: Stop | None = None) -
     if not problem.is_exact:
         return solve_two_sided(problem, session, patience)
     if session.options.formulation == "paper":
-        found = _solve_printed(problem, session)
+        found = solve_printed(problem, session)
     else:
         found = solve_exactly(problem, session, patience)
     if found.points is None or problem.is_solved_by(found.points):
         return found
     return _mended(problem, session, found, found.points)
-
-
-def _solve_printed(problem: Problem, session: Session) -> Outcome:
-    """Figure 1 as printed, in one solve."""
-    points, cells = problem.base.copy(), np.flatnonzero(problem.free)
-    about = f"Figure 1 as printed, for {problem.describe(cells)}"
-    answer = session.solve(
-        lambda: render(problem, printed_tables(problem, session.stop)), about, watched=True
-    )
-    bound = max(answer.bound or 0.0, 0.0)
-    if not answer.status.has_answer:
-        return Outcome(answer.status, None, bound, suspects=tuple(problem.conflicts(points)))
-    points[cells] = positions(problem, cells, answer)
-    return Outcome(answer.status, points, bound)
 
 
 def _mended(problem: Problem, session: Session, found: Outcome, points: Floats) -> Outcome:

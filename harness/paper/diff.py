@@ -28,6 +28,7 @@ def with_paper(path: Path) -> str:
         f"{_title(path, found)}, beside the paper. The paper's instances are unpublished, so no "
         'row can match; "(40%)" says that 40% of our random instances give less.'
     )
+    lines += _wrapped(found.caveat)
     if found.finished and (path / UNFINISHED / "record.json").exists():
         lines.append(f"A later run has not ended: see `minsep diff {path / UNFINISHED}`.")
     lines += ["", _line("", [published.HEADINGS[measure] for measure in _MEASURES])]

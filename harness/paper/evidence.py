@@ -7,6 +7,7 @@ import pandas as pd
 
 from harness.options import SOLVERS
 from harness.paper.reproduction import Reproduction
+from harness.study.aggregates import of_papers_model
 from harness.study.folder import Study, load_study
 from harness.support import assets
 from harness.support.markdown import in_words
@@ -33,7 +34,7 @@ class Evidence:
 
 
 def evidence_for(out: Path, found: Reproduction) -> Evidence:
-    """A study in the folder's studies/ takes the place of ours."""
+    """A study in the folder's studies/ takes the place of ours, unless its model was edited."""
     studies = {name: _own(out, name) or load_study(assets.STUDIES / name) for name in STUDIES}
     shipped, own = load_study(assets.STUDIES / "printed").runs, _own(out, "printed")
     timings = [_printed("this folder's rows", found.runs)]
@@ -46,8 +47,10 @@ def evidence_for(out: Path, found: Reproduction) -> Evidence:
 
 def _own(out: Path, name: str) -> Study | None:
     folder = out / "studies" / name
-    return load_study(folder) if (folder / "runs.csv").is_file() else None
+    study = load_study(folder) if (folder / "runs.csv").is_file() else None
+    return None if study and any(m["edits"] for m in study.record.get("models", ())) else study
 
 
 def _printed(source: str, runs: pd.DataFrame) -> Timings:
+    runs = of_papers_model(runs)
     return Timings(source, runs[runs.reindex(columns=["formulation"])["formulation"] == "paper"])

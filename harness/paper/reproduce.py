@@ -19,6 +19,7 @@ from harness import __version__, runner
 from harness.engines.session import Session
 from harness.errors import InputError, Interrupted
 from harness.formats import result_folder
+from harness.formats.model_file import read_model
 from harness.formats.result_folder import read_json
 from harness.options import Options
 from harness.paper.comparison import comparison
@@ -63,7 +64,7 @@ def reproduce(
     require_writable(out)
     options = {"time_limit_s": math.inf, **options}
     chosen, work = Options(**options), out / UNFINISHED
-    session = Session(chosen)  # starts the workers, so that no row's runtime is mostly that
+    session = Session(chosen, model=read_model(None))  # starts the workers before the first row
     given = {key: value for key, value in options.items() if key != "jobs"}
     state = _State(read_specs(), given, _record(session))
     require_licences([run.task for run in state.runs()])
@@ -122,6 +123,7 @@ def _solve(due: Run, jobs: int, to_go: str, progress: Callable[[str], None]) -> 
 def _claim(work: Path, state: _State, options: Options, restart: bool) -> None:
     """Saved runs count only towards a run with the same options, its cores and time aside."""
     wanted = options.stored() | {"experiments": state.specs}
+    wanted["edit to trajectory.mod"] = state.record.get("edits")
     wanted["break_ties"] = state.options.get("break_ties")
     compared = [key for key in wanted if key not in ("jobs", "time_limit_s")]
     path, saved = work / "options.json", work / "saved"
@@ -131,7 +133,7 @@ def _claim(work: Path, state: _State, options: Options, restart: bool) -> None:
         # An option that did not exist then had its default.
         earlier = Options().stored() | without_secrets(read_json(path))
         if changed := [key for key in compared if earlier.get(key) != wanted[key]]:
-            was = "" if changed[0] == "experiments" else f" ({earlier.get(changed[0])})"
+            was = f" ({earlier.get(changed[0])})" if changed[0] in Options().stored() else ""
             raise InputError(
                 f"{work}: it holds an unfinished run with another {changed[0]}{was}; resume it "
                 "with its own options, choose another --out, or add --restart to discard it"
@@ -154,6 +156,7 @@ def _record(session: Session) -> dict[str, Any]:
         "versions": {"minsep": __version__, **session.versions},
         **{key: options[key] for key in ("time_limit_s", "gap", "solver_options", "jobs")},
         "machine": machine.describe(),
+        **({"edits": session.model.record()["edits"]} if session.model.edits else {}),
     }
 
 

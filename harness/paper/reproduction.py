@@ -12,6 +12,7 @@ from harness.paper import published
 from harness.study.aggregates import stopped
 from harness.study.folder import csv_text, read_csv
 from harness.support.files import json_text
+from harness.support.markdown import first_few
 
 UNFINISHED = "unfinished"  # the subfolder of a run that has not ended
 _RUN_COLUMNS = (
@@ -40,7 +41,18 @@ class Reproduction:
     @property
     def solved_by(self) -> str:
         engine, solver, formulation = map(self.record.get, ("engine", "solver", "formulation"))
-        return f"{engine} engine, {solver}, {formulation} formulation"
+        edited = ", an edited trajectory.mod" if self.caveat else ""
+        return f"{engine} engine, {solver}, {formulation} formulation{edited}"
+
+    @property
+    def caveat(self) -> str:
+        """Empty for the paper's own model."""
+        if not (edits := self.record.get("edits")):
+            return ""
+        return (
+            f"These tables are not the paper's: trajectory.mod was edited ({first_few([*edits])}). "
+            "The verdicts on its claims rest on runs of the model as shipped."
+        )
 
     def files(self, folder: Path) -> dict[Path, str]:
         frames = self.tables | {"runs": self.runs, "skipped": self.skipped}

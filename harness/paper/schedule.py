@@ -88,7 +88,14 @@ def _why_skipped(runs: list[Run], least: int, results: Mapping[str, Result]) -> 
         return f"{pairs} conflicting pairs; the rule asks for {least}"
     for run in runs:
         result = results.get(run.key)
-        if run.label and result and result.status in (Status.DEADLOCK, Status.INFEASIBLE):
+        # An edited model may fail on every seed, so its failures stay in the tables.
+        is_shipped = result and not result.own_model
+        if (
+            run.label
+            and result
+            and is_shipped
+            and result.status in (Status.DEADLOCK, Status.INFEASIBLE)
+        ):
             first = result.conflicts[0].describe(result.tracks)
             return f"{run.task.strategy}: {result.status}, {first}"
     return None

@@ -17,7 +17,7 @@ from harness.report import encounters, playback, result_figures, study_figures
 from harness.result import Result
 from harness.rules import rulebook_of
 from harness.study import intervals
-from harness.study.aggregates import aggregates, cost_ratios
+from harness.study.aggregates import aggregates, cost_ratios, of_papers_model
 from harness.study.folder import Study
 
 CLOSE_UPS_EACH, MOST_CLOSE_UPS = 12, 36
@@ -113,7 +113,7 @@ def of_study(study: Study, prefix: str = "", title: str = "") -> Section:
         pictures.append(
             Picture(prefix + "against-fleet", caption, study_figures.against_fleet(trends))
         )
-    if len(judged := _claims_judged(runs)):
+    if len(judged := _claims_judged(of_papers_model(runs))):
         tables["The paper's claims, judged on these runs"] = judged
     counts = runs["status"].value_counts()
     facts = {"runs": f"{len(runs)}: " + ", ".join(f"{n} {status}" for status, n in counts.items())}
@@ -139,7 +139,11 @@ def of_reproduction(path: Path) -> list[Section]:
         "The claims on deviation and route changes": findings.table(findings.on_cost(evidence)),
         "The claims on time": findings.table(findings.on_time(evidence)),
     }
-    opening = Section("Findings", tables=verdicts, text=[runtimes.basis(evidence.timings[0])])
+    opening = Section(
+        "Findings",
+        tables=verdicts,
+        text=[*filter(None, [found.caveat, runtimes.basis(evidence.timings[0])])],
+    )
 
     def stacked(frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
         labelled = (
@@ -154,7 +158,7 @@ def of_reproduction(path: Path) -> list[Section]:
     if found.rows["stopped"].any():
         caption += " A row with > before its runtime below was stopped, and would take longer."
     tables = Section(
-        "The paper's tables",
+        "The paper's tables" + (", but for an edited model" if found.caveat else ""),
         {"solved by": found.solved_by, "the paper": "AMPL and Gurobi, on the printed formulation"},
         [Picture("tables", caption, study_figures.tables(ours[:rows], theirs[:rows]))],
         {published.TITLES[n]: published.side_by_side(n, t) for n, t in found.tables.items()},

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from harness.errors import InputError
 from harness.formats.reader import Traffic, read_flown
 from harness.result import FILES, FORMAT, Result, require_room
 from harness.runner import solve
@@ -83,6 +84,8 @@ def score(
     `reading` may hold `read`'s area, level, encoding, columns and clean, for the flown tracks.
     """
     require_keys(reading or {}, ("area", "level", "encoding", "columns", "clean"))
+    if options.get("model") is not None:
+        raise InputError("score judges by the rules alone, so it cannot honour model", key="model")
     theirs = judged(scenario, partial(read_flown, flown, **reading or {}))
     return Score(**vars(theirs), ours=solve(scenario, strategy, **options))
 

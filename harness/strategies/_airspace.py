@@ -32,6 +32,10 @@ class OutOfTime(Exception):
     """Ends the strategy, wherever it is."""
 
 
+class Refuted(Exception):
+    """Ends it too: no flights meet the user's own model, whichever conflict were given up."""
+
+
 @dataclass(frozen=True, order=True)
 class Clash:
     """A conflict as a strategy sees it, all in numbers: weather is a q beyond the aircraft."""
@@ -61,6 +65,7 @@ class Airspace:
         self.has_own_routes = False  # from `fly`, so that a broken limit is no solver's fault
         self.inseparable: list[Conflict] = []  # given up on, with proof that some must be
         self.proof: Outcome | None = None  # of a replan of everything, if that was the last
+        self.is_refuted = False  # by a replan of everything, under the user's own model
         self._session = session
         self._conflicts = self.problem.rulebook.conflicts(self.problem.current)
         self.planned = tuple(self._conflicts)
@@ -142,6 +147,7 @@ class Airspace:
         self.slowest_replan_s = max(self.slowest_replan_s, self._clock_s() - started_s)
         self._suspects, self._hint = outcome.suspects, outcome.hint if whole else None
         self._whole_ended = outcome.status if whole else None
+        self.is_refuted |= self._whole_ended == Status.INFEASIBLE and self._session.model.is_own
         if outcome.points is None:
             log.info("the replan ended without an answer: %s", outcome.status)
             if self._waive_what_blocks(np.unique(plan.aircraft[free]).tolist()):
@@ -166,6 +172,8 @@ class Airspace:
 
     def give_up_on_cause(self) -> None:
         """After a failed replan: give up on the pairs that no replan could separate, or on one."""
+        if self.is_refuted:
+            raise Refuted
         left = self.problem.unwaived(self._conflicts)
         suspects = [c for c in left if any(map(c.overlaps, self._suspects))] or left
         if not suspects:
@@ -184,12 +192,13 @@ class Airspace:
             self.problem.rulebook.require_room_to_manoeuvre()
         for p in np.unique(plan.aircraft[self.problem.unflyable(plan.points)]).tolist():
             alone = replace(self.problem.alone(p), current=self.problem.current)
-            if (points := self._optimise(alone, whole=False).points) is None:
+            if (points := self._optimise(alone, whole=False).points) is not None:
+                self._adopt(points)
+            elif not self._session.model.is_own:  # which may need others to move as well
                 raise InputError(
                     f"aircraft {plan.names[p]!r} cannot keep to its speed limits and end on its "
                     f"route, as the objective {self.problem.scenario.objective} requires"
                 )
-            self._adopt(points)
         for conflict in self.problem.unwaived(self._conflicts):
             if self._session.stop():
                 raise OutOfTime
@@ -198,7 +207,7 @@ class Airspace:
 
     def finish(self) -> None:
         """Whoever could not be separated, by no fault of the strategy, still evades."""
-        if self._lost:
+        if self._lost and not self._session.model.is_own:  # of which an evasion knows nothing
             session = self._session
             if session.stop.remaining_s < EXACT.least_evasion_s:
                 session = session.in_overtime(EXACT.least_evasion_s)

@@ -17,6 +17,11 @@ def solved(runs: pd.DataFrame) -> pd.Series:
     return runs["status"].isin(("optimal", "feasible"))
 
 
+def of_papers_model(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs without statements or edits of the user's own."""
+    return runs[runs["model_sha256"].isna()] if "model_sha256" in runs else runs
+
+
 def stopped(runs: pd.DataFrame) -> pd.Series:
     """Whether a limit cut the run short, so that its figures are only bounds."""
 
@@ -43,7 +48,9 @@ def cost_ratios(runs: pd.DataFrame) -> pd.Series:
     """
     # Runs that differ in a setting solve different problems, which have different optima.
     same = INSTANCE + [
-        name for name in (*SETTINGS, *READING_KEYS) if name in runs and name not in INSTANCE
+        name
+        for name in (*SETTINGS, *READING_KEYS, "model_sha256")
+        if name in runs and name not in INSTANCE
     ]
     is_swept = runs.reindex(columns=["rules"])["rules"].isin(("real", "drone"))
     is_best = (runs["status"] == "optimal") | (solved(runs) & is_swept)

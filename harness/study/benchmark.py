@@ -1,6 +1,7 @@
 """`make bench`: the figures of docs/performance.md, measured in one run."""
 
 import multiprocessing
+import os
 import resource
 import sys
 import time
@@ -26,7 +27,7 @@ from harness.support.files import require_writable, write_files
 from harness.traffic.generator import generate, generate_drones, generate_field
 from harness.traffic.scenario import Scenario
 
-PARTS = ("formulations", "strategies", "tail", "reference", "real", "scale", "drones")
+PARTS = ("formulations", "strategies", "tail", "reference", "model", "real", "scale", "drones")
 TAIL_SEEDS = 100  # a few hard instances are most of what a user waits for
 STRATEGIES: dict[str, dict[str, Any]] = {
     "centralized": {},
@@ -93,6 +94,14 @@ def _cases(cap_s: float) -> Iterator[Case]:
     for how in both:
         options = STRATEGIES[how] | {"time_limit_s": 20}
         yield Case("reference", "circle8", reference("circle8"), how, options)
+    examples = assets.EXPERIMENTS / "examples"
+    optima = pd.read_csv(assets.EXPERIMENTS / "reference" / "optima.csv").dropna()
+    for name in optima["file"].str.removesuffix(".csv"):
+        options = {"model": Path(os.devnull), "time_limit_s": 60}
+        yield Case("model", name, reference(name), "no statements", options)
+    for name in ("box10-5", "box20-0", "box30-0"):
+        options = {"model": examples / "fair.mod", "time_limit_s": 60}
+        yield Case("model", name, reference(name), "fair.mod", options)
     for name, how in product(("box10-5", "box20-0", "circle4", "circle8"), both):
         yield Case(
             "real", name, reference(name, "real"), how, STRATEGIES[how] | {"time_limit_s": 15}
@@ -136,6 +145,8 @@ def _measure(case: Case) -> dict[str, Any]:
     jobs = result.options["jobs"]
     stages = {f"{stage}_s": result.seconds.get(stage, 0.0) for stage in STAGES}
     row |= {key: getattr(result, key) for key in FIGURES}
+    if result.own_model:
+        row |= {"value": result.objective_value, "bound": result.lower_bound}
     if resolved := result.resolved:
         row["status"] = f"{resolved.pairs} of {resolved.of_pairs} resolved"
         row |= {"objective_nm": resolved.objective_nm, "lower_bound_nm": resolved.lower_bound}

@@ -15,9 +15,11 @@ from harness import __version__
 from harness.engines import pool
 from harness.engines.choice import choose, try_out, versions
 from harness.errors import LicenceInUse, SetupError
+from harness.formats.model_file import read_model
 from harness.milp.data.figure1 import render
-from harness.milp.data.printed import printed_tables
+from harness.milp.printed import printed_tables
 from harness.milp.problem import Problem
+from harness.milp.whole import trial_data
 from harness.study.experiment import Task
 from harness.study.runs import Row, failed_row, run_task
 from harness.support.stop import Stop
@@ -42,9 +44,18 @@ def require_licences(tasks: list[Task]) -> None:
         try_out(task.options(), render(problem, printed_tables(problem, Stop())))
 
 
+def require_translation(tasks: list[Task]) -> None:
+    """Likewise for a mistake in the user's own model. The smallest fleet has the fewest cells."""
+    by_size = sorted(tasks, key=lambda task: -task.aircraft)
+    for task in {task.given.get("model"): task for task in by_size}.values():
+        if (model := read_model(task.options().model)).is_own:
+            try_out(task.options(), trial_data(Problem.whole(task.scenario())), model)
+
+
 def locally(tasks: list[Task], jobs: int) -> Iterator[tuple[Task, Row]]:
     """A process that the solver's licence refuses is not replaced, so fewer go on."""
     require_licences(tasks)
+    require_translation(tasks)
     pool.shut_down()  # this process's own workers would hold on to the licence
     waiting = deque((task, RETRIES) for task in tasks)
     # A pool for each process: when one dies, its own task is the only one lost.

@@ -4,19 +4,21 @@ import hashlib
 import itertools
 import json
 import math
+import os
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 from harness import __version__, strategies
+from harness.engines.model import Model
 from harness.errors import InputError, require_choice, require_number
 from harness.formats import toml_file
+from harness.formats.model_file import read_model
 from harness.formats.text import read_text
-from harness.milp.data.printed import require_printable
 from harness.options import Options
 from harness.rules import find_conflicts
-from harness.runner import OPTIONS, options_for
+from harness.runner import OPTIONS, model_for, options_for
 from harness.support import assets
 from harness.support.units import in_own_unit
 from harness.traffic.generator import PATTERNS, SIDE_NM, STEPS
@@ -39,6 +41,7 @@ class Task:
     choices: Mapping[str, Any] = field(default_factory=dict)  # those that its [[run]] makes
     shared: Mapping[str, Any] = field(default_factory=dict)  # those of the whole experiment
     shape: Mapping[str, Any] = field(default_factory=dict)  # the generator's keywords
+    folder: Path = Path()  # of the experiment's file, from which `model` is found
 
     @property
     def variant(self) -> str:
@@ -66,6 +69,8 @@ class Task:
 
     def options(self, jobs: int = 1) -> Options:
         given = {key: value for key, value in self.given.items() if key in _OPTION_KEYS}
+        if isinstance(given.get("model"), str):
+            given["model"] = Path(os.path.normpath(self.folder / given["model"]))
         rules = {"rules": "drone"} if self.shape.get("pattern") == "drones" else {}
         return options_for(
             foreseen(rules | self.given).scale, {"order_seed": self.seed, "jobs": jobs, **given}
@@ -81,11 +86,21 @@ class Experiment:
     name: str
     tasks: list[Task]
 
+    def models(self) -> list[Model]:
+        tasks = {task.given.get("model"): task for task in self.tasks}.values()
+        return [read_model(task.options().model) for task in tasks]
+
     def fingerprint(self) -> str:
         """Changes with anything that a run depends on, and not with comments or paths."""
         files = {task.strategy for task in self.tasks if task.strategy.endswith(".py")}
-        runs = [asdict(task) | {"strategy": task.variant} for task in self.tasks]
+        runs: list[dict[str, Any]] = [
+            asdict(task) | {"strategy": task.variant} for task in self.tasks
+        ]
+        for run in runs:
+            del run["folder"]
+            run["shared"].pop("model", None)
         described = [__version__, sorted(read_text(Path(file)) for file in files), runs]
+        described += [model.sha256 for model in self.models() if model.is_own]
         return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:16]
 
 
@@ -93,11 +108,16 @@ def conflicting_pairs(scenario: Scenario) -> int:
     return len({c.pair for c in find_conflicts(scenario, scenario.plan.points)})
 
 
-def read_experiment(path: Path, overrides: Mapping[str, Any]) -> Experiment:
+def experiment_at(path: Path) -> Path:
     """A bare name that is no file here, such as `quick`, is one of the packaged experiments."""
     packaged = assets.EXPERIMENTS / path.with_suffix(".toml").name if path.name else path
     if not path.is_file() and path.parent.name in ("", "experiments") and packaged.is_file():
-        path = packaged
+        return packaged
+    return path
+
+
+def read_experiment(path: Path, overrides: Mapping[str, Any]) -> Experiment:
+    path = experiment_at(path)
     text = read_text(path)
     contents = toml_file.parse(path, text)
     with toml_file.located(path, text):
@@ -124,7 +144,7 @@ def read_experiment(path: Path, overrides: Mapping[str, Any]) -> Experiment:
         sizes = _distinct("aircraft", contents["aircraft"])
         variants = list(_variants(path, contents["run"], shared, shape, sizes, overrides))
         tasks = [
-            Task(size, seed, strategy, choices, shared, shape)
+            Task(size, seed, strategy, choices, shared, shape, path.parent.resolve())
             for size in sizes
             for seed in _seeds(contents, size, shape, MOST_RUNS // len(variants) // len(sizes))
             for strategy, choices, own_sizes in variants
@@ -170,11 +190,11 @@ def _variants(
                 if strategy.endswith(".py"):
                     strategy = str((path.parent / strategy).resolve())
                 strategies.find(strategy)
-                trial = Task(max(own_sizes), 0, strategy, choices, shared, shape)
+                trial = Task(max(own_sizes), 0, strategy, choices, shared, shape, path.parent)
                 require_number("disturb_nm", trial.given.get("disturb_nm", 0), 0, 100)
-                scenario = trial.scenario()
-                if trial.options().formulation == "paper":
-                    require_printable(scenario)
+                model = model_for(trial.scenario(), trial.options())
+                if model.is_own and "disturb_nm" in trial.given:
+                    raise InputError(f"disturb_nm cannot honour {model.describe()}", "disturb_nm")
                 yield strategy, choices, own_sizes
         except InputError as error:
             section = None if error.key in shared and error.key not in run else ("run", number)

@@ -81,6 +81,8 @@ def run_study(
             for name in ("runs.csv", "aggregates.csv"):
                 (folder / name).unlink(missing_ok=True)
         record = {"format": FORMAT, "experiment": experiment.name, "fingerprint": fingerprint}
+        if own := [model.record() for model in experiment.models() if model.is_own]:
+            record["models"] = own
         if restart or not (folder / "study.json").exists():
             write_files({folder / "study.json": json_text(record)})
         done = _finished(journal, fingerprint)

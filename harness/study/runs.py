@@ -37,17 +37,21 @@ def run_task(task: Task, version: str = __version__) -> Row:
 
 def row_of(task: Task, result: Result) -> Row:
     summary = result.summary()
-    return heading(task) | {
-        "conflicting_pairs": conflicting_pairs(result.scenario),
-        **{name: summary[name] for name in MEASURES},
-        "status": str(result.status),
-        "proven_gap": result.gap,  # `gap` is the option
-        "extra_distance_nm": summary["extra_distance_nm"],
-        "conflicts_left": len(result.conflicts),
-        "changes": summary["changes"],
-        "off_route": len(summary["off_route"]),
-        **_other_counts(result),
-    }
+    return (
+        heading(task)
+        | {
+            "conflicting_pairs": conflicting_pairs(result.scenario),
+            **{name: summary[name] for name in MEASURES},
+            "status": str(result.status),
+            "proven_gap": result.gap,  # `gap` is the option
+            "extra_distance_nm": summary["extra_distance_nm"],
+            "conflicts_left": len(result.conflicts),
+            "changes": summary["changes"],
+            "off_route": len(summary["off_route"]),
+            **_other_counts(result),
+            **({"model_sha256": summary["model"]["sha256"][:16]} if result.own_model else {}),
+        }
+    )
 
 
 def _other_counts(result: Result) -> Row:

@@ -7,6 +7,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 ROOT = _PACKAGE / "data" if (_PACKAGE / "data" / "trajectory.mod").exists() else _PACKAGE.parent
 
 MODEL = ROOT / "trajectory.mod"
+SEAL = _PACKAGE / "support" / "trajectory.seal"  # by which an edit to the model is noticed
 TEMPLATES = ROOT / "templates"
 EXPERIMENTS = ROOT / "experiments"
 PUBLISHED = ROOT / "results" / "published"

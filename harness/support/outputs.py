@@ -1,5 +1,6 @@
 """Which files are ours to replace or remove. They are known by their content, not by their name."""
 
+import json
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -13,13 +14,15 @@ _SIGNS = {
     "study.json": r'(?s)(?=.*"format": ?\d)(?=.*"fingerprint")',
     "record.json": r'(?s)(?=.*"format": ?\d)(?=.*"minsep")',
     "options.json": r'(?s)(?=.*"format": ?\d)(?=.*"minsep")',
-    "bench.md": r"(?s).*\n## (formulations|strategies|tail|reference|real|scale|drones)\n\n\| ",
+    "bench.md": r"(?s)processor .*, minsep .*\n## [a-z]+\n\n\| ",
     ".html": r"(?s)<!doctype html>.{0,1000}<title>minsep: ",
     # Ours are matplotlib's, without the metadata that it writes for anyone else.
     ".svg": r'(?s)<\?xml [^>]*>\s*<!DOCTYPE [^>]*>\s*<svg [^>]*>\s*<defs>.{0,300}<g id="figure_1">',
     ".geojson": r'(?s)\{"type": "FeatureCollection", .*"properties": \{"kind": "plan", "aircraft"',
+    ".dat": r"# Written by minsep",
     ".scn": r"# Written by minsep",
 }
+STATEMENTS = "statements.mod"  # a result's copy of --model
 GENERATED = r"aircraft,t_s,x_nm,y_nm\n(p\d+,\d+(,-?\d+\.\d{7,}){2}\n)+[^\n]*\Z"
 RESOLVED_BY_BLUESKY = r"aircraft,t_s,x_nm,y_nm,[^\n]*resolver\n[^\n]*,bluesky-"
 _DERIVED = (
@@ -36,6 +39,10 @@ def is_ours(path: Path) -> bool:
         return is_ours(path.with_suffix(".svg"))
     if path.name == "flown.csv":
         return is_ours(path.with_name("score.json"))
+    if path.name == STATEMENTS:  # until the user edits it, the summary holds the same text
+        text = path.read_bytes().decode(errors="replace") if path.is_file() else None
+        kept = f'(?s).*"statements": {re.escape(json.dumps(text))}'
+        return text is not None and _starts_with(path.with_name("summary.json"), kept)
     sign = _SIGNS.get(path.name) or _SIGNS.get(path.suffix)
     return sign is not None and _starts_with(path, sign)
 

@@ -29,5 +29,6 @@ class Cause(_Word):
     INSEPARABLE = "inseparable"
     DEADLOCK = "deadlock"
     STOPPED = "time_limit"
+    OWN_MODEL = "own_model"  # no flights at all meet the user's own statements
     NOT_IN_PLAN = "not_in_plan"  # the file's rows have it, and the plan made from them has not
     OTHER_UNITS = "other_units"  # the rows have it if a column without a unit is metric

@@ -2,13 +2,14 @@
 
 import re
 from functools import cache
-from typing import Any
+from typing import Any, NoReturn
 
 import jinja2
 
+from harness.errors import SetupError
 from harness.support import assets, markdown
 
-# A number under 1e-9 is a zero that rounding has spoilt: see the head of trajectory.mod.
+# A number under 1e-9 is a zero that rounding has spoilt: see eq5_cone in trajectory.mod.
 _DUST = re.compile(r"(?<= )\S+e-[1-9]\d+")
 
 
@@ -20,9 +21,15 @@ def template(name: str) -> jinja2.Template:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         keep_trailing_newline=True,
+        extensions=["jinja2.ext.do"],
     )
+    environment.globals["refuse"] = _refuse
     environment.filters |= {"lines": _lines, "table": markdown.table, "number": markdown.number}
     return environment.get_template(name)
+
+
+def _refuse(cause: str) -> NoReturn:
+    raise SetupError(cause)
 
 
 def _lines(rows: list[tuple[Any, ...]]) -> str:

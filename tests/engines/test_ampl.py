@@ -115,6 +115,20 @@ def test_known_optima_through_the_ampl_engine(installed, solver):
     assert harness.solve(hopeless, engine="ampl", solver=solver).status == "infeasible"
 
 
+def test_the_users_own_statements_through_the_ampl_engine(installed, tmp_path):
+    examples, box = assets.EXPERIMENTS / "examples", reference("box10-5")
+    cases = {"waypoint": harness.read(examples / "pair.csv"), "fair": box, "cap": box}
+    waypoint, fair, cap = (
+        harness.solve(traffic, engine="ampl", model=examples / f"{name}.mod")
+        for name, traffic in cases.items()
+    )
+    assert [r.status for r in (waypoint, fair, cap)] == ["optimal", "optimal", "infeasible"]
+    assert (waypoint.objective_value, fair.objective_value) == pytest.approx((5, 26.4164), abs=1e-4)
+    (tmp_path / "mine.mod").write_text("\nvar east;")
+    with pytest.raises(harness.InputError, match=r"mine\.mod, line 2: east multiply .*\(AMPL\)"):
+        harness.solve(head_on(), model=tmp_path / "mine.mod")
+
+
 def test_auto_falls_back_when_ampl_lacks_the_solver(installed, tmp_path, monkeypatch):
     (tmp_path / "cbc").unlink()
     monkeypatch.setenv("PATH", str(tmp_path))

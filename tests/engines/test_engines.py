@@ -219,7 +219,7 @@ def test_a_cutoff_ends_a_run_that_has_no_time_limit_and_proves_nothing(solver, o
 
 def test_gurobis_suboptimal_end_is_an_answer_without_a_bound():
     model = SimpleNamespace(Status=13, SolCount=1, IsMIP=True, ObjBound=5.0)
-    assert gurobi._solution(model, SimpleNamespace(X=[1.0])) == ("feasible", [1.0], None)
+    assert gurobi._solution(model, SimpleNamespace(X=[1.0]))[:3] == ("feasible", [1.0], None)
 
 
 def test_cbc_out_of_time_in_its_preprocessing_claims_nothing(tmp_path):

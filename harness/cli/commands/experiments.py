@@ -1,5 +1,6 @@
 """The commands that make many runs, and those that compare and draw them."""
 
+import os
 import sys
 from argparse import Namespace
 from pathlib import Path
@@ -31,6 +32,8 @@ def reproduce(arguments: Namespace) -> int:
             raise
         progress("drawing the report")
         page = write_report(out)
+    if found.caveat:
+        print(f"{found.caveat}\n")
     for name, table in found.tables.items():
         print(f"{published.TITLES[name]}\n{markdown.table(published.side_by_side(name, table))}\n")
     rows = found.rows
@@ -63,12 +66,22 @@ def diff(arguments: Namespace) -> int:
 def study(arguments: Namespace) -> int:
     from harness.engines.choice import choose
     from harness.study.aggregates import aggregates
-    from harness.study.experiment import read_experiment
+    from harness.study.experiment import experiment_at, read_experiment
     from harness.study.folder import run_study
 
     options = given.options(arguments)
     jobs = options.pop("jobs", Options().jobs)
+    if "model" in options:  # from here, and not from the experiment's folder
+        options["model"] = os.path.relpath(
+            options["model"], experiment_at(arguments.experiment).parent.resolve()
+        )
     experiment = read_experiment(arguments.experiment, options)
+    if edits := experiment.models()[0].edits:
+        print(
+            f"warning: trajectory.mod has been edited ({markdown.first_few(edits)}), so these "
+            "runs are of a model of your own",
+            file=sys.stderr,
+        )
     names = ("runs.csv", "aggregates.csv", "journal.jsonl", "study.json")
     paths = [arguments.out / name for name in names]
     outputs.require_earlier_output(paths, arguments.out / "study.json")
@@ -88,7 +101,7 @@ def study(arguments: Namespace) -> int:
     print(
         f"\n{len(runs)} runs in {arguments.out / 'runs.csv'}; next: minsep report {arguments.out}"
     )
-    if home := folders.reproduction_around(arguments.out):
+    if not edits and (home := folders.reproduction_around(arguments.out)):
         _judge_again(home)
     failed = runs[runs["status"] == "failed"]
     if len(failed):

@@ -77,7 +77,7 @@ def conflicts(arguments: Namespace) -> int:
 
 def solve(arguments: Namespace) -> int:
     from harness.engines.session import start_workers
-    from harness.result import require_room
+    from harness.result import FILES, require_room
 
     options, out = given.options(arguments), arguments.out
     require_writable(out)
@@ -86,7 +86,7 @@ def solve(arguments: Namespace) -> int:
     if "auto" in (options.get("engine"), options.get("solver")):
         print(chosen.describe(), file=sys.stderr)
     scenario = given.scenario(arguments)
-    require_room(out, scenario)
+    require_room(out, scenario, [*FILES, *[outputs.STATEMENTS] * ("model" in options)])
     old_data = folders.old_data(out, arguments.keep_data)
     with tempfile.TemporaryDirectory() as scratch:
         data = Path(scratch, "data") if arguments.keep_data else None
@@ -107,6 +107,21 @@ def solve(arguments: Namespace) -> int:
     print(display.summary(result))
     print(f"{'written to':<17}{out}")
     return int(not result.conflict_free)
+
+
+def data(arguments: Namespace) -> int:
+    from harness.formats.export import two_files
+
+    scenario, out = given.scenario(arguments), arguments.out
+    two_files.write(scenario, out, getattr(arguments, "model", None))
+    print(f"wrote trajectory.mod, trajectory.dat and trajectory.run to {out}\n\nThe aircraft are:")
+    print("\n".join(f"  {p}  {name}" for p, name in enumerate(scenario.plan.names, 1)))
+    print(
+        f"\nIn {out}, solve it with AMPL and Gurobi, or with GLPK:\n  ampl trajectory.run\n"
+        "  glpsol --cuts --model trajectory.mod --data trajectory.dat --output answer.txt\n"
+        "glpsol is for a few aircraft. The paper's Gurobi took 17 minutes for ten."
+    )
+    return 0
 
 
 def score(arguments: Namespace) -> int:
@@ -166,6 +181,9 @@ def verify(arguments: Namespace) -> int:
             print("verified: so are the clearances of manoeuvres.csv, flown as printed")
         elif rulebook_of(result.scenario).clearances:
             print("not checked: this older result's clearances may not be safe as printed")
+        if result.own_model:
+            said = "; ".join(result.violations) or "they meet it"
+            print(f"not checked again: {result.own_model}. The run found that {said}.")
     else:
         print(f"rejected:\n{display.listed(verdict.violations)}")
     return int(not verdict.ok)

@@ -29,11 +29,15 @@ def figure1(problem: Problem, cells: Ints, moves: Ints, faces: Mask) -> Tables:
     return tables
 
 
-def render(problem: Problem, tables: Tables) -> str:
+def render(problem: Problem, tables: Tables, figure1_alone: bool = False) -> str:
     minsep, far = float(problem.scenario.rules.separation_nm), problem.rulebook.farthest.max()
     enlarged = 1 / problem.plan.stands_for.across
     return template("trajectory.dat.j2").render(
-        tables=tables, minsep=minsep, far=math.ceil(far), enlarged=enlarged
+        tables=tables,
+        minsep=minsep,
+        far=math.ceil(far),
+        enlarged=enlarged,
+        figure1_alone=figure1_alone,
     )
 
 

@@ -37,16 +37,16 @@ def tight_tables(
     headed = moves if problem.rulebook.has_headings else moves[:0]
     faces = problem.rulebook.quadrants(headed)
     tables = figure1(problem, cells, headed, faces)
-    _min_speed(tables, problem, headed, faces)
+    min_speed(tables, problem, headed, faces)
     for encounter, instants in apart:
-        steps, sides = _separation(tables, problem, encounter, np.array(instants, dtype=float))
+        steps, sides = separation(tables, problem, encounter, np.array(instants, dtype=float))
         if for_long_proof:
             zigzags.add(tables, encounter, steps, sides)
     extensions.add(tables, problem, cells, moves, planned, with_deviation)
     return tables
 
 
-def _min_speed(tables: Tables, problem: Problem, moves: Ints, faces: Mask) -> None:
+def min_speed(tables: Tables, problem: Problem, moves: Ints, faces: Mask) -> None:
     rulebook = problem.rulebook
     chord = rulebook.chords(moves)
     choices = faces & (faces.sum(axis=1) > 1)[:, None]
@@ -63,7 +63,7 @@ def _min_speed(tables: Tables, problem: Problem, moves: Ints, faces: Mask) -> No
     tables["SLOW_FACES"] = rows(problem.plan, moves[move], quadrant, slowest)
 
 
-def _separation(
+def separation(
     tables: Tables, problem: Problem, e: Encounter, instants: Floats
 ) -> tuple[Floats, Mask]:
     """Returns the instants that got rows, and the sides that each may choose."""

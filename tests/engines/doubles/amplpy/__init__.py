@@ -25,9 +25,8 @@ from pathlib import Path
 
 import numpy as np
 
-from harness.engines.job import MILP_NODES, Job
+from harness.engines.job import MILP_NODES, Job, Untranslatable
 from harness.engines.mathprog import translate
-from harness.errors import SetupError
 
 _MP = {"timelim", "outlev"}
 _BOUNDED = _MP | {"mipgap", "threads", "seed", "bestbound", "nodelim"}
@@ -59,6 +58,12 @@ def _note(line):
 class AMPLException(Exception):
     def get_message(self):
         return self.args[0]
+
+    def get_source_name(self):
+        return self.args[1] if self.args[1:] else ""
+
+    def get_line_number(self):
+        return self.args[2]
 
 
 class ErrorHandler:
@@ -157,8 +162,9 @@ class AMPL:
             time.sleep(_setting("generation_s", 0))
             try:
                 self._matrix = translate(self._model, self._data)
-            except SetupError as error:
-                self._handler.error(AMPLException(str(error)))
+            except Untranslatable as error:
+                said = error.said.removesuffix(" (MathProg)")
+                self._handler.error(AMPLException(said, error.file, error.line))
 
     def solve(self, problem="", solver="", verbose=True, return_output=False, **kwargs):
         assert self._code == -1, "a second solve may override presolve's verdict"
@@ -202,7 +208,7 @@ class AMPL:
             options=(("preprocess", options.get("preprocess", "sos")),) if solver == "cbc" else (),
         )
         module = importlib.import_module(f"harness.engines.{solver}")
-        stop, columns, bound = module.solve(matrix, job)
+        stop, columns, bound, *_ = module.solve(matrix, job)
         self._columns = np.zeros(len(matrix.cost)) if columns is None else columns
         self._code = CODES[solver][stop]
         if solver == "highs" and nodes and stop in ("feasible", "time_limit"):

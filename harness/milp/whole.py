@@ -1,0 +1,266 @@
+"""The search for a model that the user has added to or edited: every cell, in every solve.
+
+Python does not know what such statements ask or cost. So answers, costs, bounds and `infeasible`
+all come from solves that hold them. What is left out is the binaries of (2) and (4), until an
+answer breaks one of the two there; leaving them out can only lower the optimum.
+"""
+
+import logging
+from dataclasses import replace
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+
+from harness import verifier
+from harness.engines.job import Answer
+from harness.engines.model import MOD, Model, Part
+from harness.engines.session import Session
+from harness.errors import InputError, MinsepError, SetupError
+from harness.milp.answers.successive_lp import is_a_crowd
+from harness.milp.bounds.scope import Scope
+from harness.milp.bounds.ties import solve_untied
+from harness.milp.dat_rows import Tables, rows
+from harness.milp.data import extensions, tight, zigzags
+from harness.milp.data.encounter import Encounter
+from harness.milp.data.figure1 import figure1, positions, render
+from harness.milp.parameters import EXACT
+from harness.milp.printed import printed_pairs
+from harness.milp.problem import FixedSides, Outcome, Problem
+from harness.rules import Conflict, rulebook_of
+from harness.support.markdown import in_words
+from harness.support.status import Status
+from harness.support.stop import Stop
+from harness.traffic.scenario import Scenario
+from harness.traffic.settings import TOLERANCE_NM
+from harness.traffic.tracks import Floats
+
+LEAK_NM = 2e-3  # the most that a binary which is a millionth off lets through a big-M
+_SETTINGS = {
+    "(2)": "set min_speed_kt in a scenario file",
+    "(3)": "set max_speed_kt in a scenario file",
+    "(4)": "give --separation",
+    "(5)": "give --cone",
+    "(6)": "give --cone",
+}
+log = logging.getLogger(__name__)
+
+
+def require_honoured(model: Model, scenario: Scenario, formulation: str) -> None:
+    rules, scale = scenario.rules, scenario.plan.scale
+    beyond = {
+        f"the {rules.name} rules": not rulebook_of(scenario).printable,
+        "weather": bool(scenario.weather),
+        f"the objective {scenario.objective}": scenario.objective != "deviation",
+        "a separation under 1 n.m.": scale.across != 1,
+        "level changes of under 200 ft": rules.level_changes and scale.up != 1,
+    }
+    if used := [what for what in beyond if beyond[what]]:
+        raise InputError(
+            f"{model.describe()} cannot be honoured with {in_words(used)}: a model of your own "
+            "needs the paper's rules and objective, for which one solve is exact",
+            key="model",
+        )
+    other, unused = ("paper", Part.PRINTED) if formulation == "tight" else ("tight", Part.TIGHT)
+    if unused in model.parts:
+        raise InputError(
+            f"{model.describe()} changes or uses part {unused} of {MOD}, which only "
+            f"--formulation {other} solves; give that flag. To move the limits of (2) and (4) in "
+            "both formulations, set min_speed_kt in a scenario file, or give --separation",
+            key="model",
+        )
+
+
+def solve_whole(problem: Problem, session: Session, patience: Stop) -> Outcome:
+    if session.options.formulation == "paper":
+        answer = _solve(problem, session, _tables(problem), watched=True)
+        found = _outcome(problem, answer, max(answer.bound or 0.0, 0.0))
+    else:
+        found = _search(problem, session, patience)
+    if found.points is None or problem.is_solved_by(found.points):
+        return found
+    return _settled(problem, session, found, found.points)
+
+
+def judge_routes(problem: Problem, session: Session) -> tuple[float | None, list[str]]:
+    """What the current routes cost the model; or else, in words, what of it they do not meet."""
+    model, held = session.model, replace(problem, free=np.zeros_like(problem.free))
+    # An edit to (2) or (4) is in rows that a solve with everything held would not have.
+    asked = problem if model.parts & {Part.PRINTED, Part.TIGHT} else held
+    scope = None if session.options.formulation == "paper" else _first_scope(asked, session)
+    tables = _tables(held, scope, asked)
+    if (answer := _solve(held, session, tables)).status.has_answer:
+        return answer.objective, []
+    if answer.status != Status.INFEASIBLE:
+        return None, [f"time ran out before the routes were checked against {model.describe()}"]
+    unmet, added = [], [s for s in model.own if s.is_constraint and s.file != MOD]
+    for constraint in added:
+        alone = tuple(s for s in model.statements if s == constraint or s not in added)
+        trial = _solve(held, session.with_model(replace(model, statements=alone)), tables)
+        if trial.status == Status.INFEASIBLE and not model.edits:
+            unmet.append(f"{constraint.place}: the routes do not meet {constraint.name}")
+    return None, unmet or [f"the routes do not meet {model.describe()}"]
+
+
+def trial_data(problem: Problem) -> str:
+    """Enough for a translator to find any mistake in the model."""
+    return render(problem, _tables(problem, Scope(problem, Stop())))
+
+
+def _search(problem: Problem, session: Session, patience: Stop) -> Outcome:
+    """Passes with ever more nodes. Each goes on adding binaries until its answer breaks nothing."""
+    scope, best = _first_scope(problem, session), Outcome(Status.STOPPED)
+    if not problem.fixed_sides and is_a_crowd(problem.conflicts(problem.base)):
+        # Where all go the same way round, an answer comes quickly. Its bound is none on the rest.
+        roundabout = replace(problem, fixed_sides=FixedSides(passing="roundabout"))
+        found = _search(roundabout, session, patience)
+        if found.points is not None and problem.is_solved_by(found.points):
+            best = replace(found, status=Status.FEASIBLE, bound=0.0)
+    is_lone = not problem.is_whole and len(set(problem.plan.aircraft[problem.free])) == 1
+    enough = session.options.replan_nodes if is_lone else 0
+    for n in range(EXACT.passes):
+        nodes = 1 if problem.fixed_sides else (enough or EXACT.first_nodes) * EXACT.growth**n
+        while True:
+            tables = _tables(problem, scope, for_long_proof=is_lone and n > 0)
+            answer = _solve(problem, session, tables, nodes)
+            best = replace(best, bound=max(best.bound, answer.bound or 0.0))
+            found = _outcome(problem, answer, best.bound)
+            log.info("within %s nodes a solve ended %s", f"{nodes:,}", found.status)
+            if found.points is None or not _has_grown(scope, found.points):
+                break
+        if found.status.is_proven or problem.fixed_sides:
+            return found
+        if found.value is not None and (best.value is None or found.value < best.value):
+            best = found
+        session.report(best.value, best.bound)
+        if best.value is not None and session.stop.closes(best.value, best.bound):
+            return replace(best, status=Status.OPTIMAL)
+        if session.stop() or (best.value is not None and (enough or patience())):
+            break
+    return best
+
+
+def _first_scope(problem: Problem, session: Session) -> Scope:
+    scope = Scope(problem, Stop())
+    scope.take_in_what_breaks(problem.base, 0.0)
+    if problem.fixed_sides:
+        scope.take_in_what_binds(problem.current)
+    if Part.TIGHT in session.model.parts:  # Python cannot tell where such rows would be broken
+        scope.include(np.flatnonzero(problem.free))
+        for pair in combinations(np.unique(problem.plan.aircraft[problem.known]).tolist(), 2):
+            steps = problem.unwaived_steps(Conflict(*problem.shared_steps(*pair), *pair))
+            scope.apart[pair].update(steps)
+    return scope
+
+
+def _has_grown(scope: Scope, points: Floats) -> bool:
+    def size() -> int:
+        return int(scope.cells.sum()) + sum(map(len, scope.apart.values()))
+
+    before = size()
+    scope.take_in_what_breaks(points, 0.0)
+    return size() > before
+
+
+def _solve(
+    problem: Problem,
+    session: Session,
+    tables: Tables,
+    nodes: int | None = None,
+    watched: bool = False,
+) -> Answer:
+    def solve(more: Tables, gap: float) -> Answer:
+        data = partial(render, problem, tables | more)
+        return session.solve(data, "every cell in one model", nodes, gap=gap, watched=watched)
+
+    if session.options.break_ties and nodes:
+        return solve_untied(problem, np.flatnonzero(problem.free), solve, session)
+    return solve({}, session.usual_gap)
+
+
+def _outcome(problem: Problem, answer: Answer, bound: float) -> Outcome:
+    if not answer.status.has_answer:
+        return Outcome(answer.status, bound=bound, suspects=tuple(problem.conflicts(problem.base)))
+    points, cells = problem.base.copy(), np.flatnonzero(problem.free)
+    points[cells] = positions(problem, cells, answer)
+    return Outcome(answer.status, points, bound, value=answer.objective)
+
+
+def _tables(
+    problem: Problem,
+    scope: Scope | None = None,
+    asked: Problem | None = None,
+    for_long_proof: bool = False,
+) -> Tables:
+    """With the binaries that `asked` needs: the tight ones of the scope, or else all as printed."""
+    plan, rulebook, asked = problem.plan, problem.rulebook, asked or problem
+    cells, held = np.arange(len(plan.step)), ~problem.free
+    aside = np.flatnonzero(held & (problem.current != plan.points).any(axis=1))
+    # The rows count from the plan, as they would if those who have left it were still free.
+    has_left = rulebook.movable & np.isin(plan.aircraft, plan.aircraft[aside])
+    from_plan = replace(problem, free=asked.free | has_left)
+    moves = problem.moves_of(np.flatnonzero(rulebook.movable))
+    # A held move that breaks a limit is the verifier's to report, and must not stop the others.
+    moves = moves[np.isin(moves, problem.moves) | ~rulebook.broken(moves, problem.current)]
+    faces = rulebook.quadrants(moves) | (scope is None)
+
+    tables = figure1(from_plan, cells, moves, faces)
+    slack = TOLERANCE_NM * ~np.isin(moves, problem.moves)  # or rounding could break a held move
+    limits = rulebook.heading[moves], (rulebook.vmin[moves] - slack).clip(min=0)
+    tables["MOVES"] = rows(plan, moves, *limits, rulebook.vmax[moves] + slack)
+    tables["cone"] = rows(plan, moves, rulebook.cone[moves] + slack)
+    tables["HELD"] = rows(plan, cells[held])
+    tables["ASIDE"] = rows(plan, aside, *problem.current[aside, :2].T)
+    offsets = np.abs(problem.current - plan.points)[aside, :2]
+    tables["off_plan"] = rows(plan, aside, offsets.sum(axis=1))
+    if scope is None:
+        tables["PRINTED_MOVES"] = rows(plan, np.intersect1d(moves, asked.moves))
+        tables["PRINTED_PAIRS"] = printed_pairs(asked, Stop())[0]
+        return tables
+    chosen = np.isin(moves, asked.moves_of(np.flatnonzero(scope.cells)))
+    tight.min_speed(tables, from_plan, moves, faces & chosen[:, None])
+    for (p, q), instants in sorted(scope.apart.items()):
+        assert isinstance(q, int)
+        steps = [
+            t for t in sorted(instants) if asked.free[[plan.cell(r, int(t)) for r in (p, q)]].any()
+        ]
+        if steps:
+            encounter = Encounter.of(from_plan, p, q)
+            kept_apart = tight.separation(tables, from_plan, encounter, np.array(steps, float))
+            if for_long_proof:
+                zigzags.add(tables, encounter, *kept_apart)
+    extensions.add(tables, from_plan, cells, moves, moves, with_deviation=True)
+    return tables
+
+
+def _settled(problem: Problem, session: Session, found: Outcome, points: Floats) -> Outcome:
+    """The answer breaks a rule. If only a big-M has leaked, keep its sides and solve again."""
+    is_a_leak = not problem.conflicts(points, -LEAK_NM) and not session.model.edits
+    if is_a_leak and Part.PRINTED not in session.model.parts:
+        in_time = session.in_overtime() if session.stop() else session
+        fixed = replace(problem, current=points, fixed_sides=FixedSides())
+        settled = _search(fixed, in_time, in_time.stop)
+        if settled.points is not None and problem.is_solved_by(settled.points):
+            status = found.status
+            if not session.stop.closes(settled.value or 0.0, found.bound):
+                status = Status.FEASIBLE
+            return replace(settled, status=status, bound=found.bound)
+    raise _rejection(problem, session, points)
+
+
+def _rejection(problem: Problem, session: Session, points: Floats) -> MinsepError:
+    plan = problem.plan
+    pairs = {conflict.names(problem.scenario) for conflict in problem.conflicts(points)}
+    verdict = verifier.check(problem.scenario, plan.at(points))
+    faults = [
+        f"(4) separation: {a.describe(plan)}" for a in verdict.conflicts if a.aircraft in pairs
+    ]
+    fault = [*faults, *verdict.broken_limits, "a limit, by a hair"][0]
+    if not session.model.edits:
+        return SetupError(f"the verifier rejects {session.solver}'s answer: {fault}")
+    instead = _SETTINGS.get(fault[:3], "change the scenario's settings")
+    return InputError(
+        f"the verifier rejects the answer of the edited {MOD}: {fault}. It judges by the "
+        f"scenario's rules, and the edit to {in_words(list(session.model.edits))} seems to loosen "
+        f"one. To loosen it for both, undo the edit and {instead}"
+    )
