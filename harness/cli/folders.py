@@ -22,15 +22,16 @@ def remove(outdated: list[Path], out: Path) -> None:
 
 
 def require_room_to_reproduce(out: Path) -> None:
+    from harness.paper.comparison import FILES
     from harness.paper.published import TITLES
     from harness.paper.reproduction import UNFINISHED
 
     work = out / UNFINISHED
     names = [f"{name}.csv" for name in (*TITLES, "runs", "skipped")]
-    paths = [out / name for name in (*names, "comparison.md", "record.json")]
+    paths = [out / name for name in (*names, *FILES, "record.json")]
     outputs.require_earlier_output(paths, out / "record.json", work / "options.json")
     outputs.require_earlier_output(work.rglob("*"), work / "options.json")  # it is removed at last
-    outputs.require_ours([out / "report.html"])
+    outputs.require_ours([out / "report.html", *(path for path in paths if path.suffix == ".tex")])
 
 
 def reproduction_around(study: Path) -> Path | None:

@@ -48,7 +48,10 @@ def with_paper(path: Path) -> str:
     lines += ["", *_wrapped(runtimes.basis(evidence.timings[0]))]
     lines += _told(findings.on_time(evidence))
     if found.finished:
-        lines += ["", f"The rules and the intervals are in {path / 'comparison.md'}."]
+        lines += [
+            "",
+            f"The causes, the other claims and the method are in {path / 'comparison.md'}.",
+        ]
     return "\n".join(lines)
 
 

@@ -1,18 +1,22 @@
 """The runs that can speak to the paper's claims: a folder's own, and minsep's."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
 
 from harness.options import SOLVERS
+from harness.paper.causes import Diagnosis, diagnose
 from harness.paper.reproduction import Reproduction
 from harness.study.aggregates import of_papers_model
 from harness.study.folder import Study, load_study
 from harness.support import assets
 from harness.support.markdown import in_words
 
-STUDIES = ("claims", "readings", "sensitivity", "stability", "altitude")
+STUDIES = (
+    "claims", "causes", "statements", "filters", "readings", "sensitivity", "stability", "altitude",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +35,10 @@ class Timings:
 class Evidence:
     studies: dict[str, Study]  # on cost and route changes, under the tight formulation
     timings: list[Timings]  # the verdicts on time rest on the first
+
+    @cached_property
+    def diagnosis(self) -> Diagnosis:
+        return diagnose(self.studies["causes"].runs)
 
 
 def evidence_for(out: Path, found: Reproduction) -> Evidence:

@@ -142,7 +142,7 @@ def judge(runs: pd.DataFrame, claim: Claim) -> Judgement:
 @lru_cache(maxsize=256)  # comparison.md and the report each ask the same several times
 def _judged(pairs: tuple[Pair, ...], claim: Claim) -> Judgement:
     sample, wanted = _sample(pairs), (claim.low, claim.high)
-    found = _bootstrap(len(sample), partial(_statistic, claim, sample), wanted)
+    found = bootstrap(len(sample), partial(_statistic, claim, sample), wanted)
     if not (claim.is_about_time and 0 < found.instances < FEWEST):
         return found
     # The paper times one instance of each size. As few settle a claim if they all agree.
@@ -167,10 +167,17 @@ def level_changes(runs: pd.DataFrame) -> Judgement:
         without, with_them = (_statistic(MODEST_COST, sample, picks) for sample in samples)
         return _quotient(with_them, without)
 
-    return _bootstrap(len(both), factor, UNCHANGED)
+    return bootstrap(len(both), factor, UNCHANGED)
 
 
-def _bootstrap(count: int, statistic: Callable[[Ints], Floats], wanted: Range) -> Judgement:
+def median_of(values: Floats, wanted: Range) -> Judgement:
+    """Of one figure for each instance."""
+    return bootstrap(
+        len(values), lambda picks: np.median(values[picks], 1)[:, None] * [1, 1], wanted
+    )
+
+
+def bootstrap(count: int, statistic: Callable[[Ints], Floats], wanted: Range) -> Judgement:
     """Resample whole instances, which keeps the runs of each paired."""
     if not count:
         return Judgement(0, (0.0, np.inf), None, Verdict.INCONCLUSIVE)

@@ -205,5 +205,4 @@ def _all_files(out: Path, state: _State, found: Reproduction) -> dict[Path, str]
             files[out / "published" / f"{name}.csv"] = (
                 assets.PUBLISHED / f"{name}.csv"
             ).read_text()
-    files[out / "comparison.md"] = comparison(out, found)
-    return files | found.files(out)
+    return files | comparison(out, found) | found.files(out)

@@ -45,6 +45,15 @@ class Reproduction:
         return f"{engine} engine, {solver}, {formulation} formulation{edited}"
 
     @property
+    def on_runtimes(self) -> str:
+        """To stand under each table."""
+        ours = "the printed" if self.record.get("formulation") == "paper" else "the tight"
+        return (
+            f"Our runtimes are for {ours} formulation; the paper's are for the printed one, under "
+            "AMPL and Gurobi on other hardware."
+        )
+
+    @property
     def caveat(self) -> str:
         """Empty for the paper's own model."""
         if not (edits := self.record.get("edits")):

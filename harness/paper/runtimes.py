@@ -6,6 +6,8 @@ slower, so it cannot show that a strategy is too slow; it can only show that one
 
 from collections.abc import Sequence
 
+import pandas as pd
+
 from harness.paper import judging
 from harness.paper.claims import Claim, Finding, Verdict
 from harness.paper.evidence import Timings
@@ -35,7 +37,11 @@ def basis(timings: Timings) -> str:
 
 def judged(timings: Timings, claim: Claim) -> dict[int, Judgement]:
     """Ratios of runtime grow with the fleet, so sizes are never pooled."""
-    return judging.by_fleet(timings.runs[timings.runs["aircraft"].isin(claim.fleets)], claim)
+    return judging.by_fleet(at_papers_sizes(timings, claim), claim)
+
+
+def at_papers_sizes(timings: Timings, claim: Claim) -> pd.DataFrame:
+    return timings.runs[timings.runs["aircraft"].isin(claim.fleets)]
 
 
 def _figures(timings: Timings, claim: Claim) -> str:

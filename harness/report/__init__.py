@@ -26,9 +26,9 @@ def write_report(folder: Path) -> Path:
     drawings = {}
     pictures = [picture for part in parts for picture in part.pictures]
     for picture in pictures:
-        drawings[picture.name], png = style.svg_and_png(picture.figure, picture.name)
-        files[folder / "figures" / f"{picture.name}.svg"] = drawings[picture.name]
-        files[folder / "figures" / f"{picture.name}.png"] = png
+        saved = style.saved(picture.figure, picture.name)
+        files |= {folder / "figures" / f"{picture.name}.{kind}": saved[kind] for kind in saved}
+        drawings[picture.name] = saved["svg"].decode()
     files[folder / "report.html"] = page.html(folder.resolve().name, parts, drawings)
     require_ours(files)
     write_files(files)

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from harness import scoring
 from harness.errors import InputError
 from harness.formats import result_folder
-from harness.paper import claims, findings, published, reproduction, runtimes
+from harness.paper import claims, findings, published, reproduction, runtimes, statements
+from harness.paper.causes import Diagnosis
 from harness.paper.comparison import by_fleet
 from harness.paper.evidence import evidence_for
 from harness.report import encounters, playback, result_figures, study_figures
@@ -132,12 +133,13 @@ def _claims_judged(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def of_reproduction(path: Path) -> list[Section]:
-    """The findings, the tables, the claims study, and Table 1's largest centralized run."""
+    """The findings, tables and causes, the claims study, and Table 1's largest centralized run."""
     found = reproduction.load(path)
     evidence = evidence_for(path, found)
     verdicts = {
         "The claims on deviation and route changes": findings.table(findings.on_cost(evidence)),
         "The claims on time": findings.table(findings.on_time(evidence)),
+        "What the paper says in passing": findings.table(statements.on_the_rest(evidence)),
     }
     opening = Section(
         "Findings",
@@ -164,7 +166,24 @@ def of_reproduction(path: Path) -> list[Section]:
         {published.TITLES[n]: published.side_by_side(n, t) for n, t in found.tables.items()},
     )
     title = "All strategies, over many instances of the tight formulation"
-    parts = [opening, tables, of_study(evidence.studies["claims"], "claims-", title)]
+    parts = [
+        opening,
+        tables,
+        _of_causes(evidence.diagnosis),
+        of_study(evidence.studies["claims"], "claims-", title),
+    ]
     if found.finished and (example := path / "runs" / "table1-30-C").exists():
         parts.append(of_result(result_folder.load_whole(example), "Table 1, row 30-C"))
     return parts
+
+
+def _of_causes(found: Diagnosis) -> Section:
+    text = [
+        "This is a diagnosis. We do not know what the authors ran, so any cause is a hypothesis.",
+        f"{found.cause()} {found.giving_way_alone()}",
+        f"{found.likelihood()} {found.unexplained()}",
+    ]
+    caption = "The same plans under ever higher limits, as medians with 95% intervals."
+    picture = Picture("causes", caption, study_figures.ratio_against_speed(found))
+    tables = {"The chance of figures as unusual as the paper's": found.chances()}
+    return Section("Why the paper's figures differ from ours", {}, [picture], tables, text=text)

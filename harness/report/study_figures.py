@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from harness.paper import published
+from harness.paper.causes import Diagnosis
 from harness.paper.judging import as_in_paper
 from harness.report import style
 from harness.study import intervals
@@ -189,6 +190,34 @@ def against_fleet(table: pd.DataFrame) -> Figure:
             axes.fill_between(sizes, *band, color=colour, alpha=0.15, linewidth=0)
         axes.set(xlabel="aircraft", ylabel=label, xticks=table["aircraft"].unique(), ylim=(0, top))
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    return figure
+
+
+def ratio_against_speed(found: Diagnosis) -> Figure:
+    """The paper's ratios stand at the limit that it states, with a line across to compare by."""
+    figure = style.figure(3.2)
+    axes, paper = figure.subplots(), published.rows().dropna(subset="cost_ratio")
+    variants = [variant for variant in found.variants if variant.max_speed_kt]
+    speeds = [variant.max_speed_kt or 0 for variant in variants]
+    colours = style.BLUE, style.GREEN, style.RED
+    for size, ratio, colour in zip(paper["aircraft"], paper["cost_ratio"], colours, strict=True):
+        own = {
+            kt: v.by_size[size] for kt, v in zip(speeds, variants, strict=True) if size in v.by_size
+        }
+        medians = [one.estimate[0] for one in own.values()]
+        axes.plot([*own], medians, "o-", color=colour, markersize=3, label=f"{size} aircraft")
+        band = np.reshape([one.interval or one.estimate for one in own.values()], (-1, 2)).T
+        axes.fill_between([*own], *band, color=colour, alpha=0.12, linewidth=0)
+        axes.axhline(ratio, color=colour, linewidth=0.6, linestyle=":")
+        axes.plot(speeds[0], ratio, "*", color=colour, markersize=10, zorder=5)
+    axes.plot([], [], label="the paper's Table 1", **_STAR)
+    # By the inverse of the speed, so that a limit which never binds still fits on the axis.
+    axes.set_xscale("function", functions=(lambda kt: -1 / np.maximum(kt, 1), lambda x: -1 / x))
+    axes.set_xlim(0.97 * speeds[0], 1.3 * speeds[-1])
+    axes.set_xticks(speeds, [f"{kt:,.0f}" for kt in speeds])
+    axes.set(xlabel="greatest speed of constraint (3), in kt (L1)", ylim=(1, None))
+    axes.set_ylabel("distributed over centralized deviation")
+    axes.legend()
     return figure
 
 

@@ -26,6 +26,7 @@ STRATEGY_COLOURS = {
     "time-window": GREEN,
     "detection-radius": ORANGE,
     "combined": PURPLE,
+    "pairwise": SKY,
 }
 WIDTH_IN = 7.2  # two columns of a paper
 
@@ -40,6 +41,13 @@ _SETTINGS: Any = {
     "text.parse_math": False,  # a name may have dollar signs
     "svg.fonttype": "none",  # text stays text
     "svg.hashsalt": "minsep",
+    "pdf.fonttype": 42,  # TrueType: many journals refuse the default, Type 3
+}
+# No dates, so that the same figure gives the same file.
+_METADATA: dict[str, dict[str, str | None]] = {
+    "svg": dict.fromkeys(("Date", "Creator", "Format", "Type")),
+    "png": {},
+    "pdf": {"Creator": "minsep", "CreationDate": None},
 }
 
 
@@ -67,13 +75,12 @@ def short(name: str) -> str:
     return name if len(name) <= 14 else name[:13] + "…"
 
 
-def svg_and_png(drawn: Figure, name: str) -> tuple[str, bytes]:
-    """`name` keeps the ids of figures on one page apart."""
-    text, data = io.StringIO(), io.BytesIO()
+def saved(drawn: Figure, name: str) -> dict[str, bytes]:
+    """In each format. `name` keeps the ids of figures on one page apart."""
+    files = {kind: io.BytesIO() for kind in _METADATA}
     with applied(), mpl.rc_context({"svg.hashsalt": name}):
         ConstrainedLayoutEngine().execute(drawn)
         drawn.set_layout_engine(None)  # or each format would lay it out again, and draw it twice
-        unsigned = dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        drawn.savefig(text, format="svg", dpi=200, metadata=unsigned)
-        drawn.savefig(data, format="png", dpi=200)
-    return text.getvalue(), data.getvalue()
+        for kind, file in files.items():
+            drawn.savefig(file, format=kind, dpi=200, metadata=_METADATA[kind])
+    return {kind: file.getvalue() for kind, file in files.items()}

@@ -30,7 +30,7 @@ _NEEDED = (
 _COUNTS = (
     "route_changes", "replans", "unproven_replans", "widenings", "solves", "conflicts_left",
     "spread", "spread_beyond_partners", "spread_with_ties", "moved_1_nm", "moved_2_nm",
-    "stretches", "changes", "off_route",
+    "stretches", "changes", "off_route", "first_conflict_step", "steps_between_conflicts",
 )  # fmt: skip
 
 
@@ -82,7 +82,8 @@ def run_study(
                 (folder / name).unlink(missing_ok=True)
         record = {"format": FORMAT, "experiment": experiment.name, "fingerprint": fingerprint}
         if own := [model.record() for model in experiment.models() if model.is_own]:
-            record["models"] = own
+            # By name alone, so that the record is the same wherever the experiment lies.
+            record["models"] = [m | {"file": m["file"] and Path(m["file"]).name} for m in own]
         if restart or not (folder / "study.json").exists():
             write_files({folder / "study.json": json_text(record)})
         done = _finished(journal, fingerprint)

@@ -1,18 +1,24 @@
 """One run, as one row of runs.csv."""
 
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from harness import __version__
+from harness.engines.session import Session
 from harness.errors import InputWarning, SetupError
+from harness.milp.problem import Outcome, Problem
 from harness.result import Result
+from harness.rules import find_conflicts
 from harness.runner import run
+from harness.strategies._airspace import Airspace
 from harness.study import stability
 from harness.study.experiment import Task, conflicting_pairs
 from harness.support.credentials import without_secrets
+from harness.traffic.scenario import Scenario
 from harness.traffic.settings import ROUTE_CHANGE_NM
 
 Row = dict[str, Any]
@@ -32,7 +38,25 @@ def run_task(task: Task, version: str = __version__) -> Row:
         if "disturb_nm" in task.given:
             result, spread = stability.measure(task)
             return row_of(task, result) | spread
+        if task.strategy == "time-window":
+            movers: list[int] = []
+            counting = partial(_Counting, movers=movers)
+            result = run(task.scenario(), task.strategy, task.options(), airspace=counting)
+            mean = float(np.mean(movers)) if movers else None
+            return row_of(task, result) | {"mean_movers": mean}
         return row_of(task, run(task.scenario(), task.strategy, task.options()))
+
+
+class _Counting(Airspace):
+    """Notes how many aircraft each replan takes in."""
+
+    def __init__(self, scenario: Scenario, session: Session, movers: list[int]) -> None:
+        super().__init__(scenario, session)
+        self.movers = movers
+
+    def _optimise(self, problem: Problem, whole: bool) -> Outcome:
+        self.movers.append(len(np.unique(problem.plan.aircraft[problem.free])))
+        return super()._optimise(problem, whole)
 
 
 def row_of(task: Task, result: Result) -> Row:
@@ -49,6 +73,7 @@ def row_of(task: Task, result: Result) -> Row:
             "changes": summary["changes"],
             "off_route": len(summary["off_route"]),
             **_other_counts(result),
+            **_timing_of_conflicts(result.scenario),
             **({"model_sha256": summary["model"]["sha256"][:16]} if result.own_model else {}),
         }
     )
@@ -64,6 +89,20 @@ def _other_counts(result: Result) -> Row:
         "moved_1_nm": int((farthest_nm > 1 + ROUTE_CHANGE_NM).sum()),
         "moved_2_nm": int((farthest_nm > 2 + ROUTE_CHANGE_NM).sum()),
         "stretches": int((is_off[1:] & ~is_off[:-1]).sum()),
+    }
+
+
+def _timing_of_conflicts(scenario: Scenario) -> Row:
+    """In the plan: when the first begins, and how soon one follows another of the same aircraft."""
+    conflicts = find_conflicts(scenario, scenario.plan.points)
+    latest: dict[int, int] = {}
+    between = []
+    for conflict in conflicts:
+        between += [conflict.first - latest[p] for p in conflict.aircraft if p in latest]
+        latest |= dict.fromkeys(conflict.aircraft, conflict.first)
+    return {
+        "first_conflict_step": conflicts[0].first if conflicts else None,
+        "steps_between_conflicts": min(between, default=None),
     }
 
 

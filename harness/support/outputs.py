@@ -20,6 +20,8 @@ _SIGNS = {
     ".svg": r'(?s)<\?xml [^>]*>\s*<!DOCTYPE [^>]*>\s*<svg [^>]*>\s*<defs>.{0,300}<g id="figure_1">',
     ".geojson": r'(?s)\{"type": "FeatureCollection", .*"properties": \{"kind": "plan", "aircraft"',
     ".dat": r"# Written by minsep",
+    ".tex": r"% Written by minsep",
+    ".pdf": r"(?s)%PDF.*/Creator \(minsep\)",
     ".scn": r"# Written by minsep",
 }
 STATEMENTS = "statements.mod"  # a result's copy of --model
@@ -78,7 +80,7 @@ def require_no_input(paths: Iterable[Path], inputs: Sequence[Path]) -> None:
 
 def derived(folder: Path) -> list[Path]:
     """What `report`, `export` and `score` wrote, and a new result would make untrue."""
-    figures = sorted(folder.glob("figures/*.[sp][vn]g"))
+    figures = sorted(folder.glob("figures/*.*"))
     named = [path for path in figures if re.fullmatch(_FIGURES, path.stem)]
     paths = [*(folder / name for name in _DERIVED), *named]
     return [path for path in paths if path.is_file() and is_ours(path)]

@@ -11,6 +11,12 @@ from harness.support import assets, markdown
 
 # A number under 1e-9 is a zero that rounding has spoilt: see eq5_cone in trajectory.mod.
 _DUST = re.compile(r"(?<= )\S+e-[1-9]\d+")
+_TEX = str.maketrans(
+    {sign: "\\" + sign for sign in "#$%&_{}"}
+    | {sign: f"${sign}$" for sign in "<>|"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {sign: f"{{{sign}}}" for sign in "[*"}  # which, after a row's end, would be its arguments
+)
 
 
 @cache
@@ -25,6 +31,7 @@ def template(name: str) -> jinja2.Template:
     )
     environment.globals["refuse"] = _refuse
     environment.filters |= {"lines": _lines, "table": markdown.table, "number": markdown.number}
+    environment.filters["tex"] = lambda text: str(text).translate(_TEX)
     return environment.get_template(name)
 
 

@@ -97,8 +97,11 @@ def test_only_the_claims_on_time_are_left_open_and_the_readme_says_what_the_stud
     on_cost, on_time = findings.on_cost(evidence), findings.on_time(evidence)
     assert not {Verdict.NEEDS_GUROBI, Verdict.INCONCLUSIVE} & {f.verdict for f in on_cost}
     readme = (assets.ROOT / "README.md").read_text().replace("**", "")
-    for f in on_cost + on_time:
+    for f in on_cost:
         assert f"| {f.claim} | {f.verdict} | {f.paper} | {f.ours} | {f.why} |" in readme
+    assert [f.verdict for f in on_time] == [Verdict.NEEDS_GUROBI] * 4  # they share a row
+    assert f"{on_time[0].paper} faster | {on_time[0].ours} | {on_time[0].why} |" in readme
+    for f in on_cost + on_time:
         assert f.headline in (RESULTS / "comparison.md").read_text()
 
 

@@ -38,7 +38,7 @@ def solved(monkeypatch):
 
     monkeypatch.setattr(reproduce, "read_specs", lambda: specs)
     monkeypatch.setattr(runner, "run", counting)
-    monkeypatch.setattr(reproduce, "comparison", lambda out, found: "")
+    monkeypatch.setattr(reproduce, "comparison", lambda out, found: {})
     monkeypatch.setattr("harness.report.write_report", lambda out: out)
     return runs
 
@@ -91,7 +91,7 @@ def small(monkeypatch):
 
     monkeypatch.setattr(reproduce, "read_specs", lambda: specs)
     monkeypatch.setattr(runner, "run", noting)
-    monkeypatch.setattr(reproduce, "comparison", lambda out, found: "")
+    monkeypatch.setattr(reproduce, "comparison", lambda out, found: {})
     monkeypatch.setattr("harness.report.write_report", lambda out: out)
     return limits
 
@@ -224,4 +224,4 @@ def test_the_wheel_reproduces_the_paper_outside_the_checkout(minsep, tmp_path):
     page = (results / "report.html").read_text()
     for text in (page, (results / "comparison.md").read_text()):
         assert text.index("gives the least deviation") < text.index("Objective Value (n.m.)")
-    assert 'href="#section-3"' in page and "table1:" not in page and "objective nm" not in page
+    assert 'href="#section-4"' in page and "table1:" not in page and "objective nm" not in page

@@ -13,7 +13,7 @@ from harness.study.runs import run_task
 from harness.support import assets, machine
 
 STUDIES = sorted(path.name for path in assets.STUDIES.iterdir())
-FAST = ["altitude", "claims", "readings", "sensitivity", "stability"]
+FAST = ["altitude", "causes", "claims", "readings", "sensitivity", "stability", "statements"]
 SAMPLE = 6  # rows of each, of different variants where it has as many
 
 

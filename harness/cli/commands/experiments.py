@@ -119,7 +119,7 @@ def _judge_again(home: Path) -> None:
     from harness.report import write_report
 
     if (found := reproduction.load(home)).finished:
-        write_files({home / "comparison.md": comparison(home, found)})
+        write_files(comparison(home, found))
         write_report(home)
     print(f"The verdicts of `minsep diff {home}` now rest on this study.")
 
@@ -129,7 +129,7 @@ def report(arguments: Namespace) -> int:
 
     with display.progress("report"):
         page = write_report(arguments.folder)
-    print(f"wrote {page}, and its figures as SVG and PNG in {arguments.folder / 'figures'}")
+    print(f"wrote {page}, and its figures as SVG, PNG and PDF in {arguments.folder / 'figures'}")
     return 0
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import harness
+from harness import strategies
 from harness.cli import display, folders
 from harness.cli.commands import given
 from harness.errors import Interrupted, NothingFlies
@@ -17,7 +18,6 @@ from harness.support import outputs
 from harness.support.files import require_writable, write_files
 
 # The flags that only some of the built-in strategies heed. A user's own may heed any.
-_BUILT_IN = ("centralized", "distributed", "time-window", "detection-radius", "combined")
 _HEEDED_BY = {
     "window": ("time-window", "combined"),
     "strict_window": ("time-window", "combined"),
@@ -159,7 +159,7 @@ def score(arguments: Namespace) -> int:
 
 def _warn_of_idle_flags(strategy: str, options: dict[str, Any]) -> None:
     for name, heeded_by in _HEEDED_BY.items():
-        if name in options and strategy not in heeded_by and strategy in _BUILT_IN:
+        if name in options and strategy not in heeded_by and strategy in strategies.names():
             flag = "--" + name.removesuffix("_nm").replace("_", "-")
             text = f"{flag} is for {' and '.join(heeded_by)}, and has no effect here"
             print(f"warning: {text}", file=sys.stderr)
