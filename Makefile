@@ -86,7 +86,7 @@ gurobi: $(VENV)/.has-gurobi
 	$(if $(GUROBI),$(BIN)/pip install --quiet --disable-pip-version-check 'gurobipy==$(GUROBI).*')
 
 $(VENV)/.installed: pyproject.toml $(CONSTRAINTS)
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "minsep needs Python 3.11 or later: make PYTHON=python3.11")'
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15) and "the pinned packages need Python 3.11 to 3.14: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 	$(INSTALL) .
 	@touch $@

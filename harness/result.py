@@ -177,7 +177,8 @@ class Result:
             lines["status"] = "deadlock: the file may hold a conflict that the plan does not have"
         if self.violations and self.status == Status.DEADLOCK:
             broken = f"the rules' limits or {self.own_model}".removesuffix(" or ")
-            lines["status"] = f"deadlock: the routes that this strategy flies break {broken}"
+            left = "conflicts are left, and" if self.conflicts else "no conflict is left, but"
+            lines["status"] = f"deadlock: {left} this strategy's routes break {broken}"
         if self.violations and self.status == Status.INFEASIBLE and self.own_model:
             lines["status"] = "infeasible: proven: no flights meet both the rules and your model"
         figures = self.resolved or self
@@ -211,7 +212,7 @@ class Result:
         if self.widenings:
             lines["replans"] += f", {counted(self.widenings, 'widening')}"
         if self.closest_approach_nm is not None:
-            closest = scale.length(self.closest_approach_nm, 2)
+            closest = scale.length_under(self.closest_approach_nm, scenario.rules.separation_nm)
             lines["closest approach"] = f"{closest} in a straight line"
         lines["runtime"] = f"{self.runtime_s:.2f} s, {counted(self.solves, 'solve')}"
         lines["solved by"] = (

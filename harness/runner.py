@@ -4,7 +4,8 @@ import logging
 import math
 import time
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
@@ -24,7 +25,7 @@ from harness.milp.search import objective_bound
 from harness.milp.whole import judge_routes, require_honoured
 from harness.options import Options
 from harness.result import Resolved, Result
-from harness.rules import Conflict, rulebook_of
+from harness.rules import rulebook_of
 from harness.strategies import Strategy
 from harness.strategies._airspace import Airspace, OutOfTime, Refuted
 from harness.support.markdown import counted, first_few
@@ -80,11 +81,17 @@ def run(
         warnings.warn(text, InputWarning, stacklevel=3)
     session = Session(options, progress, quiet_s, model)
     with session.cancelled_by_ctrl_c():
+        setting_up = time.perf_counter()
         sky = airspace(scenario, session)
+        is_crowded = len(sky.planned) > len(sky.aircraft)
+        planned = verifier.as_planned(scenario) if scenario.reading or is_crowded else []
+        lost = [loss for loss in planned if loss.is_of_reading]
+        # Judging the answer takes about as long as judging the plan did, and is part of the run.
+        session.keep_back(1.5 * (time.perf_counter() - setting_up))
         log.info("the %s strategy starts on %s", name, counted(len(sky.planned), "conflict"))
         _warn_of_unflyable_plans(sky)
         timed_out = _runs_out_of_time(sky, resolve)
-        result = _result(sky, session, name, timed_out, started)
+        result = _result(sky, session, name, timed_out, started, lost)
     log.info("the run ended %s after %s", result.status, counted(result.solves, "solve"))
     if session.stop.ctrl_c.is_set():
         raise Interrupted(result)
@@ -122,7 +129,12 @@ def _runs_out_of_time(sky: Airspace, resolve: Strategy) -> bool:
 
 
 def _result(
-    sky: Airspace, session: Session, strategy: str, timed_out: bool, started: float
+    sky: Airspace,
+    session: Session,
+    strategy: str,
+    timed_out: bool,
+    started: float,
+    lost: list[Loss],
 ) -> Result:
     scenario, plan, options = sky.scenario, sky.scenario.plan, session.options
     objective = objective_of(rulebook_of(scenario))
@@ -131,9 +143,7 @@ def _result(
     if sky.problem.rulebook.clearances:
         given = instructions_for(sky.as_left(), session.stop)
         clearances = instructions.table(plan, tracks, given)
-    lost = []
-    if scenario.reading:
-        lost = [loss for loss in verifier.as_planned(scenario) if loss.is_of_reading]
+        timed_out |= session.stop()  # so the words were hurried, and may not be safe
     verdict = verifier.check(scenario, tracks, clearances, lost)
     model = session.model
     may_break_limits = sky.has_own_routes or model.is_own
@@ -168,7 +178,7 @@ def _result(
     return Result(
         scenario=scenario,
         tracks=tracks,
-        conflicts=tuple(_with_cause(sky, loss, timed_out) for loss in verdict.conflicts),
+        conflicts=tuple(_with_causes(sky, verdict.conflicts, timed_out)),
         status=status_of(is_answer, gap_closed, bool(sky.inseparable) or sky.is_refuted, timed_out),
         strategy=strategy,
         objective_nm=verdict.objective_nm if is_answer else None,
@@ -234,25 +244,21 @@ def _recorded(options: Options) -> dict[str, Any]:
     }
 
 
-def _with_cause(sky: Airspace, loss: Loss, timed_out: bool) -> Loss:
+def _with_causes(sky: Airspace, losses: Sequence[Loss], timed_out: bool) -> Iterator[Loss]:
     scenario, plan = sky.problem.scenario, sky.problem.plan
-
-    def is_among(conflicts: Sequence[Conflict]) -> bool:
-        return any(
-            c.names(scenario) == loss.aircraft
-            and plan.time_s(c.first) <= loss.end_s
-            and loss.start_s <= plan.time_s(c.last + 1)
-            for c in conflicts
+    known = defaultdict(list)  # by pair; the first that a loss lies in gives its cause
+    for conflict in sky.inseparable:
+        known[conflict.names(scenario)].append((conflict, Cause.INSEPARABLE))
+    for conflict in () if sky.is_refuted else sky.problem.waived:
+        known[conflict.names(scenario)].append((conflict, Cause.DEADLOCK))
+    usual = Cause.OWN_MODEL if sky.is_refuted else Cause.STOPPED if timed_out else Cause.DEADLOCK
+    for loss in losses:
+        causes = (
+            cause
+            for c, cause in known[loss.aircraft]
+            if plan.time_s(c.first) <= loss.end_s and loss.start_s <= plan.time_s(c.last + 1)
         )
-
-    if loss.cause:
-        return loss
-    if sky.is_refuted and not is_among(sky.inseparable):
-        return replace(loss, cause=Cause.OWN_MODEL)
-    if is_among(sky.inseparable):
-        return replace(loss, cause=Cause.INSEPARABLE)
-    given_up = is_among(sky.problem.waived) or not timed_out
-    return replace(loss, cause=Cause.DEADLOCK if given_up else Cause.STOPPED)
+        yield replace(loss, cause=loss.cause or next(causes, usual))
 
 
 def _warn_of_unflyable_plans(sky: Airspace) -> None:

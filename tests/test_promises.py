@@ -40,6 +40,8 @@ def released(tmp_path):
         ("303cbdd/result-failed", 1),
         ("3d2d149/result-clearances", 0),
         ("3d2d149/result-partial", 1),
+        ("92ad849/result-drones", 0),
+        ("92ad849/scored", 0),
     ],
 )
 def test_a_result_opens_whole(minsep, released, name, status):
@@ -59,8 +61,14 @@ def test_a_result_opens_whole(minsep, released, name, status):
     assert {path: path.read_text() for path in stored} == stored
 
 
-def test_a_study_resumes_without_running_again(minsep, released):
-    folder = released / "303cbdd" / "study"
+def test_a_score_opens(released):
+    assert "side-by-side" in harness.figures(released / "92ad849" / "scored")
+
+
+@pytest.mark.every(2)
+@pytest.mark.parametrize("release", ["303cbdd", "92ad849"])
+def test_a_study_resumes_without_running_again(minsep, released, release):
+    folder = released / release / "study"
     journal, runs = (folder / "journal.jsonl").read_text(), pd.read_csv(folder / "runs.csv")
     assert minsep("study", folder.parent / "experiment.toml", "--out", folder).status == 0
     assert (folder / "journal.jsonl").read_text() == journal

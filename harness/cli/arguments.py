@@ -164,7 +164,7 @@ def parser() -> argparse.ArgumentParser:
         nargs="+",
         default=None,
         metavar="PART",
-        help="of: formulations, strategies, tail, reference, model, real, scale, drones",
+        help="of: formulations, strategies, tail, reference, model, real, scale, drones, crowds",
     )
     c.add_argument(
         "--cap",

@@ -81,7 +81,7 @@ def score(found: Score) -> str:
     from harness.support import markdown
 
     plan = found.ours.scenario.plan
-    text = ["", markdown.table(side_by_side(found.summary(), plan.scale)), ""]
+    text = ["", markdown.table(side_by_side(found.summary(), found.ours.scenario)), ""]
     if found.conflicts:
         text += ["conflicts", listed([loss.describe(plan) for loss in found.conflicts])]
     if found.violations:

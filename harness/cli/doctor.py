@@ -1,5 +1,8 @@
 """Prove each engine and solver on a case whose optimum is known by hand."""
 
+import importlib
+import re
+import subprocess
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -13,6 +16,8 @@ from harness.traffic.scenario import Scenario
 from harness.traffic.tracks import Tracks
 
 OPTIMUM_NM = 1.0
+# Older ones number their results otherwise, and lack options that we give: HiGHS's has no mipgap.
+OLDEST_DRIVERS = {"highs": "2024-11-19", "cbc": "2024-01-15", "gurobi": "2024-01-15"}
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,17 @@ def examine(progress: Callable[[str], None]) -> Iterator[Finding]:
             except SetupError as error:
                 yield Finding(engine, solver, "missing", str(error))
                 continue
+            if (
+                engine == "ampl"
+                and (date := _driver_date(solver))
+                and date < OLDEST_DRIVERS[solver]
+            ):
+                update = f"`python -m amplpy.modules install {solver} --upgrade`"
+                needed = f"minsep needs one of {OLDEST_DRIVERS[solver]} or later"
+                yield Finding(
+                    engine, solver, "FAILED", f"its driver is of {date}, and {needed}: {update}"
+                )
+                continue
             try:
                 _prove(engine, solver)
                 yield Finding(
@@ -49,6 +65,17 @@ def examine(progress: Callable[[str], None]) -> Iterator[Finding]:
                 )
             except SetupError as error:
                 yield Finding(engine, solver, "FAILED", str(error))
+
+
+def _driver_date(solver: str) -> str | None:
+    """As its -v says. Importing amplpy puts AMPL's modules on the PATH."""
+    importlib.import_module("amplpy")
+    try:
+        said = subprocess.run([solver, "-v"], capture_output=True, text=True, timeout=20).stdout
+    except (OSError, subprocess.TimeoutExpired):
+        return None
+    found = re.search(r"driver\((\d{4})(\d\d)(\d\d)\)", said)
+    return "-".join(found.groups()) if found else None
 
 
 def _prove(engine: str, solver: str) -> None:

@@ -15,9 +15,9 @@ import pyproj
 
 from harness.cli.simulator import started
 from harness.formats.export.bluesky import STRAIGHT_NM
-from harness.formats.sampling import Flight
 from harness.support.units import METRES_PER_FT, METRES_PER_NM
 from harness.traffic.geometry import length, straight_legs
+from harness.traffic.reading import Flight
 from harness.traffic.scenario import Scenario
 from harness.traffic.tracks import FT_PER_LEVEL, Floats, Tracks
 from harness.traffic.tracks_csv import escaped
@@ -40,7 +40,7 @@ class _Pilot:
     def __init__(self, plan: Tracks, p: int) -> None:
         cells = plan.cells(p)
         self.t, self.route = plan.step_s * plan.step[cells].astype(float), plan.points[cells]
-        self.planned = Flight.through(self.t, self.route)
+        self.planned = Flight(self.t, self.route)
         self.legs = straight_legs(self.route[:, :2], 0, len(cells) - 1, STRAIGHT_NM)
         self.speeds_m_s = length(np.diff(self.route, axis=0)) * METRES_PER_NM / plan.step_s
         self.rows: list[list[float]] = []  # t, x, y and level
@@ -120,7 +120,7 @@ def _tracks_file(plan: Tracks, pilots: list[_Pilot]) -> str:
             [[pilot.t[0], *pilot.route[0]], *(r for r in pilot.rows if r[0] > pilot.t[0])]
         )
         t = np.append(rows[rows[:, 0] < pilot.t[-1], 0], pilot.t[-1])
-        x, y, level = Flight.through(rows[:, 0], rows[:, 1:]).at(t).T
+        x, y, level = Flight(rows[:, 0], rows[:, 1:]).at(t).T
         columns = {"aircraft": escaped(name), "t_s": plan.start_s + t, "x_nm": x, "y_nm": y}
         if plan.has_altitude:
             columns["altitude_ft"] = FT_PER_LEVEL * level

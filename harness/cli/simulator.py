@@ -12,24 +12,34 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from harness.errors import SetupError
-from harness.formats.export.bluesky import callsigns, scenario_text, step_s
+from harness.formats.export.bluesky import base_ft, callsigns, scenario_text, step_s
 from harness.result import Result
-from harness.support.markdown import counted
+from harness.support.markdown import counted, first_few
+from harness.traffic.scale import Scale
 from harness.traffic.settings import Rules
-from harness.traffic.tracks import Tracks
+from harness.traffic.tracks import FT_PER_LEVEL, Tracks
 
 # The compiled geometry gives one bearing for both directions. Look for conflicts each second.
 SETTINGS = "prefer_compiled = False\nenabled_plugins = []\nasas_dt = 1.0\n"
+ASTRAY = 0.1, 0.5  # of the separation and the vertical one: farther off, it is another flight
 
 
 @dataclass(frozen=True)
 class Flight:
     losses: list[tuple[str, ...]]  # of separation, by BlueSky's own count
     closest_nm: float
+    separation_nm: float
     astray_nm: float  # the farthest that an aircraft was from where the tracks put it
+    strays: list[str]  # those that BlueSky did not fly as the tracks have them, and by how much
 
     def describe(self) -> str:
-        closest = f"; closest {self.closest_nm:.2f} n.m." if np.isfinite(self.closest_nm) else ""
+        if self.strays:
+            return (
+                f"no verdict: BlueSky's Boeing 747 did not keep to the tracks of "
+                f"{first_few(self.strays)}. It may be unable to fly at that speed or height."
+            )
+        shown = Scale().length_under(self.closest_nm, self.separation_nm)
+        closest = f"; closest {shown}" if np.isfinite(self.closest_nm) else ""
         return (
             f"{counted(len(self.losses), 'loss')} of separation{closest}; "
             f"flown within {self.astray_nm:.2f} n.m. of the tracks"
@@ -71,7 +81,8 @@ def _watch(bluesky: Any, tracks: Tracks, rules: Rules) -> Flight:
     assert tracks.origin
     numbers = {callsign: p for p, callsign in enumerate(callsigns(tracks))}
     seconds = step_s(tracks)
-    traffic, seen, closest, astray = bluesky.traf, set(), np.inf, 0.0
+    traffic, seen, closest = bluesky.traf, set(), np.inf
+    astray = np.zeros((len(numbers), 2))  # each aircraft's farthest, in n.m. and in ft
     bluesky.sim.step()  # loads the scenario, and turns the clock back
     for _ in range(seconds * 4 * (int(tracks.step.max()) + 1)):
         bluesky.sim.step()
@@ -86,10 +97,18 @@ def _watch(bluesky: Any, tracks: Tracks, rules: Rules) -> Flight:
         step, between = divmod(int(bluesky.sim.simt), seconds)
         if not between:
             cells = [tracks.cell(numbers[callsign], step) for callsign in traffic.id]
-            astray = max(astray, np.hypot(*(flown - tracks.points[cells, :2]).T).max())
+            off_ft = traffic.alt / 0.3048 - base_ft(tracks) - FT_PER_LEVEL * tracks.points[cells, 2]
+            off = np.column_stack([np.hypot(*(flown - tracks.points[cells, :2]).T), np.abs(off_ft)])
+            np.maximum.at(astray, tracks.aircraft[cells], off)
     if missing := set(numbers) - seen:  # or an empty sky would pass for a safe one
         raise SetupError(f"BlueSky did not fly {', '.join(sorted(missing))}")
     pairs = {
         tuple(sorted(numbers[callsign] for callsign in pair)) for pair in traffic.cd.lospairs_all
     }
-    return Flight([tuple(tracks.names[p] for p in pair) for pair in sorted(pairs)], closest, astray)
+    losses = [tuple(tracks.names[p] for p in pair) for pair in sorted(pairs)]
+    strays = [
+        f"{name} ({nm:.2f} n.m. and {ft:,.0f} ft off)"
+        for name, (nm, ft) in zip(tracks.names, astray, strict=True)
+        if nm > ASTRAY[0] * rules.separation_nm or ft > ASTRAY[1] * rules.vertical_ft
+    ]
+    return Flight(losses, closest, rules.separation_nm, astray[:, 0].max(), strays)

@@ -161,10 +161,9 @@ def solve(
         raise Untranslatable(f"the objective may not be negative, and it reaches {objective:g}")
     if status == Status.STOPPED or (status == Status.FEASIBLE and _is_unset(objective, bound)):
         return Answer(Status.STOPPED, None, bound, {}, translate_s, solver_s)
-    if (
-        status == Status.OPTIMAL and not bound
-    ):  # a driver may report none, or 0, for a model it solved
-        bound = objective * (1 - float(dict(job.options).get("ratioGap", job.gap)))
+    if status == Status.OPTIMAL and not bound:  # a driver may report none, or 0, if it has finished
+        is_to_our_gap = by_presolve or job.options == job.harmless_options
+        bound = objective * (1 - job.gap) if is_to_our_gap else 0.0
     bound = None if bound is None else min(bound, objective)
     return Answer(status, objective, bound, _values(ampl), translate_s, solver_s)
 

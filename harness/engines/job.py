@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from harness.engines.model import Model
 from harness.errors import SetupError
+from harness.support.credentials import is_connection
 from harness.support.status import Status
 from harness.support.stop import Stop
 
@@ -25,6 +26,12 @@ MOST_S = 1e7  # and where there is no time limit: not every solver takes infinit
 LOG, GROUPS = "solver.log", "groups"
 # HiGHS 1.14 calls wrong answers optimal on models with a big-M.
 FAULTY_HIGHS = "1.14."
+# The options that change only how, or for how long, a solver looks. Solvers take abbreviations and
+# add options, so a list of the dangerous ones could never be complete.
+_HARMLESS = (
+    r"threads|parallel|(random_?)?(cbc)?seed|mipfocus|method|heuristics|outlev|log|outputflag"
+    r"|output_flag|time_?lim(it)?|sec(onds)?|nodelim(it)?|maxnodes"
+)
 
 # Set in a worker when its solver is to stop, and hand over what it has.
 interrupted = threading.Event()
@@ -59,9 +66,13 @@ class Job:
         return "sos" if self.is_long_proof else "off"
 
     @property
-    def has_cutoff(self) -> bool:
-        """Under one, a solver's "infeasible" means only that no answer is cheap enough."""
-        return any(re.search("(?i)cutoff|objective_bound", key) for key, _ in self.options)
+    def harmless_options(self) -> tuple[tuple[str, str], ...]:
+        """Under any other, such as a cutoff or a gap, a solver's word is no proof."""
+        return tuple(
+            (key, value)
+            for key, value in self.options
+            if is_connection(key) or re.fullmatch(_HARMLESS, key.lower().rpartition(":")[2])
+        )
 
     @property
     def milp_nodes(self) -> int | None:

@@ -8,6 +8,7 @@ OR_EMBEDDED = "or use --engine embedded"
 _ACTIVATE = "`python -m amplpy.modules activate UUID`"
 
 _IN_USE = r"single-use licen|use limit \(\d+\) exceeded|too many sessions"
+_NO_SEAT = r"no licenses available for"  # from AMPL's licence server
 _GUROBI = {
     r"licen[cs]e is for version|not valid for gurobi version": "the Gurobi licence is for an older "
     "Gurobi; install that one, as in `make gurobi GUROBI=12`, or use --solver highs",
@@ -37,6 +38,11 @@ def _refusal(who: str, said: str, advice: dict[str, str]) -> SetupError:
         return LicenceInUse(
             "another program is using the Gurobi licence; run this again when it has ended, or "
             f"use --solver highs. {who} said: {said}"
+        )
+    if re.search(_NO_SEAT, said, re.IGNORECASE):
+        return LicenceInUse(
+            f"every seat of the licence is taken; run this again when one is free, {OR_EMBEDDED}. "
+            f"{who} said: {said}"
         )
     for sign, sentence in advice.items():
         if re.search(sign, said, re.IGNORECASE):

@@ -33,6 +33,7 @@ log = logging.getLogger(__name__)
 LEAST_SHARE_S = 0.25
 GAP_SHARE = 0.9  # of --gap, for the solver: the rest is room for rounding
 OVERTIME_S = 5.0
+OVERRUN_S = 0.5
 SLOW_S = 1.0  # a solve that takes longer is logged, and again each time that its time doubles
 
 
@@ -67,6 +68,11 @@ class Session:
                 self._versions = choice.versions(self.engine, self.solver)
                 self.seconds.update({"startup": time.monotonic() - started})
         return self._versions
+
+    def keep_back(self, seconds: float) -> None:
+        """Of the time limit, for what follows the search. That may overrun the limit a little."""
+        early_s = min(seconds - OVERRUN_S, self.stop.remaining_s / 2)
+        self.stop = replace(self.stop, deadline=self.stop.deadline - max(early_s, 0.0))
 
     def report(self, cost: float | None, bound: float) -> None:
         answer = "no answer yet" if cost is None else f"best answer {cost:.2f}"

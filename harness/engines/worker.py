@@ -14,7 +14,16 @@ from functools import partial
 from pathlib import Path
 from types import ModuleType
 
-from harness.engines.job import LOG, Answer, Interim, Job, SendAhead, Untranslatable, interrupted
+from harness.engines.job import (
+    LEAST_S,
+    LOG,
+    Answer,
+    Interim,
+    Job,
+    SendAhead,
+    Untranslatable,
+    interrupted,
+)
 from harness.engines.model import DAT, MOD
 from harness.engines.wire import receive, send
 from harness.errors import MinsepError, SetupError
@@ -51,14 +60,18 @@ def _solve(
             (folder / name).write_text(text, encoding="utf-8")
         model = folder / MOD if job.model else assets.MODEL
         answer: Answer = engine.solve(solver, model, folder / DAT, job, send_ahead)
+        if answer.status == Status.INFEASIBLE and job.options != job.harmless_options:
+            # Under a cutoff it means only that no answer is cheap enough, so ask again without.
+            left_s = max(job.time_limit_s - answer.translate_s - answer.solver_s, LEAST_S)
+            plain = replace(job, options=job.harmless_options, gap=1.0, time_limit_s=left_s)
+            if engine.solve(solver, model, folder / DAT, plain).status != Status.INFEASIBLE:
+                answer = replace(answer, status=Status.STOPPED)
     except SetupError as error:
         if job.model and isinstance(error, Untranslatable):
             return job.model.blamed(job.data, error.file, error.line, error.said)
         return type(error)(scrubbed(str(error), job.options))
     except Exception as error:  # as text: AMPL's exceptions do not survive pickling
         return SetupError(scrubbed(f"{solver} failed: {error}", job.options))
-    if answer.status == Status.INFEASIBLE and job.has_cutoff:
-        return replace(answer, status=Status.STOPPED)
     return answer
 
 

@@ -5,11 +5,10 @@ import re
 import numpy as np
 
 from harness.errors import InputError
-from harness.formats.sampling import Flight, Period, sample
+from harness.formats.sampling import Flights, Period
 from harness.formats.text import require_at_most
 from harness.traffic.geometry import unit
-from harness.traffic.reading import Reading
-from harness.traffic.scenario import Scenario
+from harness.traffic.reading import Flight, Reading
 from harness.traffic.settings import Rules
 from harness.traffic.tracks import Floats
 
@@ -27,7 +26,7 @@ def is_td(text: str) -> bool:
     return re.search(r"(?m)^\s*p0\s*=\s*\{", text[:100_000]) is not None
 
 
-def read_acrp(source: str, text: str, period: Period, reading: Reading) -> Scenario:
+def read_acrp(source: str, text: str, period: Period, reading: Reading) -> tuple[Flights, Rules]:
     """AMPL data in 100 n.m. and 100 kt, with `cap` in radians anticlockwise from east."""
     text = re.sub(r"#.*", "", text)
     params = {
@@ -69,10 +68,10 @@ def read_acrp(source: str, text: str, period: Period, reading: Reading) -> Scena
     reading.add(source, "acrp-lib", columns, count)
     if unread := sorted(set(re.findall(r"param\s+(\w+)", text)) - set(_ACRP_PARAMS)):
         reading.warn(f"{source}: not read: param {', '.join(unread)}")
-    return _straight(source, starts, 100 * velocities, rules, period, reading)
+    return _straight(source, starts, 100 * velocities, rules, period)
 
 
-def read_td(source: str, text: str, period: Period, reading: Reading) -> Scenario:
+def read_td(source: str, text: str, period: Period, reading: Reading) -> tuple[Flights, Rules]:
     """Only (Vx,Vy) is read: in the generator's circle modes, V_polar points backwards."""
     if re.search(r"\(Vx,Vy,Vz\)|p0\s*=\s*\{\s*\S+[ \t]+\S+[ \t]+[-+.\d]", text[:100_000]):
         raise InputError(
@@ -97,12 +96,12 @@ def read_td(source: str, text: str, period: Period, reading: Reading) -> Scenari
         raise InputError(f"{source}: p0 has {len(blocks[0])} rows and (Vx,Vy) {len(blocks[1])}")
     columns = {"start": "p0 (n.m.)", "velocity": "(Vx,Vy) (kt)", "altitude": "none"}
     reading.add(source, "TD generator", columns, len(blocks[0]))
-    return _straight(source, blocks[0], blocks[1], Rules("real"), period, reading)
+    return _straight(source, blocks[0], blocks[1], Rules("real"), period)
 
 
 def _straight(
-    source: str, starts: Floats, kt: Floats, rules: Rules, period: Period, reading: Reading
-) -> Scenario:
+    source: str, starts: Floats, kt: Floats, rules: Rules, period: Period
+) -> tuple[Flights, Rules]:
     """A start may have a level, which the aircraft keeps."""
     i, j = np.triu_indices(len(starts), 1)
     gap, drift = starts[i, :2] - starts[j, :2], (kt[i] - kt[j]) / 3600
@@ -112,10 +111,10 @@ def _straight(
     times = np.array([0, period.step_s * round(max(last_s + AFTER_S, SHORTEST_S) / period.step_s)])
     kt = np.pad(kt, [(0, 0), (0, starts.shape[1] - 2)])
     flights = {
-        f"p{p + 1}": Flight.through(times, start + np.outer(times, velocity / 3600))
+        f"p{p + 1}": Flight(times, start + np.outer(times, velocity / 3600))
         for p, (start, velocity) in enumerate(zip(starts, kt, strict=True))
     }
-    return Scenario(sample(source, flights, period, reading), rules, reading=reading)
+    return Flights(source, flights, period), rules
 
 
 def _numbers(source: str, text: str, at: int, part: str) -> Floats:

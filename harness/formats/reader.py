@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from harness.errors import InputError, require_number
 from harness.formats import benchmarks, toml_file
-from harness.formats.sampling import Moment, Period
+from harness.formats.sampling import Flights, Moment, Period, sample
 from harness.formats.tables import json_file, sources, table
 from harness.formats.tables.columns import require_roles
 from harness.formats.tables.rows import by_aircraft_column, described, joined, rows_of
@@ -21,10 +22,10 @@ from harness.formats.tracks_file import read_tracks
 from harness.rules import rulebook_of
 from harness.support.markdown import first_few
 from harness.traffic.area import Area
-from harness.traffic.reading import Reading
+from harness.traffic.reading import Flight, Reading
 from harness.traffic.scenario import SETTINGS, Scenario, require_keys
 from harness.traffic.settings import Rules, foreseen
-from harness.traffic.tracks import FT_PER_LEVEL
+from harness.traffic.tracks import FT_PER_LEVEL, Floats
 
 log = logging.getLogger(__name__)
 Traffic = str | os.PathLike[str] | pd.DataFrame
@@ -88,26 +89,34 @@ def read(
 
 def read_flown(
     source: Traffic | Sequence[Traffic],
-    planned: Scenario,
-    area: Sequence[float] | None = None,
+    rules: Rules,
     level: str | float | None = None,
     encoding: str | None = None,
     columns: Mapping[str, str] | None = None,
     clean: bool | None = None,
-) -> Scenario:
-    """Under the plan's rules; and at its steps, if the two have any time in common."""
+) -> tuple[Flights, Reading]:
+    """Whole flights, at the times of their own rows."""
     require_roles(columns or {})
-    plan, box = planned.plan, None if area is None else Area.of(area)
-    period = Period(plan_s=(plan.start_s, plan.time_s(plan.step.max())))
-    how, reading = _How(period, box, level, encoding, columns or {}, clean), Reading()
+    how, reading = _How(Period(), None, level, encoding, columns or {}, clean), Reading()
     opened = _open_all(_listed(source), how, reading)
     if isinstance(first := opened[0], _Text) and _is_scenario(first.path, first.text):
         contents = toml_file.parse(first.path, first.text)  # only its traffic counts
         with toml_file.located(first.path, first.text):
             traffic, how = _traffic_of(first.path, contents, how)
         opened = _open_all(traffic, how, reading)
-    flown = _on_level(_traffic(opened, how, planned.rules, reading), how.level)
-    return replace(flown, rules=planned.rules)
+    found = _flights(opened, replace(how, period=Period(), area=None), rules, reading)[0]
+    found.limits()  # refuses a span of months, which is a mistyped time
+    reading.flights = found.by_name
+    _level_ft(how.level, reading)
+    return replace(found, by_name=reading.flights), reading
+
+
+def _at(feet: float, flight: Flight) -> Flight:
+    def level(points: Floats) -> Floats:
+        return np.column_stack([points[:, :2], np.full(len(points), feet / FT_PER_LEVEL)])
+
+    curve = flight.curve and (lambda t: level(flight.at(t)))
+    return replace(flight, points=level(flight.points), curve=curve)
 
 
 def _listed(source: Traffic | Sequence[Traffic]) -> Sequence[Traffic]:
@@ -230,6 +239,15 @@ def _open(path: Path, how: _How) -> table.Table | _Text:
 def _traffic(
     opened: list[table.Table | _Text], how: _How, rules: Rules, reading: Reading
 ) -> Scenario:
+    found, own_rules = _flights(opened, how, rules, reading)
+    reading.flights = found.by_name
+    return Scenario(sample(found, reading), own_rules, reading=reading)
+
+
+def _flights(
+    opened: list[table.Table | _Text], how: _How, rules: Rules, reading: Reading
+) -> tuple[Flights, Rules]:
+    """With the rules that their format implies."""
     how, reading.scale = replace(how, period=replace(how.period, step_s=rules.step_s)), rules.scale
     if isinstance(first := opened[0], _Text):
         if _is_scenario(first.path, first.text):
@@ -239,10 +257,11 @@ def _traffic(
         _require_no_area(str(first.path), how)
         benchmark = benchmarks.read_acrp if benchmarks.is_acrp(first.text) else benchmarks.read_td
         return benchmark(str(first.path), first.text, how.period, reading)
-    return _from_tables([one for one in opened if isinstance(one, table.Table)], how, reading)
+    found = _from_tables([one for one in opened if isinstance(one, table.Table)], how, reading)
+    return found, Rules("real" if found.origin else "paper")
 
 
-def _from_tables(tables: list[table.Table], how: _How, reading: Reading) -> Scenario:
+def _from_tables(tables: list[table.Table], how: _How, reading: Reading) -> Flights:
     """Results have both kinds of position. Their planes differ, so they are joined in degrees."""
     if len(tables) == 1:  # in files of one flight each, a type would look like a name
         tables = [by_aircraft_column(tables[0])]
@@ -268,12 +287,10 @@ def _from_tables(tables: list[table.Table], how: _How, reading: Reading) -> Scen
         reading.add(one.file, one.layout.source.name, described(one, on_globe, is_snapshot), count)
     if on_globe:
         clean = how.clean is not False
-        plan = geographic.read_geographic(tables, rows, how.period, how.area, reading, clean)
-    else:
-        _require_no_area(tables[0].file, how)
-        origin = plane.origin_of(tables[0]) if all(in_degrees) else None
-        plan = read_tracks(tables, rows, how.period, reading, origin)
-    return Scenario(plan, Rules("real" if plan.origin else "paper"), reading=reading)
+        return geographic.read_geographic(tables, rows, how.period, how.area, reading, clean)
+    _require_no_area(tables[0].file, how)
+    origin = plane.origin_of(tables[0]) if all(in_degrees) else None
+    return read_tracks(tables, rows, how.period, reading, origin)
 
 
 def _require_no_area(file: str, how: _How) -> None:
@@ -290,20 +307,27 @@ def _as_recording(one: table.Table, reading: Reading) -> table.Table:
     return one
 
 
-def _on_level(scenario: Scenario, level: str | float | None) -> Scenario:
-    """FL350, 350 and 35000 are the same level."""
+def _level_ft(level: str | float | None, reading: Reading | None) -> float | None:
+    """FL350, 350 and 35000 are the same level. The reading's rows are put on it."""
     if level is None:
-        return scenario
+        return None
     match = re.fullmatch(r"(?i)(?:FL)?\s*(\d+(?:\.\d+)?)", str(level).strip())
     if not match:
         raise InputError(f"level {level!r} is not a flight level, such as 350", key="level")
     number = float(match[1])
     require_number("level", number, 0, 100_000)
     feet = number if number >= 1000 else 100 * number
-    if reading := scenario.reading:
+    if reading:
         reading.notes.append(f"every aircraft is put at {feet:,.0f} ft")
         reading.rows = reading.rows and reading.rows.on_level(feet)
         reading.other_units = {k: rows.on_level(feet) for k, rows in reading.other_units.items()}
+        reading.flights = {name: _at(feet, flight) for name, flight in reading.flights.items()}
+    return feet
+
+
+def _on_level(scenario: Scenario, level: str | float | None) -> Scenario:
+    if (feet := _level_ft(level, scenario.reading)) is None:
+        return scenario
     points = scenario.plan.points.copy()
     points[:, 2] = feet / FT_PER_LEVEL
     return replace(scenario, plan=replace(scenario.plan, points=points, has_altitude=True))

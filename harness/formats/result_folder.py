@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import InputError, require_choice, require_number
-from harness.formats.sampling import Period
+from harness.formats.sampling import Period, sample
 from harness.formats.tables import table
 from harness.formats.tables.rows import rows_of
 from harness.formats.text import read_text, require_shallow_json
@@ -59,7 +59,6 @@ def load(folder: Path) -> Result:
         _require_figures(summary)
         summary["status"] = Status(summary["status"])
         summary["options"] = without_secrets(summary["options"])  # an older file may hold some
-        conflicts = tuple(_loss(entry, plan) for entry in summary["conflicts"])
         reading = Reading.from_dict(summary["reading"]) if summary.get("reading") else None
         scenario = Scenario(replace(plan, origin=origin), reading=reading)
         # A result from before level changes had a floor was made without one.
@@ -68,7 +67,7 @@ def load(folder: Path) -> Result:
         return Result(
             scenario,
             replace(tracks, origin=origin),
-            conflicts,
+            tuple(_loss(entry, scenario) for entry in summary["conflicts"]),
             **{name: summary[name] for name in PLAIN_FIELDS},
             resolved=Resolved(**summary["resolved"]) if summary.get("resolved") else None,
             clearances=clearances,
@@ -128,15 +127,13 @@ def _model(stored: dict[str, Any]) -> dict[str, Any]:
     return texts | {"edits": dict(stored["edits"])}
 
 
-def _loss(entry: dict[str, Any], plan: Tracks) -> Loss:
-    first, second = entry["aircraft"]
+def _loss(entry: dict[str, Any], scenario: Scenario) -> Loss:
+    plan, (first, second) = scenario.plan, entry["aircraft"]
     cause = Cause(entry["cause"]) if entry.get("cause") else None
     numbers = {key: entry[key] for key in ("start_s", "end_s", "closest_at_s")}
     note = str(entry.get("note", ""))  # with one, the conflict is the file's and not the plan's
-    is_weather = second not in plan.names and not note
-    if not note and (
-        first not in plan.names or (is_weather and not str(second).startswith("weather "))
-    ):
+    is_weather = second not in plan.names and str(second).startswith("weather ")
+    if not note and not (first in plan.names and (is_weather or second in plan.names)):
         raise InputError(
             f"the conflict of {first!r} and {second!r} is not among plan.csv's aircraft"
         )
@@ -146,6 +143,7 @@ def _loss(entry: dict[str, Any], plan: Tracks) -> Loss:
     numbers |= {key: entry[key] for key in ("closest_nm", "vertical_ft") if key in entry}
     for key in numbers.keys() & {"closest_nm", "vertical_ft"}:
         require_number(key, numbers[key], 0)
+    numbers |= {} if is_weather else {"limit_nm": scenario.rules.separation_nm}
     return Loss((first, second), **numbers, is_weather=is_weather, cause=cause, note=note)
 
 
@@ -174,7 +172,7 @@ def read_steps(path: Path, step_s: float, scale: Scale) -> Tracks:
     if not found.has("x"):
         raise InputError(f"{path}, line 1: the column x_nm is missing")
     rows = rows_of(found, unkept, on_globe=False).assign(file=0, recorded=False)
-    tracks = read_tracks([found], rows, Period(step_s=step_s), unkept)
+    tracks = sample(read_tracks([found], rows, Period(step_s=step_s), unkept), unkept)
     if len(tracks.step) != len(found.frame):
         raise InputError(f"{path}: a result has one row for each aircraft and step; this has not")
     return tracks

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,28 +13,31 @@ from harness.errors import InputError
 from harness.formats.text import MOST_AIRCRAFT, MOST_CELLS, MOST_DAYS, require_at_most
 from harness.support.markdown import first_few
 from harness.traffic.projection import Origin
-from harness.traffic.reading import Reading
-from harness.traffic.tracks import USUAL_STEP_S, Floats, Tracks
+from harness.traffic.reading import Flight, Reading
+from harness.traffic.tracks import USUAL_STEP_S, Tracks
 
 DAY_S = 86_400
 FARTHEST_NM = 1e5
+CLOSE_NM = 0.1  # a plan that is farther from a good row says so
 Moment = str | float | None
 
 
 @dataclass(frozen=True, eq=False)
-class Flight:
-    first_s: float
-    last_s: float
-    at: Callable[[Floats], Floats]  # times to rows of (x, y) or (x, y, z)
+class Flights:
+    """What a reader makes of its files."""
 
-    @classmethod
-    def through(cls, times: Floats, points: Floats) -> Flight:
-        """Straight from each point to the next."""
-        return cls(
-            times[0],
-            times[-1],
-            lambda t: np.column_stack([np.interp(t, times, axis) for axis in points.T]),
-        )
+    source: str
+    by_name: Mapping[str, Flight]
+    period: Period
+    origin: Origin | None = None
+
+    def limits(self) -> tuple[float, float]:
+        """The first and the last time of the period at which one flies."""
+        first_s = min(flight.t[0] for flight in self.by_name.values())
+        last_s = max(flight.t[-1] for flight in self.by_name.values())
+        start_s, end_s = self.period.limits(self.source, first_s, last_s)
+        require_at_most(self.source, (end_s - start_s) / DAY_S, MOST_DAYS, "days")
+        return start_s, end_s
 
 
 @dataclass(frozen=True)
@@ -44,14 +47,8 @@ class Period:
     start: Moment = None
     end: Moment = None
     step_s: float = USUAL_STEP_S  # at which it is sampled
-    plan_s: tuple[float, float] | None = None  # for flown tracks: when their plan starts and ends
-
-    def meets_plan(self, first_s: float, last_s: float) -> bool:
-        return self.plan_s is not None and self.plan_s[0] < last_s and first_s < self.plan_s[1]
 
     def limits(self, source: str, first_s: float, last_s: float) -> tuple[float, float]:
-        if self.plan_s and self.meets_plan(first_s, last_s):
-            first_s, last_s = max(first_s, self.plan_s[0]), min(last_s, self.plan_s[1])
         start = first_s if self.start is None else _seconds("--from", self.start, first_s)
         end = last_s if self.end is None else _seconds("--to", self.end, first_s)
         if start > last_s or end < first_s or start > end:
@@ -77,28 +74,18 @@ def _seconds(flag: str, moment: str | float, first_s: float) -> float:
     return time.timestamp()
 
 
-def _natural_order(name: str) -> tuple[list[str | int], str]:
+def natural_order(name: str) -> tuple[list[str | int], str]:
     """p2 before p10."""
     parts = re.split(r"([0-9]+)", name)
     return [int(part) if n % 2 else part for n, part in enumerate(parts)], name
 
 
-def sample(
-    source: str,
-    flights: Mapping[str, Flight],
-    period: Period,
-    reading: Reading,
-    origin: Origin | None = None,
-) -> Tracks:
+def sample(found: Flights, reading: Reading) -> Tracks:
     """Aircraft are put in the order of their names, so that the order of rows never matters."""
-    first_s = min(flight.first_s for flight in flights.values())
-    start_s, end_s = period.limits(source, first_s, max(f.last_s for f in flights.values()))
-    require_at_most(source, (end_s - start_s) / DAY_S, MOST_DAYS, "days")
-    step_s, spans, brief = period.step_s, {}, []
-    if period.plan_s and period.meets_plan(start_s, end_s):
-        start_s = period.plan_s[0]  # so that its steps are the plan's
-    for name in sorted(flights, key=_natural_order):
-        first, last = max(flights[name].first_s, start_s), min(flights[name].last_s, end_s)
+    source, flights, (start_s, end_s) = found.source, found.by_name, found.limits()
+    step_s, spans, brief = found.period.step_s, {}, []
+    for name in sorted(flights, key=natural_order):
+        first, last = max(flights[name].t[0], start_s), min(flights[name].t[-1], end_s)
         steps = range(
             int(np.ceil((first - start_s) / step_s - 1e-5)),
             int((last - start_s) / step_s + 1e-5) + 1,
@@ -120,4 +107,34 @@ def sample(
     routes = [flights[name].at(start_s + step_s * np.array(spans[name])) for name in spans]
     firsts = [steps.start - skipped for steps in spans.values()]
     start_s += step_s * skipped
-    return Tracks.of(list(spans), routes, firsts, float(start_s), origin, step_s, reading.scale)
+    plan = Tracks.of([*spans], routes, firsts, float(start_s), found.origin, step_s, reading.scale)
+    if not reading.too_wide:
+        _say_where_off(plan, flights, reading)
+    return plan
+
+
+def _say_where_off(plan: Tracks, flights: Mapping[str, Flight], reading: Reading) -> None:
+    """Jitter parts a plan from its rows, and so does a turn too tight for straight steps."""
+    scale, found, times_s = plan.scale, [], plan.times_s
+    close_nm, decimals = CLOSE_NM * scale.across, 2 + scale.more_decimals
+    for p, name in enumerate(plan.names):
+        if not flights[name].recorded:
+            continue
+        cells, t = plan.cells(p), flights[name].t
+        planned = Flight(times_s[cells], plan.points[cells, :2]).at(t)
+        off_nm = np.hypot(*(planned - flights[name].points[:, :2]).T)
+        off_nm[(t < times_s[cells[0]]) | (t > times_s[cells[-1]])] = 0
+        if off_nm.max() > close_nm:
+            found.append((round(float(off_nm.max()), decimals), name, float(t[off_nm.argmax()])))
+    found.sort(reverse=True)
+    reading.off_plan = [{"aircraft": name, "t_s": t, "nm": nm} for nm, name, t in found]
+    if found:
+        cases = [f"{name} at {utc(t)} ({scale.length(nm, 2)})" for nm, name, t in found]
+        over = scale.length(close_nm)
+        reading.warn(f"the plan is over {over} from a good row of {first_few(cases, 3)}")
+
+
+def utc(time_s: float) -> str:
+    if time_s < 1e8:
+        return f"{time_s:.10g} s"
+    return str(np.datetime64(round(time_s), "s")).replace("T", " ")

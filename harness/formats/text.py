@@ -6,6 +6,8 @@ import re
 import unicodedata
 import warnings
 import zlib
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -93,7 +95,8 @@ def read_bytes(path: Path) -> bytes:
         require_at_most(path, path.stat().st_size, MOST_BYTES, "bytes")
         with path.open("rb") as file:
             stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-            data = stream.read(MOST_BYTES + 1)
+            parts = iter(partial(stream.read, 2**20), b"")  # one read would reserve the limit
+            data = b"".join(islice(parts, MOST_BYTES // 2**20 + 1))
     except (gzip.BadGzipFile, EOFError, zlib.error):
         raise InputError(f"{path}: the gzip archive is damaged or cut short") from None
     except OSError as error:

@@ -4,13 +4,12 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import InputError
-from harness.formats.sampling import Flight, Period, sample
+from harness.formats.sampling import Flights, Period
 from harness.formats.tables.rows import as_given, place_of, require_one_route_each, title
 from harness.formats.tables.table import Table
 from harness.formats.text import MOST_AIRCRAFT, require_at_most
 from harness.traffic.projection import Origin
-from harness.traffic.reading import Reading
-from harness.traffic.tracks import Tracks
+from harness.traffic.reading import Flight, Reading
 
 
 def read_tracks(
@@ -19,7 +18,7 @@ def read_tracks(
     period: Period,
     reading: Reading,
     origin: Origin | None = None,
-) -> Tracks:
+) -> Flights:
     require_one_route_each(tables, rows)
     require_at_most(title(tables), rows["name"].nunique(), MOST_AIRCRAFT, "aircraft")
     if len(alone := rows[~rows["name"].duplicated(keep=False)]):
@@ -32,12 +31,12 @@ def read_tracks(
     t, flights = rows["t"].to_numpy(), {}
     for key, own in rows.groupby("name").indices.items():
         own = np.asarray(own)[np.argsort(t[own])]
-        flights[str(key)] = Flight.through(t[own], points[own])
+        flights[str(key)] = Flight(t[own], points[own])
     numbers, names = pd.factorize(rows["name"])
     reading.aircraft = {name: n for n, name in enumerate(names)}
     ordered = rows.assign(aircraft=numbers).sort_values(["aircraft", "t"])
     reading.rows = as_given(ordered, False, *period.limits(title(tables), t.min(), t.max()))
-    return sample(title(tables), flights, period, reading, origin)
+    return Flights(title(tables), flights, period, origin)
 
 
 def _warn_of_shared_names(tables: list[Table], rows: pd.DataFrame, reading: Reading) -> None:

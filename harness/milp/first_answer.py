@@ -25,7 +25,9 @@ def first_answer(problem: Problem, session: Session) -> Outcome:
     slp = SuccessiveLP(problem, session, problem.base if problem.hint is None else problem.hint)
     if problem.hint is None and is_a_crowd(slp.conflicts):
         slp.usual = "right"
-    if not slp.separate() and problem.climbs:
+    if not slp.separate() and session.stop():
+        return Outcome(Status.STOPPED, hint=slp.points)
+    if problem.climbs and not slp.is_answer:
         with_levels = levels_then_turns(problem, session)
         if problem.is_solved_by(with_levels):
             return Outcome(Status.FEASIBLE, with_levels)

@@ -187,6 +187,7 @@ class Clearances:
     # last takes an instruction at nearly every change.
     tolerances_nm: tuple[float, ...] = (0.5, 0.15, 0.05, 0.01)
     wordings: int = 20  # kept from leg to leg; with fewer, more routes need more legs
+    overtime_s: float = 0.7  # beyond the time limit, after which a route's first wording is taken
     spare_nm: float = 0.02  # of the margin, left for an aircraft that is rounded later
 
 

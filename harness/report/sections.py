@@ -76,7 +76,7 @@ def of_score(folder: Path, result: Result) -> Section:
     flown = result_folder.read_steps(folder / "flown.csv", plan.step_s, plan.scale)
     try:
         figure = result_figures.side_by_side(result, flown, summary["conflicts"])
-        tables = {"The figures": scoring.side_by_side(summary, plan.scale)}
+        tables = {"The figures": scoring.side_by_side(summary, result.scenario)}
         if summary["violations"]:
             tables["What the flown tracks break"] = pd.DataFrame({"Limit": summary["violations"]})
         text = [summary["verdict"], *(f"Note: {note}." for note in summary["notes"])]

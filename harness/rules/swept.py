@@ -21,8 +21,20 @@ class SweptRules(Rulebook):
         self, points: Floats, involving: Mask, among: Mask, limit: float
     ) -> tuple[Ints, Ints]:
         plan, moves = self.plan, self.plan.moves(points)
-        touched, reach = detection.touching(plan, involving), limit + float(length(moves).max())
-        i, j = detection.neighbours(plan.step, points + moves / 2, reach, touched, among)
+        touched, middles, lengths = (
+            detection.touching(plan, involving),
+            points + moves / 2,
+            length(moves),
+        )
+        # One wild move, as to a mistyped position, must not make neighbours of all the others.
+        usual_nm = 10 * max(limit, lengths.mean())
+        is_wild = among & (lengths > usual_nm)
+        reach = limit + float(lengths.max(where=lengths <= usual_nm, initial=0))
+        i, j = detection.neighbours(plan.step, middles, reach, touched, among & ~is_wild)
+        for cell in np.flatnonzero(is_wild):
+            others = np.flatnonzero(among & (plan.step == plan.step[cell]))
+            others = others[~is_wild[others] | (others > cell)]
+            i, j = np.append(i, np.minimum(others, cell)), np.append(j, np.maximum(others, cell))
         onward = plan.flies_on[i] & plan.flies_on[j]
         i_end, j_end = i + onward, j + onward
         enter, leave = detection.same_level(self.scenario, points, i, j, i_end, j_end)

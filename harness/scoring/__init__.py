@@ -1,23 +1,26 @@
 """Score somebody's flown tracks against the plan, beside our own answer and bound."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from harness.errors import InputError
+from harness import verifier
+from harness.errors import InputError, InputWarning
 from harness.formats.reader import Traffic, read_flown
 from harness.result import FILES, FORMAT, Result, require_room
 from harness.runner import solve
+from harness.scoring.aligned import align
 from harness.scoring.flown import Flown, judged
 from harness.support import outputs
 from harness.support.files import json_text, write_files
 from harness.support.markdown import counted
-from harness.traffic.scale import Scale
+from harness.traffic.area import Area
 from harness.traffic.scenario import Scenario, require_keys
 from harness.traffic.tracks_csv import tracks_csv
 
@@ -57,8 +60,16 @@ class Score(Flown):
         text, bound = "The flown tracks are conflict-free and legal.", self.ours.lower_bound_nm
         if not bound or not self.ours.objective_nm:
             return text
+        if self.objective_nm < bound * (1 - 1e-4) - 1e-3 * self.ours.tracks.scale.across:
+            return (
+                f"{text} They deviate less than our lower bound. That is our fault: the bound "
+                "covers only tracks that fly straight from step to step, start on their plans and "
+                "last as long. So we give no ratio."
+            )
         least, most = (self.objective_nm / best for best in (self.ours.objective_nm, bound))
-        times = " to ".join(dict.fromkeys(f"{ratio:.2f}" for ratio in (max(least, 1), most)))
+        times = " to ".join(
+            dict.fromkeys(f"{ratio:.2f}" for ratio in (max(least, 1), max(most, 1)))
+        )
         return f"{text} They deviate {times} times as much as the optimum."
 
     def save(self, folder: str | os.PathLike[str]) -> None:
@@ -81,13 +92,35 @@ def score(
 ) -> Score:
     """`flown` is whatever `read` takes. The strategy and the options are those of our own answer.
 
-    `reading` may hold `read`'s area, level, encoding, columns and clean, for the flown tracks.
+    `reading` may hold `read`'s level, encoding, columns and clean, for the flown tracks; and an
+    area, which chooses the planned flights to score.
     """
     require_keys(reading or {}, ("area", "level", "encoding", "columns", "clean"))
     if options.get("model") is not None:
         raise InputError("score judges by the rules alone, so it cannot honour model", key="model")
-    theirs = judged(scenario, partial(read_flown, flown, **reading or {}))
-    return Score(**vars(theirs), ours=solve(scenario, strategy, **options))
+    how = dict(reading or {})
+    has_area = bool(scenario.reading and scenario.reading.rows and scenario.reading.rows.area)
+    if (area := how.pop("area", None)) is not None:
+        scenario, has_area = _chosen(scenario, Area.of(area)), True
+    verifier.require_one_plane(scenario, "scoring needs")
+    aligned = align(scenario, *read_flown(flown, scenario.rules, **how))
+    for note in aligned.notes:
+        warnings.warn(note, InputWarning, stacklevel=2)
+    ours = solve(scenario, strategy, **options)
+    return Score(**vars(judged(aligned, ours.tracks, has_area)), ours=ours)
+
+
+def _chosen(scenario: Scenario, area: Area) -> Scenario:
+    """The planned flights that enter the area, unless the plan was read for it already."""
+    plan, reading = scenario.plan, scenario.reading
+    if reading and reading.rows and reading.rows.area == area:
+        return scenario
+    if not plan.origin:
+        raise InputError("area is for latitudes and longitudes, and the plan has x and y", "area")
+    inside = area.holds(np.column_stack(plan.origin.to_globe(*plan.points[:, :2].T)))
+    if not inside.any():
+        raise InputError(f"no planned flight enters the area {area}", key="area")
+    return scenario.only(np.unique(plan.aircraft[inside]).tolist())
 
 
 def require_room_to_score(out: Path, scenario: Scenario, flown: Sequence[Path]) -> None:
@@ -96,16 +129,17 @@ def require_room_to_score(out: Path, scenario: Scenario, flown: Sequence[Path]) 
     outputs.require_no_input([*(out / name for name in FILES), *outputs.derived(out)], flown)
 
 
-def side_by_side(summary: Mapping[str, Any], scale: Scale) -> pd.DataFrame:
+def side_by_side(summary: Mapping[str, Any], scenario: Scenario) -> pd.DataFrame:
     """Of a score's summary, in words."""
+    scale = scenario.plan.scale
 
     def column(figures: Mapping[str, Any]) -> dict[str, str]:
-        def length(key: str) -> str:
-            return "-" if figures.get(key) is None else scale.length(figures[key], 2)
+        def length(key: str, limit_nm: float = 0.0) -> str:
+            return "-" if figures.get(key) is None else scale.length_under(figures[key], limit_nm)
 
         return {
             "conflicts": str(len(figures["conflicts"])),
-            "closest approach": length("closest_approach_nm"),
+            "closest approach": length("closest_approach_nm", scenario.rules.separation_nm),
             "broken limits": str(len(figures["violations"])),
             "deviation": length("objective_nm"),
             "lower bound on it": length("lower_bound_nm"),

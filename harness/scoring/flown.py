@@ -1,29 +1,31 @@
-"""Put flown tracks on their plan's plane and clock, and have the verifier judge them."""
+"""Judge flown tracks: conflicts and limits on their own rows, and costs at the plan's steps."""
 
-import warnings
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from harness import verifier
-from harness.errors import InputError, InputWarning
-from harness.support.markdown import counted, first_few
+from harness.formats.sampling import natural_order
+from harness.scoring.aligned import WIDEST_NM, Aligned, aircraft_of
 from harness.support.status import Cause
+from harness.traffic.geometry import length, nearest_point
 from harness.traffic.manoeuvres import extra_distance_nm, moved
-from harness.traffic.scenario import Scenario
-from harness.traffic.tracks import FT_PER_LEVEL, Ints, Mask, Tracks
+from harness.traffic.reading import Rows
+from harness.traffic.tracks import Floats, Ints, Tracks
 from harness.verifier import Loss
+from harness.verifier.between_steps import stretch_violations
+from harness.verifier.judge import Judge
 from harness.verifier.motion import motion_violations
-from harness.verifier.separation import closest_approach
 
-BETWEEN_STEPS = "the flown rows have this between the plan's steps"
+AT_GOAL = 0.2  # of the separation, or else one planned move: a track so near has arrived
+STOPPED, LAST_STEPS = 0.1, 3  # a track has stopped if it makes this share of its pace, over those
+TAKEN = 2.0  # separations: with another aircraft so near to its goal, one may wait so far short
 
 
 @dataclass(frozen=True, eq=False)
 class Flown:
-    """The figures cover each aircraft for as long as both the plan and the tracks have it."""
+    """The costs cover each aircraft for as long as both the plan and the tracks have it."""
 
     objective_nm: float
     extra_distance_nm: float
@@ -41,181 +43,186 @@ class Flown:
         return not self.conflicts and not self.violations
 
 
-def judged(scenario: Scenario, read: Callable[[Scenario], Scenario]) -> Flown:
-    """`read` gives the flown tracks, as a scenario's plan, under the rules and steps of another."""
-    plan, given, notes = scenario.plan, read(scenario), list[str]()
-    assert given.reading
-    flown, as_planned, shared = _aligned(scenario, given, notes)
-    for note in notes:
-        warnings.warn(note, InputWarning, stacklevel=4)
+def judged(flown: Aligned, ours: Tracks, has_area: bool) -> Flown:
+    """With an area, flights that are not in the plan are only traffic to keep clear of."""
+    plan, reading = flown.scenario.plan, flown.scenario.reading
+    in_file = {*plan.names, *(reading.rows.names.values() if reading and reading.rows else ())}
+    unplanned = set(flown.flights.by_name) - set(flown.flown_as.values())
+    unknown = {n for n in unplanned if not {n, aircraft_of(n)} & in_file and not has_area}
+    scored = {*flown.flown_as.values(), *unknown} if has_area else None
+    conflicts, closest_nm = _separation(flown, scored)
 
-    # Straight steps cut a curved track, which would bring a pair closer than it really came.
-    finer, closely = scenario, given
-    if scenario.rules.swept and (parts := _rows_in_a_step(given)) > 1:
-        finer = scenario.replace(step_s=plan.step_s / parts)
-        with warnings.catch_warnings(action="ignore", category=InputWarning):  # given already
-            closely = read(finer)
-    conflicts, closest_nm = _separation(finer, closely)
+    cells = {
+        p: _within(plan, plan.cells(p), flown.times(name)) for p, name in flown.flown_as.items()
+    }
+    cells = {p: own for p, own in cells.items() if len(own) > 1}
+    times_s, extra_nm = plan.times_s, 0.0
+    routes = {p: flown.at(flown.flown_as[p], times_s[own], p) for p, own in cells.items()}
+    for p, route in routes.items():
+        extra_nm += extra_distance_nm(plan.points[cells[p][0] : plan.bounds[p + 1]], route)
+    planned = _part(plan, np.concatenate([np.zeros(0, int), *cells.values()]))
+    points = np.concatenate([np.zeros((0, 3)), *routes.values()]).round(plan.decimals)
 
-    theirs, planned = _part(flown, shared), _part(as_planned, shared)
-    own = {name: scenario.aircraft[name] for name in planned.names if name in scenario.aircraft}
-    broken = motion_violations(replace(scenario, plan=planned, aircraft=own), theirs)
-    extra_nm = 0.0
-    for p, name in enumerate(theirs.names):
-        rest = plan.cells(plan.names.index(name), first=theirs.first_step[p])
-        extra_nm += extra_distance_nm(plan.points[rest], theirs.points[theirs.cells(p)])
+    violations = [
+        f"unknown: {name} is not in the plan" for name in sorted(unknown, key=natural_order)
+    ]
+    violations += _mismatches(flown, cells, ours)
+    violations += _broken_limits(flown, cells, planned, planned.at(points))
+    shown = {*flown.flown_as.values(), *unknown, *(n for loss in conflicts for n in loss.aircraft)}
     return Flown(
-        objective_nm=float(np.abs(theirs.points - planned.points)[:, :2].sum()),
+        objective_nm=float(np.abs(points - planned.points)[:, :2].sum()),
         extra_distance_nm=extra_nm,
-        route_changes=len(moved(planned, theirs.points)),
+        route_changes=len(moved(planned, points)),
         closest_approach_nm=closest_nm,
         conflicts=tuple(conflicts),
-        violations=(*_mismatches(plan, flown, theirs), *broken),
-        notes=tuple(notes),
-        tracks=flown,
-        paths=tuple(given.reading.paths),
-        reading=str(given.reading),
+        violations=tuple(violations),
+        notes=flown.notes,
+        tracks=_at_steps(flown, shown),
+        paths=tuple(flown.reading.paths),
+        reading=str(flown.reading),
     )
 
 
-def _aligned(scenario: Scenario, read: Scenario, notes: list[str]) -> tuple[Tracks, Tracks, Mask]:
-    """The flown tracks, their plan, and the cells that have one. The others are their own plan."""
-    plan = scenario.plan
-    for one in (scenario, read):
-        verifier.require_one_plane(one, "scoring needs")
-    flown = _on_clock(plan, read, _on_plane(plan, read, notes), notes)
-    in_plan = _cells_in(plan, flown)
-    flown = _at_altitude(plan, flown, in_plan, notes)
-    shared = in_plan >= 0
-    shared &= np.bincount(flown.aircraft, shared)[flown.aircraft] > 1  # a whole move at least
-    if not shared.any():
-        raise InputError(
-            f"none of the flown aircraft ({first_few(flown.names)}) is in the plan at that "
-            f"time; it has {first_few(plan.names)}"
-        )
-    if beyond := [n for n in _part(flown, ~shared).names if n in plan.names]:
-        notes.append(f"outside their planned times, only conflicts count for {first_few(beyond)}")
-    points = np.where(shared[:, None], plan.points[in_plan], flown.points)
-    return flown, replace(flown, points=points, has_altitude=plan.has_altitude), shared
+def _separation(flown: Aligned, scored: set[str] | None) -> tuple[list[Loss], float | None]:
+    """The conflicts and the closest approach of these flights, or of all, with any other."""
+    scenario, rows = flown.scenario, flown.reading.rows
+
+    def losses(rows: Rows | None) -> tuple[list[Loss], Judge]:
+        tracks = sorted(flown.tracks(rows), key=lambda track: natural_order(track.name))
+        judge = on_plane = Judge(scenario, tracks)
+        is_wide = any(length(track.points).max() > WIDEST_NM for track in tracks)
+        if rows and rows.on_globe and is_wide and scenario.rules.swept:
+            tracks = flown.tracks(rows, on_globe=True)
+            judge = Judge(scenario, sorted(tracks, key=lambda track: natural_order(track.name)))
+        found = [loss for *_, loss in judge.conflicts()] + [a for _, a in on_plane.incursions()]
+        return [a for a in found if scored is None or scored.intersection(a.aircraft)], judge
+
+    conflicts, judge = losses(rows)
+    for supposing, other in flown.reading.other_units.items():
+        pairs = {loss.aircraft for loss in conflicts}
+        doubts = [loss for loss in losses(other)[0] if loss.aircraft not in pairs]
+        conflicts += [replace(loss, cause=Cause.OTHER_UNITS, note=supposing) for loss in doubts]
+    among = None if scored is None else np.array([name in scored for name in judge.names])
+    return sorted(conflicts, key=lambda a: (a.start_s, a.aircraft)), judge.closest_approach(among)
 
 
-def _rows_in_a_step(read: Scenario) -> int:
-    """As far as it is worth following them."""
-    assert read.reading
-    if (rows := read.reading.rows) is None:
-        return 1
-    apart_s = np.diff(rows.t)[np.diff(rows.aircraft) == 0]
-    step_s, cells = read.plan.step_s, len(read.plan.step)
-    return int(min(np.ceil(step_s / np.median(apart_s) - 1e-3), step_s / 0.2, 15, 1e6 / cells))
-
-
-def _separation(scenario: Scenario, read: Scenario) -> tuple[list[Loss], float | None]:
-    """The conflicts, and the closest approach."""
-    flown, as_planned, _ = _aligned(scenario, read, [])
-    everybody = replace(scenario, plan=as_planned, aircraft={})
-    between = _between_steps(read, _ahead_s(scenario.plan, read.plan))
-    conflicts = sorted(verifier.conflicts_of(everybody, flown) + between, key=lambda c: c.start_s)
-    closest = [loss.closest_nm for loss in between if loss.cause == Cause.NOT_IN_PLAN]
-    closest += [nm for nm in [closest_approach(everybody, flown)] if nm is not None]
-    return conflicts, min(closest, default=None)
-
-
-def _on_plane(plan: Tracks, read: Scenario, notes: list[str]) -> Tracks:
-    flown, points = read.plan, read.plan.points.copy()
-    is_in_degrees = bool(read.reading and read.reading.rows and read.reading.rows.on_globe)
-    if plan.origin and flown.origin and plan.origin != flown.origin:
-        degrees = flown.origin.to_globe(points[:, 0], points[:, 1])
-        points[:, :2] = np.column_stack(plan.origin.to_plane(*degrees)).round(plan.decimals)
-    elif plan.origin and not flown.origin:
-        notes.append("the flown tracks have no latitudes, so their x and y are taken as the plan's")
-    elif is_in_degrees and not plan.origin:
-        raise InputError("the flown tracks have latitudes and the plan has none; give them x and y")
-    return replace(flown, points=points, origin=plan.origin)
-
-
-def _ahead_s(plan: Tracks, flown: Tracks) -> float:
-    """By how much the flown tracks' clock is taken to be ahead of the plan's."""
-    is_shared = -1e-6 < plan.step_at(flown.start_s) < plan.step.max() - 1e-6
-    return 0.0 if is_shared else flown.start_s - plan.start_s
-
-
-def _on_clock(plan: Tracks, read: Scenario, flown: Tracks, notes: list[str]) -> Tracks:
-    if ahead_s := _ahead_s(plan, flown):
-        notes.append(
-            "the flown tracks have no time in common with the plan, so their first, "
-            f"{flown.start_s:.10g} s, is taken as the plan's first, {plan.clock(plan.start_s)}"
-        )
-    elif read.reading and (rows := read.reading.rows):
-        is_outside = (rows.t <= plan.time_s(-1)) | (rows.t >= plan.time_s(plan.step.max() + 1))
-        if outside := int(is_outside.sum()):
-            notes.append(
-                f"not scored, as before or after the plan: {counted(outside, 'flown row')}"
-            )
-    first = round(plan.step_at(flown.start_s - ahead_s))
-    return replace(flown, start_s=plan.start_s, step=flown.step + first)
-
-
-def _cells_in(plan: Tracks, flown: Tracks) -> Ints:
-    """For each flown cell, the plan's cell of that aircraft and step; else -1."""
-    numbers = {name: p for p, name in enumerate(plan.names)}
-    p = np.array([numbers.get(name, -1) for name in flown.names])[flown.aircraft]
-    is_planned = (p >= 0) & (plan.first_step[p] <= flown.step) & (flown.step <= plan.last_step[p])
-    return np.where(is_planned, plan.bounds[p] + flown.step - plan.first_step[p], -1)
-
-
-def _at_altitude(plan: Tracks, flown: Tracks, in_plan: Ints, notes: list[str]) -> Tracks:
-    points = flown.points.copy()
-    if plan.has_altitude and not flown.has_altitude:
-        notes.append("the flown tracks have no altitudes, so each is taken to keep its planned one")
-        points[:, 2] = np.median(plan.points[:, 2])  # for one that is not in the plan
-        for p in np.unique(flown.aircraft[in_plan >= 0]).tolist():
-            cells = flown.cells(p)
-            known = cells[in_plan[cells] >= 0]
-            points[cells, 2] = np.interp(cells, known, plan.points[in_plan[known], 2])
-    elif not plan.has_altitude and (level := np.median(points[flown.bounds[:-1], 2])):
-        feet = plan.scale.height(FT_PER_LEVEL * level)
-        notes.append(f"the plan has no altitudes, so it is taken to lie at the flown {feet}")
-        points[:, 2] -= level
-    return replace(flown, points=points, has_altitude=plan.has_altitude or flown.has_altitude)
-
-
-def _between_steps(read: Scenario, ahead_s: float) -> list[Loss]:
-    """What sampling at the plan's steps has lost, on the plan's clock."""
-    return [
-        replace(
-            loss,
-            **{key: getattr(loss, key) - ahead_s for key in ("start_s", "end_s", "closest_at_s")},
-            note=BETWEEN_STEPS if loss.cause == Cause.NOT_IN_PLAN else loss.note,
-        )
-        for loss in verifier.as_planned(read)
-        if loss.is_of_reading
+def _broken_limits(
+    flown: Aligned, cells: dict[int, Ints], planned: Tracks, theirs: Tracks
+) -> list[str]:
+    """At the steps, and then any other that the rows break."""
+    scenario, plan = flown.scenario, flown.scenario.plan
+    noise = {plan.names[p]: flown.noise(flown.flown_as[p]) for p in cells}
+    own = {name: scenario.aircraft[name] for name in planned.names if name in scenario.aircraft}
+    offsets = length(theirs.points - planned.points)[planned.bounds[:-1]]
+    under_way = [
+        plan.names[p] for p, nm in zip(cells, offsets, strict=True) if _may_be_off(flown, p, nm)
     ]
+    found = motion_violations(
+        replace(scenario, plan=planned, aircraft=own), theirs, noise, under_way
+    )
+    # The end of a track that is over before its plan is judged as an arrival.
+    early = {plan.names[p] for p in cells if plan.flies_on[cells[p][-1]]}
+    ends = tuple(f"ends off its route: {name} at " for name in early)
+    by_rule = {text.rpartition(" at ")[0]: text for text in found if not text.startswith(ends)}
+    for p, name in flown.flown_as.items():
+        rows_s = flown.times(name)
+        steps_s = plan.start_s + plan.step_s * plan.step[plan.cells(p)]
+        t = np.union1d(rows_s, steps_s.clip(rows_s[0], rows_s[-1]))
+        first_s, last_s = flown.in_file_s(p)  # where the plan was cut off, its limits are unknown
+        t = t[(t >= steps_s[0]) | (first_s > steps_s[0] - 1e-3)]
+        t = t[(t <= steps_s[-1]) | (last_s < steps_s[-1] + 1e-3)]
+        if len(t) > max(len(cells.get(p, ())), 1):  # or the steps were all its rows
+            route, off_steps = flown.at(name, t, p), flown.off_steps(p, t)
+            for text in stretch_violations(scenario, p, t, route, flown.noise(name), off_steps):
+                by_rule.setdefault(text.rpartition(" at ")[0], text)
+    return list(by_rule.values())
 
 
-def _part(tracks: Tracks, kept: Mask) -> Tracks:
-    numbers, aircraft = np.unique(tracks.aircraft[kept], return_inverse=True)
+def _may_be_off(flown: Aligned, p: int, off_nm: float) -> bool:
+    """At its first step, if its file has it flying earlier, as where an area cuts the plan."""
+    plan = flown.scenario.plan
+    steps = plan.first_step[p] - plan.step_at(flown.in_file_s(p)[0])
+    move_nm = length(np.diff(plan.points[plan.cells(p)], axis=0)).max()
+    return bool(steps > 1e-5 and off_nm <= 2 * steps * move_nm)
+
+
+def _mismatches(flown: Aligned, cells: dict[int, Ints], ours: Tracks) -> Iterator[str]:
+    plan = flown.scenario.plan
+    for p, name in enumerate(plan.names):
+        if p not in cells:
+            yield f"missing: {name} is in the plan, and is not flown at its planned times"
+            continue
+        t, (first, last) = flown.times(flown.flown_as[p]), plan.cells(p)[[0, -1]]
+        if cells[p][0] > first:
+            planned = plan.clock(plan.time_s(plan.step[first]))
+            yield f"late: {name} is flown from {plan.clock(t[0])}, and planned from {planned}"
+        our_short_nm = float(length(ours.points[last] - plan.points[last]))
+        if short_nm := _short_nm(flown, p, cells[p][-1] == last, our_short_nm):
+            yield (
+                f"unfinished: {name} is flown to {plan.clock(t[-1])}, and ends "
+                f"{plan.scale.length(short_nm, 2)} from its goal"
+            )
+
+
+def _short_nm(flown: Aligned, p: int, lasts: bool, our_short_nm: float) -> float:
+    """How far from its goal a track ends that has not arrived, and else zero.
+
+    One that `lasts` as long as its plan need only be flying on, as our own answers are.
+    """
+    plan, name, separation_nm = (
+        flown.scenario.plan,
+        flown.flown_as[p],
+        flown.scenario.rules.separation_nm,
+    )
+    t, planned = flown.times(name), plan.points[plan.cells(p)]
+    from_goal, moves = flown.at(name, t, p) - planned[-1], length(np.diff(planned, axis=0))
+    near_nm = max(AT_GOAL * separation_nm, moves[-1])
+    # A round trip begins at its goal, so only its second half counts.
+    is_late_on = length(np.diff(from_goal, axis=0)).cumsum() >= moves.sum() / 2
+    passing_nm = length(nearest_point(from_goal[:-1], from_goal[1:])[0])
+    short_nm = float(length(from_goal[-1]))
+    if passing_nm[is_late_on].min(initial=np.inf) <= near_nm:
+        return 0.0
+    if not lasts:
+        return short_nm
+    earlier = flown.at(name, t[-1:] - LAST_STEPS * plan.step_s, p)[0] - planned[-1]
+    least_nm = STOPPED * LAST_STEPS * moves.mean() + 2 * flown.noise(name).nm
+    if length(from_goal[-1] - earlier) > least_nm or short_nm <= near_nm + our_short_nm:
+        return 0.0
+    others = (
+        flown.at(other, t[-1:], None)[0]
+        for other in flown.flights.by_name
+        if other != name and flown.times(other)[0] <= t[-1] <= flown.times(other)[-1] + plan.step_s
+    )
+    is_taken = any(length(point - planned[-1]) < TAKEN * separation_nm for point in others)
+    return 0.0 if is_taken and short_nm <= our_short_nm + TAKEN * separation_nm else short_nm
+
+
+def _within(plan: Tracks, cells: Ints, t: Floats) -> Ints:
+    steps = plan.step[cells]
+    return cells[(plan.step_at(t[0]) - 1e-5 <= steps) & (steps <= plan.step_at(t[-1]) + 1e-5)]
+
+
+def _part(tracks: Tracks, cells: Ints) -> Tracks:
+    numbers, aircraft = np.unique(tracks.aircraft[cells], return_inverse=True)
     names = tuple(tracks.names[p] for p in numbers)
     return replace(
-        tracks, names=names, aircraft=aircraft, step=tracks.step[kept], points=tracks.points[kept]
+        tracks, names=names, aircraft=aircraft, step=tracks.step[cells], points=tracks.points[cells]
     )
 
 
-def _mismatches(plan: Tracks, flown: Tracks, shared: Tracks) -> list[str]:
-    def when(step: int) -> str:
-        return plan.clock(plan.time_s(step))
-
-    found = [
-        f"unknown: {name} is not in the plan" for name in flown.names if name not in plan.names
-    ]
-    for p, name in enumerate(plan.names):
-        if name not in shared.names:
-            found.append(f"missing: {name} is in the plan, and is not flown at its planned times")
-            continue
-        n = shared.names.index(name)
-        if (first := shared.first_step[n]) > plan.first_step[p]:
-            planned = when(plan.first_step[p])
-            found.append(f"late: {name} is flown from {when(first)}, and planned from {planned}")
-        if (last := shared.last_step[n]) < plan.last_step[p]:
-            planned = when(plan.last_step[p])
-            found.append(f"unfinished: {name} is flown to {when(last)}, and planned to {planned}")
-    return found
+def _at_steps(flown: Aligned, names: set[str]) -> Tracks:
+    """To draw: on the plan's clock, for up to as long again as the plan before it and after it."""
+    plan, planned = flown.scenario.plan, {name: p for p, name in flown.flown_as.items()}
+    horizon, routes, firsts = int(plan.step.max()), {}, []
+    for name in sorted(names & set(flown.flights.by_name), key=natural_order):
+        first, last = (plan.step_at(time_s) for time_s in flown.times(name)[[0, -1]])
+        start = int(np.clip(np.ceil(first - 1e-5), -horizon, 2 * horizon - 1))
+        steps = np.arange(start, max(min(int(np.floor(last + 1e-5)), 2 * horizon), start + 1) + 1)
+        route = flown.at(name, plan.start_s + plan.step_s * steps, planned.get(name))
+        routes[name] = route[:, : 2 + (plan.has_altitude or flown.has_altitude)]
+        firsts.append(start)
+    start_s, firsts = plan.time_s(min(firsts)), [first - min(firsts) for first in firsts]
+    return Tracks.of(
+        [*routes], [*routes.values()], firsts, start_s, plan.origin, plan.step_s, plan.scale
+    )

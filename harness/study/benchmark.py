@@ -24,10 +24,24 @@ from harness.runner import solve
 from harness.study.experiment import conflicting_pairs
 from harness.support import assets, machine, markdown
 from harness.support.files import require_writable, write_files
+from harness.support.units import METRES_PER_NM
 from harness.traffic.generator import generate, generate_drones, generate_field
+from harness.traffic.geometry import unit
 from harness.traffic.scenario import Scenario
+from harness.traffic.settings import RULES, Rules
+from harness.traffic.tracks import Tracks
 
-PARTS = ("formulations", "strategies", "tail", "reference", "model", "real", "scale", "drones")
+PARTS = (
+    "formulations",
+    "strategies",
+    "tail",
+    "reference",
+    "model",
+    "real",
+    "scale",
+    "drones",
+    "crowds",
+)
 TAIL_SEEDS = 100  # a few hard instances are most of what a user waits for
 STRATEGIES: dict[str, dict[str, Any]] = {
     "centralized": {},
@@ -114,6 +128,26 @@ def _cases(cap_s: float) -> Iterator[Case]:
     for size, limit_s, seed in (*product([60], [5], range(5)), (500, 60, 0), (500, 60, 1)):
         make, name = partial(generate_drones, size, seed), f"{size} drones, seed {seed}"
         yield Case("drones", name, make, "centralized", {"time_limit_s": limit_s})
+    crowds = [(200, rules, False) for rules in RULES] + [(30, "real", True)]
+    for (size, rules, clearances), ring, how in product(crowds, (True, False), both):
+        name = f"{size} {'meet' if ring else 'start'} at a point, {rules} rules"
+        make = partial(_crowd, size, rules, clearances, ring)
+        options = STRATEGIES[how] | {"time_limit_s": 5}
+        yield Case("crowds", name + ", clearances" * clearances, make, how, options)
+
+
+def _crowd(aircraft: int, rules: str, clearances: bool, ring: bool) -> Scenario:
+    """All make for the middle of a ring, on which they start well apart; or all leave it."""
+    own = Rules().changed(rules, {"clearances": True} if clearances else {})
+    ways = unit(2 * np.pi * np.arange(aircraft) / aircraft)
+    move_nm = 20 / METRES_PER_NM if rules == "drone" else 1.76  # legal on any heading
+    steps = max(40, round(1.5 * aircraft * own.separation_nm / (2 * np.pi) / move_nm))
+    flown_nm = move_nm * np.arange(-steps * ring, steps + 1.0)
+    names, routes = (
+        [f"p{p + 1}" for p in range(aircraft)],
+        [flown_nm[:, None] * way for way in ways],
+    )
+    return Scenario(Tracks.of(names, routes, step_s=own.step_s, scale=own.scale), own)
 
 
 def _real_field() -> Scenario:

@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from dataclasses import replace
 
 from harness import __version__
 from harness.engines import pool
@@ -54,6 +55,7 @@ def require_translation(tasks: list[Task]) -> None:
 
 def locally(tasks: list[Task], jobs: int) -> Iterator[tuple[Task, Row]]:
     """A process that the solver's licence refuses is not replaced, so fewer go on."""
+    tasks = [replace(task, solver=choose(task.options()).solver) for task in tasks]
     require_licences(tasks)
     require_translation(tasks)
     pool.shut_down()  # this process's own workers would hold on to the licence

@@ -42,6 +42,7 @@ class Task:
     shared: Mapping[str, Any] = field(default_factory=dict)  # those of the whole experiment
     shape: Mapping[str, Any] = field(default_factory=dict)  # the generator's keywords
     folder: Path = Path()  # of the experiment's file, from which `model` is found
+    solver: str | None = None  # what `auto` came to, so that all runs get the same
 
     @property
     def variant(self) -> str:
@@ -69,6 +70,8 @@ class Task:
 
     def options(self, jobs: int = 1) -> Options:
         given = {key: value for key, value in self.given.items() if key in _OPTION_KEYS}
+        if given.get("solver") == "auto" and self.solver:
+            given["solver"] = self.solver
         if isinstance(given.get("model"), str):
             given["model"] = Path(os.path.normpath(self.folder / given["model"]))
         rules = {"rules": "drone"} if self.shape.get("pattern") == "drones" else {}
@@ -97,7 +100,7 @@ class Experiment:
             asdict(task) | {"strategy": task.variant} for task in self.tasks
         ]
         for run in runs:
-            del run["folder"]
+            del run["folder"], run["solver"]
             run["shared"].pop("model", None)
         described = [__version__, sorted(read_text(Path(file)) for file in files), runs]
         described += [model.sha256 for model in self.models() if model.is_own]

@@ -58,5 +58,17 @@ class Area:
         between = (longitude - self.west) % 360 <= width
         return np.asarray(between & (self.south <= latitude) & (latitude <= self.north))
 
+    def from_edge_nm(self, degrees: Floats) -> Floats:
+        """Each point is at least so far from the edge, whether it is inside or outside."""
+        latitude, longitude = degrees.T
+        to_parallel = np.minimum(np.abs(latitude - self.south), np.abs(latitude - self.north))
+        turns = [np.abs((longitude - side + 180) % 360 - 180) for side in (self.west, self.east)]
+        turn = np.radians(np.minimum(*turns).clip(max=90))
+        to_meridian = np.degrees(np.arcsin(np.cos(np.radians(latitude)) * np.sin(turn)))
+        beyond = (latitude < self.south) | (latitude > self.north)
+        beside = ~self.holds(np.column_stack([0 * latitude + self.south, longitude]))
+        outside = np.maximum(to_parallel * beyond, to_meridian * beside)
+        return 60 * np.where(beyond | beside, outside, np.minimum(to_parallel, to_meridian))
+
     def __str__(self) -> str:
         return " ".join(f"{side:g}" for side in astuple(self))

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from harness.errors import InputWarning
 from harness.support.markdown import counted, first_few
 from harness.traffic.area import Area
 from harness.traffic.scale import Scale
 from harness.traffic.tracks import Floats, Ints, Mask
+
+Curve = Callable[[Floats], Floats]  # from times to points
 
 
 @dataclass
@@ -24,6 +28,19 @@ class Input:
     format: str
     columns: dict[str, str]  # for each role, the column and its unit
     rows: int
+
+
+@dataclass(frozen=True, eq=False)
+class Flight:
+    t: Floats  # of its good rows,
+    points: Floats  # and their (x, y) or (x, y, z)
+    curve: Curve | None = None  # unless it flies straight from row to row
+    recorded: bool = False
+
+    def at(self, times: Floats) -> Floats:
+        if self.curve:
+            return self.curve(times)
+        return np.column_stack([np.interp(times, self.t, axis) for axis in self.points.T])
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +73,7 @@ class Reading:
     off_plan: list[dict[str, Any]] = field(default_factory=list)  # each flight's worst good row
     # The rest is not stored with a result.
     paths: list[Path] = field(default_factory=list)  # never to be overwritten
+    flights: Mapping[str, Flight] = field(default_factory=dict, repr=False)  # before sampling
     rows: Rows | None = field(default=None, repr=False)  # for the second opinion
     aircraft: dict[str, int] = field(default_factory=dict, repr=False)  # of `rows`, by flight
     other_units: dict[str, Rows] = field(default_factory=dict, repr=False)  # by what is supposed

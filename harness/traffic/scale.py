@@ -7,6 +7,7 @@ from harness.support.units import M_S_PER_KT, METRES_PER_FT, METRES_PER_NM
 
 AIRLINER_NM, AIRLINER_FT = 5.0, 1000.0  # their separations
 SMALL = 0.2  # a separation under this share of an airliner's has a scale of its own
+_ROUNDING_NM = 2e-5  # what the verifier forgives
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,13 @@ class Scale:
             return f"{nm * self.per_nm:z,.1f} m"
         thousands = "," if decimals < 2 else ""
         return f"{nm:z{thousands}.{decimals + self.more_decimals}f} n.m."
+
+    def length_under(self, nm: float, limit_nm: float) -> str:
+        """To two decimals, or to more if a length that breaks the limit would seem to keep it."""
+        text = self.length(nm, 2)
+        if text != self.length(limit_nm, 2) or nm >= limit_nm - _ROUNDING_NM * self.across:
+            return text
+        return f"{nm * self.per_nm:.7g} {self.unit}"
 
     def height(self, ft: float) -> str:
         if self.metric:

@@ -6,6 +6,7 @@ a mistake would have to be made twice to pass.
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -18,9 +19,10 @@ from harness.traffic.scenario import Scenario
 from harness.traffic.settings import ROUTE_CHANGE_NM
 from harness.traffic.tracks import Tracks
 from harness.verifier import second_opinion
-from harness.verifier.incursions import incursions
+from harness.verifier.joined_rows import at_steps
+from harness.verifier.judge import Judge
+from harness.verifier.loss import TOLERANCE, Loss
 from harness.verifier.motion import motion_violations
-from harness.verifier.separation import Loss, closest_approach, losses
 from harness.verifier.spoken import as_spoken, spoken_violations
 
 if TYPE_CHECKING:
@@ -45,8 +47,13 @@ class Verification:
 
 
 def conflicts_of(scenario: Scenario, flown: Tracks) -> list[Loss]:
-    found = losses(scenario, flown) + incursions(scenario, flown)
-    return sorted(found, key=lambda loss: loss.start_s)
+    return _judge(scenario, flown).losses()
+
+
+def _judge(scenario: Scenario, flown: Tracks) -> Judge:
+    plan = scenario.plan
+    off_level = np.abs(flown.points - plan.points)[:, 2] > TOLERANCE * plan.scale.up
+    return Judge(scenario, at_steps(flown, off_level))
 
 
 def as_planned(scenario: Scenario) -> list[Loss]:
@@ -54,7 +61,8 @@ def as_planned(scenario: Scenario) -> list[Loss]:
     if scenario.reading and scenario.reading.too_wide:
         if not scenario.rules.swept:
             require_one_plane(scenario, "the paper's rules need")
-        found = second_opinion.on_globe(scenario) + incursions(scenario, scenario.plan)
+        found = second_opinion.on_globe(scenario)
+        found += [loss for _, loss in _judge(scenario, scenario.plan).incursions()]
     else:
         found = conflicts_of(scenario, scenario.plan)
     found += second_opinion.lost_in_reading(scenario, found)
@@ -97,7 +105,8 @@ def check(
     ):
         mismatch = ("the trajectories do not cover the plan's aircraft and times",)
         return Verification(mismatch, broken_limits=mismatch)
-    conflicts = [*conflicts_of(scenario, flown), *lost]
+    judge = _judge(scenario, flown)
+    conflicts = [*judge.losses(), *lost]
     broken = motion_violations(scenario, flown)
     too_close = [
         f"{'weather' if loss.is_weather else '(4) separation'}: {loss.describe(plan)}"
@@ -105,10 +114,13 @@ def check(
     ]
     if clearances is not None:
         spoken, wrong = as_spoken(scenario, clearances)
+        by_pair = defaultdict(list)
+        for loss in conflicts:
+            by_pair[loss.aircraft].append(loss)
         more = [
             a
             for a in conflicts_of(scenario, spoken)
-            if not any(a.overlaps(b, plan.step_s) for b in conflicts)
+            if not any(a.overlaps(b, plan.step_s) for b in by_pair[a.aircraft])
         ]
         broken += [*wrong, *spoken_violations(scenario, spoken, flown)]
         too_close += [f"separation, as spoken: {loss.describe(plan)}" for loss in more]
@@ -121,5 +133,5 @@ def check(
         route_changes=len(
             set(plan.aircraft[plan.offsets(flown.points) > ROUTE_CHANGE_NM].tolist())
         ),
-        closest_approach_nm=closest_approach(scenario, flown),
+        closest_approach_nm=judge.closest_approach(),
     )

@@ -1,11 +1,13 @@
 """A file's rows, joined by straight lines. Only what is plainly wild is left out."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from harness.traffic.reading import Rows
-from harness.traffic.tracks import Floats, Ints, Mask
+from harness.traffic.projection import Origin
+from harness.traffic.reading import Flight, Rows
+from harness.traffic.tracks import FT_PER_LEVEL, Floats, Ints, Mask, Tracks
 
 EQUATOR_NM, ECCENTRICITY_2 = 3443.918, 0.00669438  # WGS 84
 # No aircraft covers more than the first, plus the second for each second.
@@ -14,49 +16,116 @@ WILD_FT, WILD_FT_S = 150, 10_000 / 60
 BRIEF_S = 60  # rows that lie between impossible legs for no longer are wild
 CANNOT_STOP_NM_S = 150 / 3600
 SILENCE_S = 300
+STRAIGHT_NM = 5  # so long a part of a great circle is as good as straight
+FAR_SIDE_NM = 9000  # beyond it, neighbours on the globe can lie across the plane from each other
 
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    aircraft: int
+    name: str
     t: Floats
-    points: Floats  # x, y and 0 in n.m.; on the globe, the unit vector that points up
+    points: Floats  # in n.m.: x, y and 0 on a plane, or from the centre of the globe
     feet: Floats
-    on_globe: bool
+    off_level: Mask  # where it is not at its planned altitude
+    aircraft: int = 0  # its number among the rows
 
-    def at(self, times: Floats) -> Floats:
-        """Rows of three coordinates in n.m., and the altitude in ft."""
-        x, y, z = (np.interp(times, self.t, axis) for axis in self.points.T)
-        if self.on_globe:
-            scale = EQUATOR_NM / np.sqrt(x**2 + y**2 + (1 - ECCENTRICITY_2) * z**2)
-            x, y, z = scale * x, scale * y, scale * (1 - ECCENTRICITY_2) * z
-        return np.column_stack([x, y, z, np.interp(times, self.t, self.feet)])
+    def only(self, rows: Ints | slice) -> "Track":
+        keys = "t", "points", "feet", "off_level"
+        return replace(self, **{key: getattr(self, key)[rows] for key in keys})
 
-    def degrees(self, times: Floats) -> Floats:
-        x, y, z = (np.interp(times, self.t, axis) for axis in self.points.T)
-        return np.degrees(np.column_stack([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]))
+    def at(self, t: Floats) -> "Track":
+        """With rows at these times instead."""
+        *xyz, feet, off = (
+            np.interp(t, self.t, own) for own in (*self.points.T, self.feet, self.off_level)
+        )
+        return Track(self.name, t, np.column_stack(xyz), feet, off > 0, self.aircraft)
+
+
+def at_steps(flown: Tracks, off_level: Mask) -> list[Track]:
+    feet, ends = FT_PER_LEVEL * flown.points[:, 2], flown.bounds.tolist()
+    everyone = Track("", flown.times_s, flown.points * [1, 1, 0], feet, off_level)
+    return [
+        replace(everyone.only(slice(*ends[p : p + 2])), name=name, aircraft=p)
+        for p, name in enumerate(flown.names)
+    ]
+
+
+def of_flights(flights: Mapping[str, Flight]) -> Iterator[Track]:
+    """For a benchmark, which has flights and no rows."""
+    for name, flight in flights.items():
+        x, y, z = np.pad(flight.points, [(0, 0), (0, 3 - flight.points.shape[1])]).T
+        yield Track(name, flight.t, np.column_stack([x, y, 0 * x]), FT_PER_LEVEL * z, x < -np.inf)
+
+
+def degrees_of(points: Floats) -> Floats:
+    """The latitudes and longitudes of points on the globe."""
+    x, y, z = points.T
+    north = np.arctan2(z, (1 - ECCENTRICITY_2) * np.hypot(x, y))
+    return np.degrees(np.column_stack([north, np.arctan2(y, x)]))
+
+
+def on_great_circles(track: Track) -> Track:
+    """A track on the globe, with enough rows put in for it to be straight between them."""
+    up = _up(degrees_of(track.points))
+    angles = 2 * np.arcsin((np.linalg.norm(np.diff(up, axis=0), axis=1) / 2).clip(1e-12, 1 - 1e-9))
+    parts = np.ceil(angles * EQUATOR_NM / STRAIGHT_NM).astype(int)
+    if (parts == 1).all():
+        return track
+    leg = np.repeat(np.arange(len(parts)), parts)
+    share = (np.arange(len(leg)) - (parts.cumsum() - parts)[leg]) / parts[leg]
+    before, after = (np.sin(s * angles[leg])[:, None] for s in (1 - share, share))
+    t = np.append(track.t[leg] + share * np.diff(track.t)[leg], track.t[-1])
+    ups = np.vstack([before * up[leg] + after * up[leg + 1], up[-1]])
+    return replace(track.at(t), points=_on_ellipsoid(ups))
+
+
+def on_plane(track: Track, origin: Origin) -> Iterator[Track]:
+    """A track on the globe, in as many pieces as the far side of the globe leaves."""
+    x, y = origin.to_plane(*degrees_of(track.points).T)
+    flat, near = replace(track, points=np.column_stack([x, y, 0 * x])), np.hypot(x, y) < FAR_SIDE_NM
+    for rows in np.split(np.arange(len(x)), np.flatnonzero(np.diff(near)) + 1):
+        if near[rows[0]]:
+            yield flat.only(rows)
+
+
+def _up(degrees: Floats) -> Floats:
+    north, east = np.radians(degrees.T)
+    axes = np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)
+    return np.column_stack(axes)
+
+
+def _on_ellipsoid(up: Floats) -> Floats:
+    flattened = up * [1, 1, 1 - ECCENTRICITY_2]
+    return np.asarray(EQUATOR_NM * flattened / np.sqrt((up * flattened).sum(axis=1))[:, None])
 
 
 def tracks_of(rows: Rows) -> list[Track]:
     points = np.column_stack([rows.position, np.zeros(len(rows.t))])
     if rows.on_globe:
-        north, east = np.radians(rows.position.T)
-        points = np.column_stack(
-            [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
-        )
-    tracks = []
+        points = _on_ellipsoid(_up(rows.position))
+    tracks: list[Track] = []
     for own in np.split(np.arange(len(rows.t)), np.flatnonzero(np.diff(rows.aircraft)) + 1):
         t, feet, known = rows.t[own], rows.feet[own], own[~np.isnan(rows.feet[own])]
         if not len(known) or t[0] > rows.end_s or t[-1] < rows.start_s:
             continue
         pieces = [np.arange(len(own))]
         if rows.measured[own].all() and len(own) > 1:
-            pieces = _believed(t, EQUATOR_NM * points[own])
+            pieces = _believed(t, points[own])
             known = known[_calm(rows.t[known], rows.feet[known, None], WILD_FT, WILD_FT_S)]
         feet = np.interp(t, rows.t[known], rows.feet[known])
         aircraft = int(rows.aircraft[own[0]])
-        tracks += [Track(aircraft, t[n], points[own[n]], feet[n], rows.on_globe) for n in pieces]
+        whole = Track(rows.names[aircraft], t, points[own], feet, t < -np.inf, aircraft)
+        tracks += map(whole.only, pieces)
     return tracks
+
+
+def between(track: Track, start_s: float, end_s: float) -> Iterator[Track]:
+    """What it flies in that time, if anything."""
+    start_s, end_s = max(start_s, track.t[0]), min(end_s, track.t[-1])
+    if (start_s, end_s) == (track.t[0], track.t[-1]):
+        yield track
+    elif start_s <= end_s:
+        yield track.at(np.unique(track.t.clip(start_s, end_s)))
 
 
 def _believed(t: Floats, points_nm: Floats) -> list[Ints]:

@@ -13,8 +13,9 @@ from harness.support.status import Cause
 from harness.traffic.reading import Reading, Rows
 from harness.traffic.scenario import Scenario
 from harness.traffic.tracks import FT_PER_LEVEL
-from harness.verifier.encounters import encounters
-from harness.verifier.separation import TOLERANCE, Loss
+from harness.verifier import joined_rows
+from harness.verifier.judge import Counts, Judge
+from harness.verifier.loss import TOLERANCE, Loss
 
 # How far inside the separation the rows must come: measured ones jitter, and the plan's plane
 # overstates distances.
@@ -30,7 +31,7 @@ def lost_in_reading(scenario: Scenario, planned: Sequence[Loss]) -> list[Loss]:
         return []
     known = defaultdict(list)
     for loss in planned:
-        known[frozenset(map(reading.aircraft.get, loss.aircraft))].append(loss)
+        known[frozenset(reading.aircraft.get(name, name) for name in loss.aircraft)].append(loss)
     lost = []
     for pair, loss in _in_rows(scenario, reading, reading.rows):
         if not any(
@@ -48,18 +49,13 @@ def lost_in_reading(scenario: Scenario, planned: Sequence[Loss]) -> list[Loss]:
 
 def on_globe(scenario: Scenario) -> list[Loss]:
     """The losses of a plan that is too wide for its plane to measure distances."""
-    plan, rules = scenario.plan, scenario.rules
+    plan = scenario.plan
     assert plan.origin
     degrees = np.column_stack(plan.origin.to_globe(*plan.points[:, :2].T))
     t, feet = plan.times_s, FT_PER_LEVEL * plan.points[:, 2]
     typed = np.full(len(t), False)
     rows = Rows(plan.aircraft, t, degrees, feet, typed, True, dict(enumerate(plan.names)))
-    return [loss for *_, loss in encounters(rows, rules, _vertical_ft(scenario), plan)]
-
-
-def _vertical_ft(scenario: Scenario) -> float:
-    tolerance_ft = FT_PER_LEVEL * TOLERANCE * scenario.plan.scale.up
-    return scenario.rules.vertical_ft - scenario.rules.wobble_ft - tolerance_ft
+    return [loss for *_, loss in Judge(scenario, joined_rows.tracks_of(rows)).conflicts()]
 
 
 def _at_once(one: Loss, other: Loss, within_s: float) -> bool:
@@ -68,12 +64,12 @@ def _at_once(one: Loss, other: Loss, within_s: float) -> bool:
 
 def _in_rows(
     scenario: Scenario, reading: Reading, rows: Rows
-) -> Iterator[tuple[frozenset[int | None], Loss]]:
-    plan, rules, vertical_ft = scenario.plan, scenario.rules, _vertical_ft(scenario)
-    share = PLANE_SHARE if rows.on_globe else 0
+) -> Iterator[tuple[frozenset[int | str], Loss]]:
+    plan, rules, area, origin = scenario.plan, scenario.rules, rows.area, scenario.plan.origin
+    share, inside_ft = PLANE_SHARE if rows.on_globe else 0, 0.0
     if rows.measured.any():
-        share, vertical_ft = JITTER_SHARE, vertical_ft - min(JITTER_FT, vertical_ft / 10)
-    limit_nm = (1 - share) * rules.separation_nm - 2 * TOLERANCE * plan.scale.across
+        share, inside_ft = JITTER_SHARE, min(JITTER_FT, (rules.vertical_ft - rules.wobble_ft) / 10)
+    inside_nm = share * rules.separation_nm + TOLERANCE * plan.scale.across
     flights = defaultdict(list)
     for p, name in enumerate(plan.names):
         flights[reading.aircraft.get(name)].append(p)
@@ -89,7 +85,25 @@ def _in_rows(
         p = min(off, key=off.__getitem__)
         return p, plan.names[p]
 
-    for a, b, loss in encounters(rows, rules, vertical_ft, plan):
-        if a != b and loss.closest_nm < limit_nm:
-            (_, first), (_, second) = sorted(flight_at(n, loss.closest_at_s) for n in (a, b))
-            yield frozenset((a, b)), replace(loss, aircraft=(first, second))
+    def judge(flat: bool) -> tuple[Judge, list[int], Counts | None]:
+        """With each track's aircraft, and where a loss counts. Weather and L1 need the plane."""
+        tracks, place = joined_rows.tracks_of(rows), joined_rows.degrees_of
+        if rows.on_globe:
+            tracks = [joined_rows.on_great_circles(track) for track in tracks]
+        if rows.on_globe and origin and flat:
+            tracks = [piece for track in tracks for piece in joined_rows.on_plane(track, origin)]
+            place = lambda points: np.column_stack(origin.to_globe(*points[:, :2].T))  # noqa: E731
+        tracks = [part for t in tracks for part in joined_rows.between(t, rows.start_s, rows.end_s)]
+        counts = (lambda points: area.holds(place(points))) if area else None
+        return Judge(scenario, tracks), [track.aircraft for track in tracks], counts
+
+    found, aircraft, counts = judge(flat=not rules.swept)
+    for p, q, loss in found.conflicts(inside_nm, inside_ft, counts):
+        if len(pair := {aircraft[p], aircraft[q]}) == 2:
+            (_, first), (_, second) = sorted(flight_at(n, loss.closest_at_s) for n in pair)
+            yield frozenset(pair), replace(loss, aircraft=(first, second))
+    if scenario.weather:
+        found, aircraft, counts = judge(flat=True)
+        for p, loss in found.incursions(inside_nm, counts):
+            name, front = flight_at(aircraft[p], loss.start_s)[1], loss.aircraft[1]
+            yield frozenset((aircraft[p], front)), replace(loss, aircraft=(name, front))

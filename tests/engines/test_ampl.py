@@ -158,6 +158,21 @@ def test_cbc_has_a_bound_only_when_it_has_finished(monkeypatch, data):
     assert answer(monkeypatch, data, code=0, solver="cbc").bound == pytest.approx(1.0, rel=1e-5)
 
 
+@pytest.mark.parametrize("key", ["ratioGap", "allowableGap"])
+def test_under_a_users_gap_cbcs_word_is_no_bound(monkeypatch, data, key):
+    job = Job("", 1e-6, options=((key, "0.97"),))
+    assert answer(monkeypatch, data, code=0, solver="cbc", job=job).bound == 0
+
+
+def test_doctor_names_an_old_driver(installed, minsep, tmp_path, monkeypatch):
+    monkeypatch.setattr("harness.cli.doctor.SOLVERS", ["highs"])
+    (tmp_path / "highs").write_text("#!/bin/sh\necho 'AMPL/HiGHS [1.5.3], driver(20230831)'")
+    ran = minsep("doctor")
+    assert (
+        ran.status == 2 and "its driver is of 2023-08-31, and minsep needs one of 2024" in ran.out
+    )
+
+
 @pytest.mark.parametrize("how", [{"raises": RuntimeError("presolve")}, {"warns": "presolve: no"}])
 def test_presolves_verdict_is_no_failure(monkeypatch, data, how):
     assert answer(monkeypatch, data, code=299, **how).status == "infeasible"
@@ -175,6 +190,7 @@ DEMO = "Sorry, a demo license for AMPL is limited to 2000 variables (after preso
         ({"code": -1, "raises": SystemError(DEMO)}, "too large for AMPL's demo licence"),
         ({"code": -1, "output": "Short term lease expired"}, "could not be renewed"),
         ({"code": 500, "output": "No license for gurobi"}, "a licence is missing"),
+        ({"code": -1, "output": "No licenses available for AMPL."}, "^every seat of the licence"),
         ({"code": 550}, "AMPL failed.*550"),
         ({"code": 300}, "AMPL failed.*300"),
         ({"code": 0, "warns": "q is not defined"}, "AMPL failed: q is not defined"),

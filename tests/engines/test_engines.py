@@ -273,3 +273,11 @@ def test_a_worker_killed_while_idle_is_replaced():
     worker.process.wait()
     assert harness.solve(head_on(), engine="embedded").status == "optimal"
     assert not os.path.exists(worker.folder)
+
+
+@pytest.mark.parametrize("key", ["cuto", "cutoff"])
+def test_a_cutoff_by_any_name_proves_nothing_and_hides_no_proof(key):
+    options = {"solver": "cbc", "solver_options": {key: 0.5}, "formulation": "paper"}
+    assert harness.solve(head_on(), **options).status == "time_limit"
+    hopeless = head_on(0, 3, separation_nm=5.5, cone_deg=20)
+    assert harness.solve(hopeless, **options).status == "infeasible"

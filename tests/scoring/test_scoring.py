@@ -108,8 +108,7 @@ def test_another_clock_is_resampled():
     score = harness.score(lanes(), tracks(odd))
     assert score.ok and score.objective_nm == pytest.approx(0, abs=1e-5)
     longer = LANES | {"A": [*LANES["A"], (240, 32, 0)]}
-    with pytest.warns(InputWarning, match="before or after the plan: 1 flown row"):
-        assert harness.score(lanes(), tracks(longer)).ok
+    assert harness.score(lanes(), tracks(longer)).ok
     later = tracks(LANES).eval("t_s = t_s + 10007")
     with pytest.warns(InputWarning, match="their first, 10007 s, is taken as the plan's first"):
         assert harness.score(lanes(), later).ok
@@ -186,3 +185,13 @@ def test_blueskys_resolver_separates_a_pair_and_leaves_a_third_on_its_plan(tmp_p
     assert not score.conflicts and 5 < score.closest_approach_nm < 10
     off_nm = np.abs(score.tracks.points - scenario.plan.points)[scenario.plan.cells(2)]
     assert off_nm.max() < 0.02
+
+
+@pytest.mark.skipif(not importlib.util.find_spec("bluesky"), reason="run `make bluesky`")
+def test_bluesky_gives_no_verdict_on_a_flight_that_it_did_not_fly(tmp_path):
+    routes = {"FAST": [(0, 0, 0), (120, 11, 0)], "SLOW": [(0, 0, 30), (120, 3, 30)]}
+    scenario = harness.read(tracks(routes).assign(altitude_ft=10_000), rules="real")
+    harness.solve(scenario).save(tmp_path)
+    ran = subprocess.run(command("fly", tmp_path), capture_output=True, text=True)
+    assert ran.returncode == 1 and "no verdict" in ran.stdout and "0 losses" not in ran.stdout
+    assert "SLOW (" in ran.stdout and "FAST" not in ran.stdout

@@ -50,7 +50,7 @@ def test_a_route_that_breaks_a_limit_is_not_called_conflict_free(tmp_path):
     result = harness.solve(head_on(), flying(jump))
     assert not result.conflict_free and not result.conflicts and result.objective_nm is None
     assert result.violations[0].startswith("(3) maximum speed")
-    assert "break the rules' limits" in result.facts()["status"]
+    assert "this strategy's routes break the rules' limits" in result.facts()["status"]
     result.save(tmp_path)
     assert harness.load(tmp_path).violations == result.violations
     assert not harness.verify(tmp_path).ok

@@ -10,6 +10,7 @@ from cases import head_on, made_up, started
 
 import harness
 from harness.cli.main import main
+from harness.engines.choice import Choice
 from harness.options import Options
 from harness.runner import run
 from harness.study import stability
@@ -185,3 +186,16 @@ def test_a_real_knock_on_change_is_counted(monkeypatch):
         ("a", 1, 0),
         ("b", 0, 0),
     }
+
+
+def test_auto_is_settled_once_and_a_mix_of_solvers_is_named(minsep, tmp_path, monkeypatch):
+    experiment, out = tmp_path / "e.toml", tmp_path / "out"
+    experiment.write_text('aircraft = 2\nseeds = 2\n[[run]]\nstrategy = "centralized"\n')
+    study = "study", experiment, "--out", out, "--solver", "auto", "--jobs", 1
+    with monkeypatch.context() as only_here:  # the runs' own processes would choose HiGHS
+        only_here.setattr("harness.study.executors.choose", lambda _: Choice("embedded", "cbc"))
+        assert "warning" not in minsep(*study).err
+    assert set(pd.read_csv(out / "runs.csv")["solver"]) == {"cbc"}
+    journal = out / "journal.jsonl"
+    journal.write_text(journal.read_text().splitlines(keepends=True)[0])
+    assert "these runs mix cbc and highs" in minsep(*study).err

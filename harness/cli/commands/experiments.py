@@ -101,6 +101,14 @@ def study(arguments: Namespace) -> int:
     print(
         f"\n{len(runs)} runs in {arguments.out / 'runs.csv'}; next: minsep report {arguments.out}"
     )
+    for key in ("engine", "solver"):  # as after resuming, or on a cluster whose workers differ
+        if (runs.groupby("variant")[key].nunique() > 1).any():
+            used = markdown.in_words(sorted(runs[key].dropna().unique()))
+            print(
+                f"warning: these runs mix {used}, as their column {key} shows; give --{key} and "
+                "--restart for runtimes that compare",
+                file=sys.stderr,
+            )
     if not edits and (home := folders.reproduction_around(arguments.out)):
         _judge_again(home)
     failed = runs[runs["status"] == "failed"]

@@ -45,9 +45,9 @@ def fly(arguments: Namespace) -> int:
         flights = simulator.fly(result, progress)
     for name, flight in flights.items():
         print(f"{name:<11}{flight.describe()}")
-        if flight.losses:
+        if flight.losses and not flight.strays:
             print(display.listed([" and ".join(pair) for pair in flight.losses]))
-    return int(bool(flights["resolution"].losses))
+    return int(bool(flights["resolution"].losses or any(one.strays for one in flights.values())))
 
 
 def _fly_under_its_resolver(arguments: Namespace) -> int:

@@ -135,7 +135,7 @@ def score(arguments: Namespace) -> int:
         require_writable(out)
         scoring.require_room_to_score(out, scenario, arguments.flown)
     # --level would flatten the level changes that were flown.
-    keys = ["area", "encoding", *["level"] * (not scenario.rules.level_changes)]
+    keys = ["encoding", *["level"] * (not scenario.rules.level_changes)]
     reading = {"columns": dict(arguments.flown_column), **given.flags(arguments, keys)}
     with display.progress("our own answer") as progress:
         found = scoring.score(

@@ -37,6 +37,11 @@ def callsigns(tracks: Tracks) -> list[str]:
     ]
 
 
+def base_ft(tracks: Tracks) -> float:
+    """Tracks without altitudes count from zero."""
+    return DEFAULT_FT if tracks.points[tracks.bounds[:-1], 2].max() == 0 else 0
+
+
 def step_s(tracks: Tracks) -> int:
     """The seconds that a step is given. Traffic that is too fast is all slowed down alike."""
     longest_nm = np.hypot(*tracks.moves()[:, :2].T).max()
@@ -68,9 +73,7 @@ def _flight(
     cells = tracks.cells(p)
     x, y, levels = tracks.points[cells].T
     latitude, longitude = tracks.origin.to_globe(x, y)
-    feet = FT_PER_LEVEL * levels
-    if tracks.points[tracks.bounds[:-1], 2].max() == 0:  # no altitudes, so they count from zero
-        feet = feet + DEFAULT_FT
+    feet = base_ft(tracks) + FT_PER_LEVEL * levels
     north = np.radians(np.diff(latitude))
     east = np.diff(np.unwrap(np.radians(longitude))) * np.cos(np.radians(latitude[:-1]) + north / 2)
     # The way made good: a constant heading is straight in it.

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from harness.formats.recordings.globe import legs_nm, points_of
-from harness.formats.sampling import Flight
 from harness.support.markdown import first_few
-from harness.traffic.reading import Reading
+from harness.traffic.reading import Flight, Reading
 from harness.traffic.tracks import Floats, Ints, Mask
 
 SAME_NM, SAME_LEVELS = 0.1, 0.5  # two recordings of one aircraft agree at least so well
@@ -93,7 +92,7 @@ def _elsewhere(t: Floats, track: Floats, these: Mask, those: Mask) -> bool:
     these = these & (t <= t[those][-1])
     if not these.any():
         return False
-    off = track[these] - Flight.through(t[those], track[those]).at(t[these])
+    off = track[these] - Flight(t[those], track[those]).at(t[these])
     # Between rows the track may bend, and two receivers' clocks may differ.
     nm_s = legs_nm(track[those, :3]).sum() / max(np.ptp(t[those]), 1)
     after = np.searchsorted(t[those], t[these]).clip(1, those.sum() - 1)

@@ -11,9 +11,9 @@ import numpy as np
 
 from harness.formats.recordings import cleaning
 from harness.formats.recordings.globe import in_space, legs_nm, on_great_circles
-from harness.formats.sampling import Flight
+from harness.formats.sampling import utc
 from harness.support.markdown import counted, first_few
-from harness.traffic.reading import Reading
+from harness.traffic.reading import Flight, Reading
 from harness.traffic.tracks import FT_PER_LEVEL, Floats, Ints, Mask
 
 SILENCE_S = 300  # a shorter one never ends a flight
@@ -55,12 +55,6 @@ class _Case:
 
 
 _Findings = dict[str, list[_Case]]
-
-
-def utc(time_s: float) -> str:
-    if time_s < 1e8:
-        return f"{time_s:.10g} s"
-    return str(np.datetime64(round(time_s), "s")).replace("T", " ")
 
 
 def between_silences(part: Part) -> list[Part]:
@@ -147,7 +141,7 @@ def _flyable_altitudes(part: Part, reading: Reading, found: _Findings) -> Part:
 
 def _off(times: Floats, rows: Floats, kept: Ints) -> Floats:
     """Each row, less where the kept rows put the aircraft at its time."""
-    return rows - Flight.through(times[kept], rows[kept]).at(times)
+    return rows - Flight(times[kept], rows[kept]).at(times)
 
 
 def _case(name: str, times: Floats, off: Floats, size: Callable[[float], str]) -> _Case:

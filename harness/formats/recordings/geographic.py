@@ -8,9 +8,9 @@ import pandas as pd
 from harness.errors import InputError, NothingFlies
 from harness.formats.recordings import aircraft, flights, ground, plane, snapshot, units
 from harness.formats.recordings.flights import Part
-from harness.formats.recordings.globe import on_great_circles
+from harness.formats.recordings.globe import in_space, legs_nm, on_great_circles
 from harness.formats.recordings.smoothing import GAP_S
-from harness.formats.sampling import Period
+from harness.formats.sampling import Flights, Period
 from harness.formats.tables.rows import (
     ON_GROUND,
     as_given,
@@ -19,11 +19,11 @@ from harness.formats.tables.rows import (
     title,
 )
 from harness.formats.tables.table import Table
-from harness.formats.text import MOST_AIRCRAFT, require_at_most
+from harness.formats.text import MOST_AIRCRAFT, MOST_ROWS, require_at_most
 from harness.support.markdown import counted, first_few
 from harness.traffic.area import Area
 from harness.traffic.reading import Reading
-from harness.traffic.tracks import Tracks
+from harness.traffic.tracks import Floats, Mask
 
 CONTEXT_S = 300  # of track beyond --from and --to, so that cleaning does not feel the cut
 LOOKS = 3  # in each step, for whether an aircraft is in --area
@@ -36,7 +36,7 @@ def read_geographic(
     area: Area | None,
     reading: Reading,
     clean: bool,
-) -> Tracks:
+) -> Flights:
     files = title(tables)
     rows, other_units = _in_the_air(tables, rows, reading, clean)
     start_s, end_s = period.limits(files, rows["t"].min(), rows["t"].max())
@@ -58,14 +58,14 @@ def read_geographic(
         reading.notes.append(f"flown straight: {counted(gaps, 'leg')} of over {GAP_S} s")
 
     named = _named(parts)
-    plan = plane.plan_of(
+    found = plane.on_one_plane(
         tables, rows, named, replace(period, start=start_s, end=end_s), reading, clean
     )
     reading.aircraft = {name: part.aircraft for name, part in named.items()}
     reading.rows = as_given(rows, True, start_s, end_s, area)
     for supposing, other in other_units.items():
         reading.other_units[supposing] = as_given(other, True, start_s, end_s, area)
-    return plan
+    return found
 
 
 def _in_the_air(
@@ -139,10 +139,10 @@ def _inside(files: str, parts: list[Part], area: Area, step_s: float) -> list[Pa
     """Each visit is a flight, with a step to spare at either end so that whole steps cover it."""
     visits = []
     for part in parts:
-        t = np.union1d(part.t, np.arange(part.t[0], part.t[-1], step_s / LOOKS))
-        inside_s = t[area.holds(on_great_circles(part.t, part.degrees, t))]
-        spare_s = step_s + step_s / LOOKS
-        for visit in np.split(inside_s, np.flatnonzero(np.diff(inside_s) > 2 * spare_s) + 1):
+        t, is_inside = _looks(files, part, area, step_s / LOOKS)
+        spare_s, inside = step_s + step_s / LOOKS, np.flatnonzero(is_inside)
+        has_left = (np.diff(inside) > 1) & (np.diff(t[inside]) > 2 * spare_s)
+        for visit in np.split(t[inside], np.flatnonzero(has_left) + 1):
             if len(visit):
                 start_s, end_s = np.clip([visit[0] - spare_s, visit[-1] + spare_s], t[0], t[-1])
                 visits.append(part.during(start_s, end_s))
@@ -151,6 +151,20 @@ def _inside(files: str, parts: list[Part], area: Area, step_s: float) -> list[Pa
         spanned = Area(*degrees.min(axis=0).round(2), *degrees.max(axis=0).round(2))
         raise InputError(f"{files}: no aircraft flies in --area {area}; they fly in {spanned}")
     return visits
+
+
+def _looks(files: str, part: Part, area: Area, every_s: float) -> tuple[Floats, Mask]:
+    """Times, and whether it is in the area then. A leg that could cross its edge is halved."""
+    t = part.t
+    while True:
+        degrees = on_great_circles(part.t, part.degrees, t)
+        room_nm = area.from_edge_nm(degrees)
+        may_cross = room_nm[:-1] + room_nm[1:] < 1.6 * legs_nm(in_space(degrees))  # an arc's most
+        middles = t[0] + every_s * (((t[:-1] + t[1:]) / 2 - t[0]) / every_s).round()
+        if not (is_new := may_cross & (t[:-1] < middles) & (middles < t[1:])).any():
+            return t, area.holds(degrees)
+        t = np.union1d(t, middles[is_new])
+        require_at_most(files, len(t), MOST_ROWS, f"positions of {part.name} at the area's edge")
 
 
 def _with_altitudes(files: str, parts: list[Part], reading: Reading) -> list[Part]:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from harness.formats.sampling import Flight
+from harness.traffic.reading import Flight
 from harness.traffic.tracks import Floats
 
 EARTH_NM = 3440
@@ -38,4 +38,4 @@ def on_great_circles(t: Floats, degrees: Floats, when: Floats) -> Floats:
     # Along the chord, an even pace would be uneven on the globe.
     half = np.arcsin(np.append(legs_nm(points), 0).clip(1e-6, 2 * EARTH_NM) / 2 / EARTH_NM)[leg]
     along = leg + (1 + np.tan((2 * share - 1) * half) / np.tan(half)) / 2
-    return in_degrees(Flight.through(np.arange(len(t), dtype=float), points).at(along))
+    return in_degrees(Flight(np.arange(len(t), dtype=float), points).at(along))

@@ -1,10 +1,9 @@
-"""Put flights on one plane around their middle, and sample them at the model's steps."""
+"""Put flights on one plane around their middle."""
 
 import numpy as np
 import pandas as pd
 
 from harness.errors import InputError
-from harness.formats.recordings import flights
 from harness.formats.recordings.cleaning import FASTEST_KT
 from harness.formats.recordings.flights import Part
 from harness.formats.recordings.globe import (
@@ -15,61 +14,55 @@ from harness.formats.recordings.globe import (
     on_great_circles,
 )
 from harness.formats.recordings.smoothing import smoothed
-from harness.formats.sampling import Flight, Period, sample
+from harness.formats.sampling import Flights, Period
 from harness.formats.tables import values
 from harness.formats.tables.rows import place_of, title
 from harness.formats.tables.table import Table
-from harness.support.markdown import first_few
 from harness.traffic.projection import Origin
-from harness.traffic.reading import Reading
+from harness.traffic.reading import Curve, Flight, Reading
 from harness.traffic.scale import Scale
-from harness.traffic.tracks import USUAL_STEP_S, Floats, Tracks
+from harness.traffic.tracks import USUAL_STEP_S, Floats
 
-CLOSE_NM = 0.1  # a plan that is farther from a good row says so
 # The plane stretches distances across the radius by 0.13% at the first, 1.4% at the second.
 WIDE_NM, WIDEST_NM = 300, 1000
 
 
-def plan_of(
+def on_one_plane(
     tables: list[Table],
     rows: pd.DataFrame,
     parts: dict[str, Part],
     period: Period,
     reading: Reading,
     smooth: bool,
-) -> Tracks:
+) -> Flights:
     origin, radius_nm = _centre(tables, rows, list(parts.values()), reading)
-    points = {name: _on_plane(part, origin) for name, part in parts.items()}
     flown = {}
     for name, part in parts.items():
+        points, curve = _on_plane(part, origin), None
         if smooth and part.recorded and radius_nm <= WIDEST_NM:
-            flown[name] = _smoothed(part.t, points[name], reading.scale, period.step_s)
+            curve = _smoothed(part.t, points, reading.scale, period.step_s)
         elif radius_nm > WIDE_NM:
-            flown[name] = _shortest_way(part, points[name], origin)
-        else:
-            flown[name] = Flight.through(part.t, points[name])
-    plan = sample(title(tables), flown, period, reading, origin)
-    if not reading.too_wide:
-        _say_where_off(plan, parts, points, reading)
-    return plan
+            curve = _shortest_way(part, points, origin)
+        flown[name] = Flight(part.t, points, curve, part.recorded)
+    return Flights(title(tables), flown, period, origin)
 
 
-def _smoothed(t: Floats, points: Floats, scale: Scale, step_s: float) -> Flight:
+def _smoothed(t: Floats, points: Floats, scale: Scale, step_s: float) -> Curve:
     """Smoothing is tuned to airliners, so a small flight is enlarged and slowed down for it."""
     pace = min(step_s / USUAL_STEP_S, 1) if scale.across < 1 else 1
     large = smoothed(t / pace, points / scale.across)
-    return Flight(t[0], t[-1], lambda when: large.at(when / pace) * scale.across)
+    return lambda when: large.at(when / pace) * scale.across
 
 
-def _shortest_way(part: Part, points: Floats, origin: Origin) -> Flight:
+def _shortest_way(part: Part, points: Floats, origin: Origin) -> Curve:
     """Far from the plane's centre, that is no straight line on it."""
-    straight = Flight.through(part.t, points)
+    straight = Flight(part.t, points)
 
     def at(when: Floats) -> Floats:
         xy = origin.to_plane(*on_great_circles(part.t, part.degrees, when).T)
         return np.column_stack([*xy, straight.at(when)[:, 2:]])
 
-    return Flight(straight.first_s, straight.last_s, at)
+    return at
 
 
 def origin_of(table: Table) -> Origin | None:
@@ -124,25 +117,3 @@ def _centre(
         stretch = 100 * (radius.max() / EARTH_NM) ** 2 / 6
         reading.warn(f"{text}, where the plane is {stretch:.1f}% off")
     return origin, float(radius.max())
-
-
-def _say_where_off(
-    plan: Tracks, parts: dict[str, Part], points: dict[str, Floats], reading: Reading
-) -> None:
-    """Jitter parts a plan from its rows, and so does a turn too tight for straight steps."""
-    scale, found = plan.scale, []
-    close_nm, decimals = CLOSE_NM * scale.across, 2 + scale.more_decimals
-    for p, name in enumerate(plan.names):
-        cells, t = plan.cells(p), parts[name].t
-        steps_s = plan.start_s + plan.step_s * plan.step[cells].astype(float)
-        planned = Flight.through(steps_s, plan.points[cells, :2]).at(t)
-        off_nm = np.hypot(*(planned - points[name][:, :2]).T)
-        off_nm[(t < steps_s[0]) | (t > steps_s[-1])] = 0
-        if parts[name].recorded and off_nm.max() > close_nm:
-            found.append((round(float(off_nm.max()), decimals), name, float(t[off_nm.argmax()])))
-    found.sort(reverse=True)
-    reading.off_plan = [{"aircraft": name, "t_s": t, "nm": nm} for nm, name, t in found]
-    if found:
-        cases = [f"{name} at {flights.utc(t)} ({scale.length(nm, 2)})" for nm, name, t in found]
-        over = scale.length(close_nm)
-        reading.warn(f"the plan is over {over} from a good row of {first_few(cases, 3)}")

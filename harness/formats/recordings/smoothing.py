@@ -12,7 +12,7 @@ from scipy.interpolate import CubicSpline
 from scipy.linalg import solveh_banded
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from harness.formats.sampling import Flight
+from harness.traffic.reading import Flight
 from harness.traffic.tracks import Floats, Mask
 
 GAP_S = 60  # a longer leg is flown straight
@@ -35,7 +35,7 @@ def smoothed(times: Floats, points: Floats) -> Flight:
         path = CubicSpline(t, _path(t, points[rows, :2], usual_s, jitter_nm))
         points[rows, :2] = _paced(t, path, usual_s, jitter_nm)
         curves.append(CubicSpline(t, points[rows, :2]))
-    straight = Flight.through(times, points)
+    straight = Flight(times, points)
 
     def on_curves(when: Floats) -> Floats:
         found, t = straight.at(when), when - times[0]
@@ -46,7 +46,7 @@ def smoothed(times: Floats, points: Floats) -> Flight:
 
     if not curves:
         return straight
-    return Flight(times[0], times[-1], lambda steps_s: _astride(on_curves, steps_s))
+    return Flight(times, points, lambda steps_s: _astride(on_curves, steps_s))
 
 
 def _jitter_nm(t: Floats, xy: Floats, usual_s: float) -> Floats:

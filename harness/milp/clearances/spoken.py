@@ -39,9 +39,10 @@ class _Said:
 def instructions_for(problem: Problem, stop: Stop) -> list[Instruction]:
     """For the current routes. One aircraft after another must be clear of the others as spoken."""
     points, given = problem.current.copy(), []
+    last_try = Stop().after(stop.remaining_s + CLEARANCES.overtime_s)
     for p in np.unique(problem.plan.aircraft[(points != problem.plan.points).any(axis=1)]).tolist():
         flight = _Flight(problem.moving([p], points), p, 2 if stop() else CLEARANCES.wordings)
-        points, own = flight.safest()
+        points, own = flight.safest(last_try)
         given += own
     return [_shrunk(one, problem.plan.stands_for) for one in given]
 
@@ -65,12 +66,15 @@ class _Flight:
         self.axes = plan.axes(self.middles)
         self.own = heading_and_speed(plan, self.middles, np.diff(self.planned, axis=0))
 
-    def safest(self) -> tuple[Floats, list[Instruction]]:
+    def safest(self, stop: Stop) -> tuple[Floats, list[Instruction]]:
         """Everybody's points, and its instructions. If none are safe, the verifier will say so."""
         problem, heights = self.problem, list(self._heights())
         off_nm = length(manoeuvres.nearest_on_route(problem.plan, problem.current, self.p)[1])
         # Room to spare is for the aircraft that are still to be rounded.
         for spare_nm, tolerance_nm in product((CLEARANCES.spare_nm, 0), CLEARANCES.tolerances_nm):
+            if stop():
+                self.wordings = 1
+                break
             near = (
                 {c.pair for c in problem.conflicts(problem.current, spare_nm)} if spare_nm else ()
             )

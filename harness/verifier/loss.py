@@ -1,0 +1,67 @@
+"""A loss of separation, in numbers and in words."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from harness.support.status import Cause
+from harness.traffic.settings import TOLERANCE_NM
+from harness.traffic.tracks import Tracks
+
+TOLERANCE = 2 * TOLERANCE_NM
+
+
+@dataclass(frozen=True)
+class Loss:
+    """A loss of separation, between two aircraft or between one and weather."""
+
+    aircraft: tuple[str, str]
+    start_s: float
+    end_s: float
+    closest_nm: float  # as the rules measure it; 0 in weather
+    closest_at_s: float
+    is_weather: bool = False
+    cause: Cause | None = None  # in a result
+    vertical_ft: float | None = None  # between two aircraft, when they are closest
+    note: str = ""  # for one that the plan does not have: where it comes from
+    limit_nm: float = math.inf  # the separation, which `closest_nm` must not be rounded up to
+
+    @property
+    def is_of_reading(self) -> bool:
+        """The file has it, or may have, and the plan has not."""
+        return self.cause in (Cause.NOT_IN_PLAN, Cause.OTHER_UNITS)
+
+    def overlaps(self, other: "Loss", step_s: float) -> bool:
+        at_once = self.start_s <= other.end_s + step_s and other.start_s <= self.end_s + step_s
+        return at_once and self.aircraft == other.aircraft
+
+    def describe(self, tracks: Tracks) -> str:
+        first, second = self.aircraft
+        step = math.floor(tracks.step_at(self.start_s) + 1e-6)
+        when = f"from {tracks.clock(round(self.start_s, 1))} (step {step})"
+        when += f" to {tracks.clock(round(self.end_s, 1))}"
+        closest = tracks.scale.length_under(self.closest_nm, self.limit_nm)
+        text = f"{first} and {second} {when}, down to {closest}"
+        if self.is_weather:
+            text = f"{first} is inside {second} {when}"
+        if tracks.has_altitude and self.vertical_ft is not None:
+            text += f" and {tracks.scale.height(self.vertical_ft)}"
+        return f"{text}; {self.note}" if self.note else text
+
+    def as_dict(self, tracks: Tracks) -> dict[str, Any]:
+        closest_nm = round(self.closest_nm, 4 + tracks.scale.more_decimals)
+        entry = {
+            "aircraft": list(self.aircraft),
+            "step": math.floor(tracks.step_at(self.start_s) + 1e-6),
+            "start_s": round(self.start_s, 2),
+            "end_s": round(self.end_s, 2),
+            "duration_s": round(self.end_s - self.start_s, 2),
+            "closest_nm": closest_nm if closest_nm < self.limit_nm else self.closest_nm,
+            "closest_at_s": round(self.closest_at_s, 2),
+        }
+        if self.vertical_ft is not None:
+            entry["vertical_ft"] = round(self.vertical_ft, 1)
+        if tracks.origin:
+            entry["start_utc"] = tracks.clock(self.start_s)
+        remarks = {"cause": self.cause, "note": self.note}
+        return entry | {key: text for key, text in remarks.items() if text}

@@ -1,0 +1,200 @@
+"""Flown tracks are judged on their own rows, over all of their own time."""
+
+import json
+import os
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from cases import DATA, head_on
+
+import harness
+from harness.traffic.generator import generate_drones
+
+FAULTS = DATA / "faults" / "scoring"
+CASES = int(os.environ.get("MINSEP_CASES", "60"))
+
+
+def idle(sky):
+    """For a test of the verdict alone."""
+
+
+def scored(name, **keywords):
+    plan = FAULTS / name / "scenario.toml"
+    scenario = harness.read(plan if plan.exists() else plan.with_name("plan.csv"), **keywords)
+    return harness.score(scenario, FAULTS / name / "flown.csv", idle)
+
+
+def tracks(routes, unit="nm"):
+    rows = [(name, *point) for name, route in routes.items() for point in route]
+    columns = ["aircraft", "t_s", f"x_{unit}", f"y_{unit}", "altitude_ft"]
+    return pd.DataFrame(rows, columns=columns[: len(rows[0])])
+
+
+@pytest.mark.parametrize(
+    ("name", "keywords", "closest_nm", "at_s"),
+    [
+        ("last-seconds", {"rules": "real"}, 1.467, 314),
+        ("after-the-plan", {"rules": "real"}, 0, 450),
+        ("delayed", {"rules": "drone"}, 8.0 / 1852, 81.7),
+        ("edge-of-area", {"area": (0, -1, 1, 3)}, 0.896, 1_700_000_450),
+    ],
+)
+def test_no_conflict_is_passed_over(name, keywords, closest_nm, at_s):
+    score = scored(name, **keywords)
+    [loss] = score.conflicts
+    assert not score.ok and not score.violations
+    assert loss.closest_nm == score.closest_approach_nm == pytest.approx(closest_nm, rel=0.01)
+    assert loss.closest_at_s == pytest.approx(at_s, abs=0.1)
+
+
+def test_weather_is_judged_on_the_rows():
+    [loss] = scored("through-weather").conflicts
+    assert (loss.aircraft, loss.end_s - loss.start_s) == (
+        ("STORM1", "weather 1"),
+        pytest.approx(12.5, abs=0.01),
+    )
+    folder = FAULTS / "round-weather"
+    score = harness.score(harness.read(folder / "scenario.toml"), folder / "flown.csv", gap=0.3)
+    assert score.ok and score.objective_nm < score.ours.lower_bound_nm
+    assert "our fault" in score.verdict() and "times" not in score.verdict()
+
+
+def test_a_plans_corner_in_weather_is_a_conflict(minsep, tmp_path):
+    scenario = FAULTS / "corner-in-weather" / "scenario.toml"
+    ran = minsep("conflicts", scenario, "--json")
+    [loss] = json.loads(ran.out)
+    assert ran.status == 1 and loss["start_s"] < 11 < loss["end_s"]
+    assert minsep("solve", scenario, "--out", tmp_path).status == 1
+    assert harness.load(tmp_path).conflicts[0].is_weather
+    assert minsep("report", tmp_path).status == 0
+
+
+def test_a_hop_between_steps_breaks_the_limits():
+    assert "(3) maximum speed: EAST at 60 s" in scored("hop", rules="real").violations[0]
+
+
+def test_arrival_is_a_matter_of_place():
+    assert scored("early", rules="real").ok
+    stuck = scored("stuck", rules="drone")
+    assert (
+        not stuck.conflicts
+        and [v[-26:] for v in stuck.violations] == ["ends 270.0 m from its goal"] * 2
+    )
+    plan = harness.read(FAULTS / "stuck" / "plan.csv", rules="drone")
+    on_time = pd.read_csv(FAULTS / "stuck" / "flown.csv").query("t_s <= 60")
+    assert len(harness.score(plan, on_time, idle).violations) == 2
+    round_trip = harness.read(
+        tracks({"a": [(0, 0, 0), (30, 300, 0), (60, 0, 0)]}, "m"), rules="drone"
+    )
+    [left] = harness.score(round_trip, tracks({"a": [(0, 0, 0), (20, 200, 0)]}, "m")).violations
+    assert left == "unfinished: a is flown to 20 s, and ends 200.0 m from its goal"
+
+
+def test_an_area_chooses_flights_and_cuts_none():
+    area = (-0.02, -1, 1, 3)
+    plan, flown = (FAULTS / "leaves-area" / name for name in ("plan.csv", "flown.csv"))
+    by_keyword = harness.score(harness.read(plan), flown, reading={"area": area})
+    for score in (scored("leaves-area"), scored("leaves-area", area=area), by_keyword):
+        assert score.ok and score.objective_nm == pytest.approx(44.78, abs=0.005)
+    copy = scored("area-in-scenario")
+    assert copy.ok and copy.objective_nm == pytest.approx(0, abs=1e-3)
+    # This box cuts the plan, and the track is already aside where it enters.
+    assert scored("leaves-area", area=(-1, 0.8, 1, 1.6)).ok
+
+
+@pytest.mark.parametrize(("rules", "unit", "pace"), [("drone", "m", 10), ("real", "nm", 2 / 15)])
+def test_a_noisy_log_passes_and_a_hop_or_a_steady_excess_does_not(rules, unit, pace):
+    t, noise = np.arange(1201) / 10, 0.03 * pace  # 0.3 m, and 7 m
+    plan = harness.read(tracks({"a": [(0, 0, 0), (120, 120 * pace, 0)]}, unit), rules=rules)
+
+    def violations(x, y):
+        x, y = np.array([x, y + 0 * t]) + np.random.default_rng(0).normal(0, noise, (2, len(t)))
+        return harness.score(plan, tracks({"a": zip(t, x, y, strict=True)}, unit), idle).violations
+
+    assert violations(pace * t, 0) == ()
+    assert violations(pace * t, 3 * pace * (np.abs(t - 61) < 0.25))[0].startswith("(3) maximum")
+    excess = {"drone": 1.25, "real": 1.05}[rules]
+    assert [v[:11] for v in violations(excess * pace * t, 0)] == ["(3) maximum"]
+
+
+def test_a_hop_in_height_or_after_the_plan_breaks_the_limits():
+    route = [(0, 0, 0, 9000), (120, 16, 0, 9000)]
+    plan = harness.read(tracks({"a": route}), rules="real")
+    up = [(60, 8, 0, 9000), (63.75, 8.5, 0, 11_000), (67.5, 9, 0, 9000)]
+    for more, rule in ((up, "altitude changed"), ([(130, 99, 0, 9000)], "(3) maximum speed")):
+        [broken] = harness.score(plan, tracks({"a": route + more})).violations
+        assert broken.startswith(rule)
+
+
+@pytest.mark.every(3)
+@pytest.mark.parametrize("strategy", ["distributed", "centralized", "detection-radius"])
+def test_our_own_answers_pass_though_they_end_short_or_still(strategy):
+    one_pad = {
+        "a": [(0, -200, 0), (20, 0, 0), (40, 0, 0)],
+        "b": [(0, 0, 300), (30, 0, 0), (40, 0, 0)],
+    }
+    scenarios = harness.read(tracks(one_pad, "m"), rules="drone"), generate_drones(6, 1, steps=25)
+    for scenario in scenarios:
+        answer = harness.solve(scenario, strategy, gap=0.5)
+        assert answer.conflict_free
+        assert harness.score(scenario, answer.trajectories, idle).violations == ()
+
+
+def test_a_loss_is_never_rounded_up_to_the_separation(minsep, tmp_path):
+    head_on(4.996).frame().to_csv(plan := tmp_path / "plan.csv", index=False)
+    assert "down to 4.996 n.m." in minsep("conflicts", plan).out
+    assert re.search(r"closest approach +\| 4.996 n.m.", minsep("score", plan, "--flown", plan).out)
+    assert (
+        "closest approach 5.00 n.m."
+        in minsep("solve", plan, "--rules", "real", "--out", tmp_path / "o").out
+    )
+
+
+def drawn(seed):
+    """A plan of two minutes, a drifting zone, and tracks whose rows fall anywhere around them."""
+    rng = np.random.default_rng(seed)
+    names, rules = "abcd"[: rng.integers(2, 5)], ["real", "paper"][seed % 2]
+    plan = {n: [(0, 0, 50 * p, 9000), (120, 16, 50 * p, 9000)] for p, n in enumerate(names)}
+    flown = {}
+    for name in names:
+        first, last = rng.integers(-200, 100), rng.integers(380, 800)
+        t = np.unique([first, *rng.integers(first, last, rng.integers(8)), last]) / 4
+        feet = 9000 + rng.choice([0, 0, 1500]) * rng.uniform(-1, 1, len(t))
+        flown[name] = np.column_stack([t, rng.uniform(-14, 14, (len(t), 2)), feet])
+    corner, drift_kt = rng.uniform(-20, 15, 2), rng.uniform(-200, 200, 2)
+    polygon = corner + rng.uniform(2, 8) * np.array([[0, 0], [1, 0], [0, 1]])
+    weather = [{"polygon_nm": polygon.tolist(), "drift_kt": drift_kt.tolist()}]
+    return harness.read(tracks(plan), rules=rules, weather=weather, wobble_ft=0), flown
+
+
+def by_brute_force(scenario, flown, inside):
+    """The pairs that come so far inside a limit, as a share of it, on a clock of 5 ms."""
+    t, at, found = np.arange(-10_000, 40_001) / 200, {}, set()
+    (x0, y0), (x1, _), _ = scenario.weather[0].polygon_nm
+    for name, rows in flown.items():
+        at[name] = np.array([np.interp(t, rows[:, 0], v, np.nan, np.nan) for v in rows.T[1:]])
+        x, y = at[name][:2] - np.outer(scenario.weather[0].drift_kt, t / 3600) - [[x0], [y0]]
+        if (np.minimum(np.minimum(x, y), x1 - x0 - x - y) > 5 * inside).any():
+            found.add((name, "weather 1"))
+    for one, other in ((one, other) for one in at for other in at if one < other):
+        dx, dy, feet = np.abs(at[one] - at[other])
+        nm = (
+            np.hypot(dx, dy) if scenario.rules.name == "real" else np.where(t % 15, np.inf, dx + dy)
+        )
+        if ((nm < 5 * (1 - inside)) & (feet < 1000 * (1 - inside))).any():
+            found.add((one, other))
+    return found
+
+
+def test_the_verdict_is_that_of_brute_force_on_a_fine_clock():
+    conflicts = 0
+    for seed in range(CASES):
+        scenario, flown = drawn(seed)
+        ours = {loss.aircraft for loss in harness.score(scenario, tracks(flown), idle).conflicts}
+        surely, perhaps = (by_brute_force(scenario, flown, inside) for inside in (1e-4, -0.01))
+        assert surely <= ours <= perhaps, f"seed {seed}"
+        conflicts += len(surely)
+    print(f"{conflicts} conflicts in {CASES} cases")
+    assert conflicts > CASES
