@@ -221,6 +221,13 @@ def _traffic_flags(c: argparse.ArgumentParser) -> None:
         metavar="NM",
         help="in n.m., or with a unit such as 50m (5; drones 50m)",
     )
+    add(
+        "--vertical",
+        dest="vertical_ft",
+        type=_measure,
+        metavar="HEIGHT",
+        help="the vertical separation, in ft or such as 15m (1000, less 250 of wobble; drones 15m)",
+    )
     add("--step", dest="step_s", type=float, metavar="SECONDS", help="of time (15; drones 2)")
     add(
         "--cone",

@@ -13,10 +13,11 @@ import pandas as pd
 
 from harness.errors import InputError, require_number
 from harness.formats import benchmarks, toml_file
+from harness.formats.reconciled import reconciled
 from harness.formats.sampling import Flights, Moment, Period, sample
 from harness.formats.tables import json_file, sources, table
 from harness.formats.tables.columns import require_roles
-from harness.formats.tables.rows import by_aircraft_column, described, joined, rows_of
+from harness.formats.tables.rows import by_aircraft_column, described, joined, named_apart, rows_of
 from harness.formats.text import decoded, read_bytes
 from harness.formats.tracks_file import read_tracks
 from harness.rules import rulebook_of
@@ -82,6 +83,7 @@ def read(
         settings = _own_rules(opened) | settings
         scenario = _on_level(_traffic(opened, how, foreseen(settings), reading), level)
         scenario = scenario.replace(**(settings | {"step_s": scenario.plan.step_s}))
+    scenario = reconciled(scenario)
     plan, rows = scenario.plan, sum(one.rows for one in reading.inputs)
     log.info("%d rows give %d aircraft over %d steps", rows, len(plan.names), plan.step.max())
     return scenario
@@ -265,6 +267,7 @@ def _from_tables(tables: list[table.Table], how: _How, reading: Reading) -> Flig
     """Results have both kinds of position. Their planes differ, so they are joined in degrees."""
     if len(tables) == 1:  # in files of one flight each, a type would look like a name
         tables = [by_aircraft_column(tables[0])]
+    tables = named_apart(tables)
     if how.clean:
         tables = [_as_recording(one, reading) for one in tables]
     in_degrees = [one.has("latitude") and one.has("longitude") for one in tables]
@@ -285,12 +288,26 @@ def _from_tables(tables: list[table.Table], how: _How, reading: Reading) -> Flig
         is_snapshot = snapshot.is_snapshot(rows)
     for one, count in zip(tables, counts, strict=True):
         reading.add(one.file, one.layout.source.name, described(one, on_globe, is_snapshot), count)
+    if len(rows):
+        rows = _as_logs(tables, rows, how, reading)
     if on_globe:
         clean = how.clean is not False
         return geographic.read_geographic(tables, rows, how.period, how.area, reading, clean)
     _require_no_area(tables[0].file, how)
     origin = plane.origin_of(tables[0]) if all(in_degrees) else None
     return read_tracks(tables, rows, how.period, reading, origin)
+
+
+def _as_logs(
+    tables: list[table.Table], rows: pd.DataFrame, how: _How, reading: Reading
+) -> pd.DataFrame:
+    if len(tables) == 1 and "x" in rows and tables[0].has("name"):
+        return rows  # a plain tracks file, for which the libraries need not load
+    from harness.formats.recordings import logs
+
+    logs.require_one_flight_each(tables, rows)
+    logs.say_how_clocks_are_taken(tables, rows, reading)
+    return logs.with_heights_settled(tables, rows, reading, find_pads=how.clean is not False)
 
 
 def _require_no_area(file: str, how: _How) -> None:
@@ -302,7 +319,7 @@ def _as_recording(one: table.Table, reading: Reading) -> table.Table:
     """To ask for cleaning is to say that the rows were measured."""
     if one.layout.source is sources.TRACKS:
         reading.warn(f"{one.file}: not cleaned, since only latitudes and longitudes are")
-    if one.layout.source is sources.GEOGRAPHIC:
+    elif not one.layout.source.recorded:
         return replace(one, layout=replace(one.layout, source=sources.RECORDING))
     return one
 

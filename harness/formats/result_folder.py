@@ -20,7 +20,7 @@ from harness.support.credentials import without_secrets
 from harness.support.status import Cause, Status
 from harness.traffic import instructions
 from harness.traffic.projection import Origin
-from harness.traffic.reading import Reading
+from harness.traffic.reading import ON_STEP, Reading
 from harness.traffic.scale import Scale
 from harness.traffic.scenario import Scenario
 from harness.traffic.settings import NO_FLOOR, foreseen
@@ -169,10 +169,12 @@ def _clearances(path: Path, plan: Tracks) -> pd.DataFrame:
 def read_steps(path: Path, step_s: float, scale: Scale) -> Tracks:
     """Rows off the steps, or missing, are refused: resampling could hide a violation."""
     found, unkept = table.from_csv(str(path), read_text(path), {}), Reading(scale=scale)
-    if not found.has("x"):
-        raise InputError(f"{path}, line 1: the column x_nm is missing")
+    for role, column in (("name", "aircraft"), ("x", "x_nm")):
+        if not found.has(role):
+            raise InputError(f"{path}, line 1: the column {column} is missing")
     rows = rows_of(found, unkept, on_globe=False).assign(file=0, recorded=False)
     tracks = sample(read_tracks([found], rows, Period(step_s=step_s), unkept), unkept)
-    if len(tracks.step) != len(found.frame):
+    steps = (rows["t"].to_numpy() - tracks.start_s) / step_s
+    if len(tracks.step) != len(found.frame) or (np.abs(steps - steps.round()) > ON_STEP).any():
         raise InputError(f"{path}: a result has one row for each aircraft and step; this has not")
     return tracks

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,8 +14,8 @@ from harness.errors import InputError
 from harness.formats.text import MOST_AIRCRAFT, MOST_CELLS, MOST_DAYS, require_at_most
 from harness.support.markdown import first_few
 from harness.traffic.projection import Origin
-from harness.traffic.reading import Flight, Reading
-from harness.traffic.tracks import USUAL_STEP_S, Tracks
+from harness.traffic.reading import ON_STEP, Flight, Reading
+from harness.traffic.tracks import FIRST_DATE_S, USUAL_STEP_S, Tracks
 
 DAY_S = 86_400
 FARTHEST_NM = 1e5
@@ -54,7 +55,7 @@ class Period:
         if start > last_s or end < first_s or start > end:
             span = (
                 f"{pd.Timestamp(first_s, unit='s')} to {pd.Timestamp(last_s, unit='s')} UTC"
-                if first_s > 1e8
+                if first_s > FIRST_DATE_S
                 else f"{first_s:g} to {last_s:g} s"
             )
             raise InputError(f"{source}: no traffic between --from and --to; it runs from {span}")
@@ -81,30 +82,32 @@ def natural_order(name: str) -> tuple[list[str | int], str]:
 
 
 def sample(found: Flights, reading: Reading) -> Tracks:
-    """Aircraft are put in the order of their names, so that the order of rows never matters."""
+    """Each flight at the whole steps that cover it.
+
+    Aircraft are put in the order of their names, so that the order of rows never matters.
+    """
     source, flights, (start_s, end_s) = found.source, found.by_name, found.limits()
     step_s, spans, brief = found.period.step_s, {}, []
     for name in sorted(flights, key=natural_order):
         first, last = max(flights[name].t[0], start_s), min(flights[name].t[-1], end_s)
-        steps = range(
-            int(np.ceil((first - start_s) / step_s - 1e-5)),
-            int((last - start_s) / step_s + 1e-5) + 1,
-        )
-        if len(steps) > 1:
-            spans[name] = steps
+        if last - first > 2 * ON_STEP * step_s:
+            reading.spans_s[name] = float(first), float(last)
+            spans[name] = range(
+                math.floor((first - start_s) / step_s + ON_STEP),
+                math.ceil((last - start_s) / step_s - ON_STEP) + 1,
+            )
         elif first <= last:
             brief.append(name)
     if not spans:
-        raise InputError(f"{source}: no aircraft flies for a whole step of {step_s:g} s")
+        raise InputError(f"{source}: no aircraft is there for more than an instant")
     if brief:
-        cause = f"not there for a whole step of {step_s:g} s"
-        reading.warn(f"{source}: left out, as {cause}: {first_few(brief)}")
+        reading.warn(f"{source}: left out, as there for only an instant: {first_few(brief)}")
     require_at_most(source, len(spans), MOST_AIRCRAFT, "aircraft")
     require_at_most(
         source, sum(map(len, spans.values())), MOST_CELLS, f"positions at steps of {step_s:g} s"
     )
     skipped = min(steps.start for steps in spans.values())
-    routes = [flights[name].at(start_s + step_s * np.array(spans[name])) for name in spans]
+    routes = [flights[name].covering(start_s + step_s * np.array(spans[name])) for name in spans]
     firsts = [steps.start - skipped for steps in spans.values()]
     start_s += step_s * skipped
     plan = Tracks.of([*spans], routes, firsts, float(start_s), found.origin, step_s, reading.scale)
@@ -135,6 +138,6 @@ def _say_where_off(plan: Tracks, flights: Mapping[str, Flight], reading: Reading
 
 
 def utc(time_s: float) -> str:
-    if time_s < 1e8:
+    if time_s < FIRST_DATE_S:
         return f"{time_s:.10g} s"
     return str(np.datetime64(round(time_s), "s")).replace("T", " ")

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from harness.errors import InputError
+from harness.errors import InputError, NothingFlies
 from harness.formats.sampling import Flights, Period
-from harness.formats.tables.rows import as_given, place_of, require_one_route_each, title
+from harness.formats.tables.rows import ON_PAD, as_given, place_of, require_one_route_each, title
 from harness.formats.tables.table import Table
 from harness.formats.text import MOST_AIRCRAFT, require_at_most
 from harness.traffic.projection import Origin
@@ -20,6 +20,10 @@ def read_tracks(
     origin: Origin | None = None,
 ) -> Flights:
     require_one_route_each(tables, rows)
+    if "on_pad" in rows:
+        reading.count(ON_PAD, rows["on_pad"].sum())
+        if (rows := rows[~rows["on_pad"]]).empty:
+            raise NothingFlies(f"{title(tables)}: no aircraft leaves its pad", reading)
     require_at_most(title(tables), rows["name"].nunique(), MOST_AIRCRAFT, "aircraft")
     if len(alone := rows[~rows["name"].duplicated(keep=False)]):
         raise InputError(

@@ -38,7 +38,7 @@ def data(result: Result, meetings: list[Meeting]) -> dict[str, Any]:
         "instructions": said,
         "stepSeconds": plan.step_s,
         "startSeconds": plan.start_s,
-        "utc": plan.origin is not None,
+        "utc": plan.has_dates,
         "lastStep": int(plan.step.max()),
         "separation": rules.separation_nm * zoom,
         "levelUnit": " m" if plan.scale.metric else "",

@@ -217,7 +217,7 @@ def draw_close_up(axes: Axes, result: Result, meeting: Meeting) -> None:
     title += (
         plan.clock(round(plan.time_s(meeting.step)))
         .removesuffix(" UTC")
-        .split(" ", plan.origin is not None)[-1]
+        .split(" ", plan.has_dates)[-1]
     )
     heights = [_offsets(result)[meeting.cells(plan, p, 2), 2].max() for p in meeting.aircraft]
     if sum(heights) > ROUTE_CHANGE_NM * plan.scale.up:

@@ -11,7 +11,7 @@ from harness.formats.sampling import Flights
 from harness.support.markdown import first_few
 from harness.support.units import METRES_PER_NM
 from harness.traffic.projection import Origin
-from harness.traffic.reading import Flight, Reading, Rows
+from harness.traffic.reading import ON_STEP, Flight, Reading, Rows
 from harness.traffic.scenario import Scenario
 from harness.traffic.tracks import FT_PER_LEVEL, Floats, Tracks
 from harness.verifier import joined_rows
@@ -107,6 +107,8 @@ class Aligned:
 
     def _with_levels(self, track: Track, p: int | None) -> Track:
         plan = self.scenario.plan
+        if self.reading.no_common_datum:
+            return track  # all on one level
         if p is not None and np.ptp(plan.points[cells := plan.cells(p), 2]):
             steps_s = plan.start_s + plan.step_s * plan.step[cells]
             track = track.at(np.union1d(track.t, steps_s.clip(track.t[0], track.t[-1])))
@@ -148,19 +150,38 @@ def align(scenario: Scenario, flights: Flights, reading: Reading) -> Aligned:
             "the flown tracks have no time in common with the plan, so their first, "
             f"{first_s:.10g} s, is taken as the plan's first, {plan.clock(plan.start_s)}"
         )
-    if plan.has_altitude and not _has_altitude(flights):
+    if plan.has_altitude and not _has_altitude(flights) and not reading.no_common_datum:
         notes.append("the flown tracks have no altitudes, so each is taken to keep its planned one")
     if not plan.has_altitude and _has_altitude(flights):
         level = float(np.median([flight.points[0, 2] for flight in flights.by_name.values()]))
     if level:
         feet = plan.scale.height(FT_PER_LEVEL * level)
         notes.append(f"the plan has no altitudes, so it is taken to lie at the flown {feet}")
-    if not (flown_as := _matched(plan, flights, ahead_s)):
+    scenario = _as_far_as_asked(scenario, flights, ahead_s)
+    if not (flown_as := _matched(scenario.plan, flights, ahead_s)):
         raise InputError(
             f"none of the flown aircraft ({first_few(list(flights.by_name))}) is in the plan at "
             f"that time; it has {first_few(plan.names)}"
         )
     return Aligned(scenario, flights, reading, ahead_s, level, flown_as, tuple(notes))
+
+
+def _as_far_as_asked(scenario: Scenario, flights: Flights, ahead_s: float) -> Scenario:
+    """A plan goes on beyond its rows to whole steps. No track need be there at those."""
+    plan, spans_s = scenario.plan, scenario.reading.spans_s if scenario.reading else {}
+    matched, times_s, kept = _matched(plan, flights, ahead_s), plan.times_s, []
+    for p, name in enumerate(plan.names):
+        t = np.array(spans_s.get(name, (-np.inf, np.inf)))
+        if p in matched:
+            t = np.append(t, flights.by_name[matched[p]].t[[0, -1]] - ahead_s)
+        cells, room_s = plan.cells(p), ON_STEP * plan.step_s
+        cells = cells[(t.min() - room_s <= times_s[cells]) & (times_s[cells] <= t.max() + room_s)]
+        kept += [cells] * (len(cells) > 1)
+    if not kept:
+        raise InputError(f"no planned flight lasts a whole step of {plan.step_s:g} s; give --step")
+    plan = plan.part(np.concatenate(kept))
+    own = {name: scenario.aircraft[name] for name in plan.names if name in scenario.aircraft}
+    return replace(scenario, plan=plan, aircraft=own)
 
 
 def aircraft_of(flight: str) -> str:

@@ -60,7 +60,7 @@ def judged(flown: Aligned, ours: Tracks, has_area: bool) -> Flown:
     routes = {p: flown.at(flown.flown_as[p], times_s[own], p) for p, own in cells.items()}
     for p, route in routes.items():
         extra_nm += extra_distance_nm(plan.points[cells[p][0] : plan.bounds[p + 1]], route)
-    planned = _part(plan, np.concatenate([np.zeros(0, int), *cells.values()]))
+    planned = plan.part(np.concatenate([np.zeros(0, int), *cells.values()]))
     points = np.concatenate([np.zeros((0, 3)), *routes.values()]).round(plan.decimals)
 
     violations = [
@@ -156,7 +156,8 @@ def _mismatches(flown: Aligned, cells: dict[int, Ints], ours: Tracks) -> Iterato
         if cells[p][0] > first:
             planned = plan.clock(plan.time_s(plan.step[first]))
             yield f"late: {name} is flown from {plan.clock(t[0])}, and planned from {planned}"
-        our_short_nm = float(length(ours.points[last] - plan.points[last]))
+        our_last = ours.cell(ours.names.index(name), plan.step[last])
+        our_short_nm = float(length(ours.points[our_last] - plan.points[last]))
         if short_nm := _short_nm(flown, p, cells[p][-1] == last, our_short_nm):
             yield (
                 f"unfinished: {name} is flown to {plan.clock(t[-1])}, and ends "
@@ -201,14 +202,6 @@ def _short_nm(flown: Aligned, p: int, lasts: bool, our_short_nm: float) -> float
 def _within(plan: Tracks, cells: Ints, t: Floats) -> Ints:
     steps = plan.step[cells]
     return cells[(plan.step_at(t[0]) - 1e-5 <= steps) & (steps <= plan.step_at(t[-1]) + 1e-5)]
-
-
-def _part(tracks: Tracks, cells: Ints) -> Tracks:
-    numbers, aircraft = np.unique(tracks.aircraft[cells], return_inverse=True)
-    names = tuple(tracks.names[p] for p in numbers)
-    return replace(
-        tracks, names=names, aircraft=aircraft, step=tracks.step[cells], points=tracks.points[cells]
-    )
 
 
 def _at_steps(flown: Aligned, names: set[str]) -> Tracks:

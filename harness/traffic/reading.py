@@ -18,6 +18,7 @@ from harness.traffic.scale import Scale
 from harness.traffic.tracks import Floats, Ints, Mask
 
 Curve = Callable[[Floats], Floats]  # from times to points
+ON_STEP = 1e-5  # of a step: a time that is no farther from one is on it
 
 
 @dataclass
@@ -41,6 +42,19 @@ class Flight:
         if self.curve:
             return self.curve(times)
         return np.column_stack([np.interp(times, self.t, axis) for axis in self.points.T])
+
+    def covering(self, steps_s: Floats) -> Floats:
+        """At these steps. If the first or the last is beyond its rows, it flies straight on."""
+        times, step_s = steps_s.clip(self.t[0], self.t[-1]), steps_s[1] - steps_s[0]
+        points = self.at(times)
+        for end, inward in ((0, 1), (-1, -1)):
+            if abs(beyond_s := steps_s[end] - times[end]) > ON_STEP * step_s:
+                # Its velocity since the step before, unless that is too near to show one.
+                over_s = max(step_s - abs(beyond_s), step_s / 3)
+                inner_s = np.clip(times[end] + inward * over_s, self.t[0], self.t[-1])
+                pair_s = np.sort([inner_s, times[end]])
+                points[end] += beyond_s * np.diff(self.at(pair_s), axis=0)[0] / np.ptp(pair_s)
+        return points
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +93,9 @@ class Reading:
     other_units: dict[str, Rows] = field(default_factory=dict, repr=False)  # by what is supposed
     scale: Scale = field(default_factory=Scale)  # of the separation that it is read for
     too_wide: str | None = None  # why no one plane holds the traffic
+    no_common_datum: str | None = None  # why the heights that the files have are not used
+    # From when to when each flight's rows run. Its plan goes on to the whole steps around that.
+    spans_s: dict[str, tuple[float, float]] = field(default_factory=dict, repr=False)
 
     def add(self, file: str, format: str, columns: dict[str, str], rows: int) -> None:
         for known in self.inputs:

@@ -65,6 +65,11 @@ class Scenario:
                 if getattr(own, key) is not None:
                     cause = "under the drone rules an aircraft may hover, and move in any direction"
                     raise InputError(f"aircraft {name!r} has a {key}, but {cause}", key, name)
+        if self.rules.level_changes and self.reading and self.reading.no_common_datum:
+            cause = self.reading.no_common_datum
+            raise InputError(
+                f"level changes need heights on one datum, but {cause}", "level_changes"
+            )
         if (self.rules.name, self.objective) == ("drone", "fuel"):
             raise InputError(
                 "the objective fuel is a jet's, and means nothing under the drone rules; "

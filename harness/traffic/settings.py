@@ -94,6 +94,10 @@ class Rules:
         if "separation_nm" in given:
             values["units"] = "metric" if is_in_metres(given["separation_nm"]) else "nautical"
         rules = replace(self, name=name, **(values | in_own_units(given)))
+        if "wobble_ft" not in given and "vertical_ft" in given:
+            require_number("vertical_ft", rules.vertical_ft, 1, 100_000)
+            if rules.wobble_ft > rules.vertical_ft - 1:  # an airliner's, which would leave nothing
+                rules = replace(rules, wobble_ft=0.0)
         rules.require_sense()
         return rules
 

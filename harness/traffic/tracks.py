@@ -23,6 +23,7 @@ Mask = NDArray[np.bool_]
 
 USUAL_STEP_S = 15  # the paper's
 FT_PER_LEVEL = 1000
+FIRST_DATE_S = 1e8  # in 1973: an earlier time counts from some start, and is no date
 DECIMALS = 7  # of a point, in memory as in a file, so that both are the same instance
 AIRLINERS = Scale()
 
@@ -41,7 +42,7 @@ class Tracks:
     points: Floats
     start_s: float = 0.0  # the time of step 0
     has_altitude: bool = False
-    origin: Origin | None = None  # set for geographic tracks, whose times are Unix seconds
+    origin: Origin | None = None  # set for geographic tracks
     step_s: float = USUAL_STEP_S
     scale: Scale = AIRLINERS
     stands_for: Scale = AIRLINERS  # in the copy that the model solves: the scale of the original
@@ -72,6 +73,11 @@ class Tracks:
     @property
     def decimals(self) -> int:
         return DECIMALS + self.scale.more_decimals
+
+    @property
+    def has_dates(self) -> bool:
+        """Whether its times are shown in UTC, and not as seconds."""
+        return self.origin is not None and self.start_s > FIRST_DATE_S
 
     @property
     def nm_per_kt(self) -> float:
@@ -147,10 +153,14 @@ class Tracks:
 
     def only(self, aircraft: Sequence[int]) -> Tracks:
         """These aircraft, given in ascending order, numbered anew."""
-        kept, names = np.isin(self.aircraft, aircraft), tuple(self.names[p] for p in aircraft)
-        numbers = np.searchsorted(aircraft, self.aircraft[kept])
+        return self.part(np.flatnonzero(np.isin(self.aircraft, aircraft)))
+
+    def part(self, cells: Ints) -> Tracks:
+        """These cells, given in ascending order, with their aircraft numbered anew."""
+        numbers, aircraft = np.unique(self.aircraft[cells], return_inverse=True)
+        names = tuple(self.names[p] for p in numbers)
         return replace(
-            self, names=names, aircraft=numbers, step=self.step[kept], points=self.points[kept]
+            self, names=names, aircraft=aircraft, step=self.step[cells], points=self.points[cells]
         )
 
     def axes(self, points: Floats) -> Floats:
@@ -162,7 +172,7 @@ class Tracks:
 
     def clock(self, time_s: float) -> str:
         """A time as a user would write it."""
-        if self.origin is None:
+        if not self.has_dates:
             return f"{time_s:.10g} s"
         return str(np.datetime64(round(time_s), "s")).replace("T", " ") + " UTC"
 
@@ -178,5 +188,6 @@ class Tracks:
             columns["altitude_ft"] = z * FT_PER_LEVEL
         if self.origin:
             columns["latitude"], columns["longitude"] = self.origin.to_globe(x, y)
+        if self.has_dates:
             columns["time_utc"] = pd.to_datetime(times, unit="s", utc=True)
         return pd.DataFrame(columns)

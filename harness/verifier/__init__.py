@@ -19,7 +19,7 @@ from harness.traffic.scenario import Scenario
 from harness.traffic.settings import ROUTE_CHANGE_NM
 from harness.traffic.tracks import Tracks
 from harness.verifier import second_opinion
-from harness.verifier.joined_rows import at_steps
+from harness.verifier.joined_rows import at_steps, between
 from harness.verifier.judge import Judge
 from harness.verifier.loss import TOLERANCE, Loss
 from harness.verifier.motion import motion_violations
@@ -50,6 +50,15 @@ def conflicts_of(scenario: Scenario, flown: Tracks) -> list[Loss]:
     return _judge(scenario, flown).losses()
 
 
+def _while_in_the_files(scenario: Scenario) -> list[Loss]:
+    """The plan's conflicts, without the seconds by which it is flown on to whole steps."""
+    plan, spans_s = scenario.plan, scenario.reading.spans_s if scenario.reading else {}
+    if not spans_s or not scenario.rules.swept:
+        return conflicts_of(scenario, plan)
+    tracks = at_steps(plan, np.zeros(len(plan.step), dtype=bool))
+    return Judge(scenario, [a for t in tracks for a in between(t, *spans_s[t.name])]).losses()
+
+
 def _judge(scenario: Scenario, flown: Tracks) -> Judge:
     plan = scenario.plan
     off_level = np.abs(flown.points - plan.points)[:, 2] > TOLERANCE * plan.scale.up
@@ -64,7 +73,7 @@ def as_planned(scenario: Scenario) -> list[Loss]:
         found = second_opinion.on_globe(scenario)
         found += [loss for _, loss in _judge(scenario, scenario.plan).incursions()]
     else:
-        found = conflicts_of(scenario, scenario.plan)
+        found = _while_in_the_files(scenario)
     found += second_opinion.lost_in_reading(scenario, found)
     return sorted(found, key=lambda loss: loss.start_s)
 

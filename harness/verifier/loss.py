@@ -61,7 +61,7 @@ class Loss:
         }
         if self.vertical_ft is not None:
             entry["vertical_ft"] = round(self.vertical_ft, 1)
-        if tracks.origin:
+        if tracks.has_dates:
             entry["start_utc"] = tracks.clock(self.start_s)
         remarks = {"cause": self.cause, "note": self.note}
         return entry | {key: text for key, text in remarks.items() if text}

@@ -50,12 +50,18 @@ def lost_in_reading(scenario: Scenario, planned: Sequence[Loss]) -> list[Loss]:
 def on_globe(scenario: Scenario) -> list[Loss]:
     """The losses of a plan that is too wide for its plane to measure distances."""
     plan = scenario.plan
-    assert plan.origin
+    assert plan.origin and scenario.reading
     degrees = np.column_stack(plan.origin.to_globe(*plan.points[:, :2].T))
     t, feet = plan.times_s, FT_PER_LEVEL * plan.points[:, 2]
     typed = np.full(len(t), False)
     rows = Rows(plan.aircraft, t, degrees, feet, typed, True, dict(enumerate(plan.names)))
-    return [loss for *_, loss in Judge(scenario, joined_rows.tracks_of(rows)).conflicts()]
+    spans_s = scenario.reading.spans_s
+    tracks = [
+        part
+        for track in joined_rows.tracks_of(rows)
+        for part in joined_rows.between(track, *spans_s[track.name])
+    ]
+    return [loss for *_, loss in Judge(scenario, tracks).conflicts()]
 
 
 def _at_once(one: Loss, other: Loss, within_s: float) -> bool:

@@ -6,7 +6,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from harness.errors import InputError
 from harness.formats.recordings.globe import legs_nm, points_of
+from harness.formats.tables.rows import mostly_lost, place_of
+from harness.formats.tables.table import Table
 from harness.support.markdown import first_few
 from harness.traffic.reading import Flight, Reading
 from harness.traffic.tracks import Floats, Ints, Mask
@@ -17,11 +20,12 @@ SILENCE_S = 300  # after one, another callsign is another flight
 MOST_STRANDS = 200  # that are followed at once
 
 
-def numbered(rows: pd.DataFrame, one_flight: Mask, reading: Reading) -> pd.DataFrame:
+def numbered(tables: list[Table], rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """With the number of each row's `aircraft`, in order of that and of time, and no repeats.
 
-    `one_flight` marks the files that hold one flight each. The order of the rows does not matter.
+    The order of the rows does not matter.
     """
+    one_flight = np.array([table.layout.source.file_per_flight for table in tables])
     order = [c for c in ("name", "t", "latitude", "longitude", "z") if c in rows]
     rows = rows.sort_values(order, ignore_index=True)
     name = pd.factorize(rows["name"])[0]
@@ -49,6 +53,15 @@ def numbered(rows: pd.DataFrame, one_flight: Mask, reading: Reading) -> pd.DataF
     rows = rows.sort_values("aircraft", kind="stable")
     repeated = rows.duplicated(["aircraft", "t"])
     reading.count("repeating a time", repeated.sum())
+    rows_before = np.maximum.accumulate(np.arange(len(rows)) * ~repeated.to_numpy())
+    off_nm = np.linalg.norm((points := points_of(rows)) - points[rows_before], axis=1)
+    is_new_place = ~repeated.to_numpy() | (off_nm > JITTER_NM * reading.scale.across)
+    if lost := mostly_lost(rows["name"][is_new_place], repeated[is_new_place].to_numpy()):
+        row = rows[repeated & is_new_place & (rows["name"] == lost[0])].iloc[0]
+        raise InputError(
+            f"{place_of(tables, row)}: {lost[1]} repeat the time of another, at another place; "
+            "if a spreadsheet has cut the clock to minutes, export the file again"
+        )
     rows = rows[~repeated]
     is_new = rows["aircraft"].diff() != 0
     if "callsign" in rows:

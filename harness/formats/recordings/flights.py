@@ -9,9 +9,12 @@ from functools import partial
 
 import numpy as np
 
+from harness.errors import InputError
 from harness.formats.recordings import cleaning
-from harness.formats.recordings.globe import in_space, legs_nm, on_great_circles
+from harness.formats.recordings.globe import in_degrees, in_space, legs_nm, on_great_circles
+from harness.formats.recordings.smoothing import DENSE_S
 from harness.formats.sampling import utc
+from harness.formats.tables.rows import mostly_lost
 from harness.support.markdown import counted, first_few
 from harness.traffic.reading import Flight, Reading
 from harness.traffic.tracks import FT_PER_LEVEL, Floats, Ints, Mask
@@ -75,7 +78,7 @@ def between_silences(part: Part) -> list[Part]:
     return part.cut_after(np.array(ends, dtype=int))
 
 
-def cleaned(parts: list[Part], reading: Reading, step_s: float) -> list[Part]:
+def cleaned(files: str, parts: list[Part], reading: Reading, step_s: float) -> list[Part]:
     """A jump ends a flight, since nobody can tell on which side of it the truth lies."""
     found: _Findings = defaultdict(list)
     flights = []
@@ -85,12 +88,37 @@ def cleaned(parts: list[Part], reading: Reading, step_s: float) -> list[Part]:
             continue
         frozen = cleaning.frozen(part.t, in_space(part.degrees), step_s)
         reading.count("frozen", frozen.sum())
-        pieces = _flyable_positions(part.only(~frozen), reading, found)
+        part = part.only(~frozen)
+        pieces = _flyable_positions(part, reading, found)
+        _require_most_rows(files, part, pieces)
+        pieces[0] = _flown_on(pieces[0], part.t[0])
+        pieces[-1] = _flown_on(pieces[-1], part.t[-1])
         flights += [_flyable_altitudes(piece, reading, found) for piece in pieces]
     for finding, cases in found.items():
         worst_first = [case.text for case in sorted(cases, key=lambda case: -case.size)]
         reading.warn(f"{finding}: {first_few(worst_first, 3)}")
     return flights
+
+
+def _require_most_rows(files: str, part: Part, pieces: list[Part]) -> None:
+    strays = ~np.isin(part.rows, np.concatenate([piece.rows for piece in pieces]))
+    if strays.any() and (lost := mostly_lost(np.full(len(strays), part.name), strays)):
+        raise InputError(
+            f"{files}: {lost[1]} are too far from their neighbours to have been flown; check "
+            "their times and units, or give --no-clean to fly them as they are"
+        )
+
+
+def _flown_on(part: Part, until_s: float) -> Part:
+    """A first or last row that is set aside still shows that the aircraft was there."""
+    end, inner = (0, 2) if until_s <= part.t[0] else (-1, -3)
+    if len(part.t) < 3 or not 0 < abs(until_s - part.t[end]) <= DENSE_S:
+        return part
+    here, there = in_space(part.degrees[[end, inner]])
+    point = here + (here - there) * (until_s - part.t[end]) / (part.t[end] - part.t[inner])
+    longer = part.only(np.sort(np.append(np.arange(len(part.t)), end % len(part.t))))
+    longer.t[end], longer.degrees[end] = until_s, in_degrees(point[None])[0]
+    return longer
 
 
 def _flyable_positions(part: Part, reading: Reading, found: _Findings) -> list[Part]:

@@ -13,6 +13,7 @@ from harness.formats.recordings.smoothing import GAP_S
 from harness.formats.sampling import Flights, Period
 from harness.formats.tables.rows import (
     ON_GROUND,
+    ON_PAD,
     as_given,
     require_one_route_each,
     says_ground,
@@ -27,6 +28,7 @@ from harness.traffic.tracks import Floats, Mask
 
 CONTEXT_S = 300  # of track beyond --from and --to, so that cleaning does not feel the cut
 LOOKS = 3  # in each step, for whether an aircraft is in --area
+LEVEL_S = 60  # that a change of 1,000 ft takes; a far greater one was a gap in reception
 
 
 def read_geographic(
@@ -45,7 +47,7 @@ def read_geographic(
         raise InputError(f"{files}: no aircraft flies between --from and --to")
     parts = _with_altitudes(files, parts, reading)
     if clean:
-        parts = flights.cleaned(parts, reading, period.step_s)
+        parts = flights.cleaned(files, parts, reading, period.step_s)
     elif rows["recorded"].any():
         reading.notes.append("not cleaned: each aircraft flies straight from row to row")
     if not parts:
@@ -80,8 +82,7 @@ def _in_the_air(
         raise _nothing_left(files, reading)
     require_at_most(files, rows["name"].nunique(), 10 * MOST_AIRCRAFT, "aircraft")
     require_one_route_each(tables, rows[~rows["recorded"]])
-    one_flight = np.array([table.layout.source.file_per_flight for table in tables])
-    is_snapshot, rows = snapshot.is_snapshot(rows), aircraft.numbered(rows, one_flight, reading)
+    is_snapshot, rows = snapshot.is_snapshot(rows), aircraft.numbered(tables, rows, reading)
     if is_snapshot:
         rows = snapshot.states(rows, reading)
     elif not rows["aircraft"].duplicated().any():
@@ -91,18 +92,40 @@ def _in_the_air(
         )
     if clean and len(rows):
         unmarked = np.array([t.layout.source.recorded and not says_ground(t) for t in tables])
-        rows = ground.airborne(rows, unmarked[rows["file"]], reading)
+        of_drones = np.array([table.layout.source.of_drones for table in tables])
+        rows = ground.airborne(rows, (unmarked & ~of_drones)[rows["file"]], reading)
     if rows.empty:
         raise _nothing_left(files, reading)
+    rows = _with_levels_held(tables, rows, reading)
     others = units.in_doubt(tables, rows, is_snapshot, reading)
     if is_snapshot:
         return snapshot.flown_on(rows), {k: snapshot.flown_on(one) for k, one in others.items()}
     return rows, others
 
 
+def _with_levels_held(tables: list[Table], rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """OpenSky's tracks have a row whenever the altitude has changed by 100 m. So one such change
+    came just before its row, and a row is put in for where it began."""
+    holds = np.array([one.layout.source.holds_level and not one.has("speed") for one in tables])
+    if "z" not in rows or not holds.any():
+        return rows
+    t, levels = rows["t"].to_numpy(), np.abs(np.diff(rows["z"]))
+    is_held = holds[rows["file"]][1:] & (np.diff(rows["aircraft"]) == 0)
+    legs = np.flatnonzero(is_held & (np.diff(t) > 2 * LEVEL_S) & (levels > 0) & (levels < 1.5))
+    if not len(legs):
+        return rows
+    began_s = t[legs + 1] - LEVEL_S * levels[legs]
+    places = legs + (began_s - t[legs]) / np.diff(t)[legs]
+    degrees = rows[["latitude", "longitude"]].to_numpy()
+    latitude, longitude = on_great_circles(np.arange(len(t), dtype=float), degrees, places).T
+    reading.notes.append(f"level until just before their next row: {counted(len(legs), 'leg')}")
+    added = rows.iloc[legs].assign(t=began_s, latitude=latitude, longitude=longitude)
+    return pd.concat([rows, added]).sort_values(["aircraft", "t"], ignore_index=True)
+
+
 def _nothing_left(files: str, reading: Reading) -> InputError:
     reasons = "; ".join(f"{rows:,} {reason}" for reason, rows in reading.set_aside.items())
-    if {ON_GROUND, ground.TAXIING} & set(reading.set_aside):
+    if {ON_GROUND, ground.TAXIING, ON_PAD} & set(reading.set_aside):
         return NothingFlies(f"{files}: no aircraft is in the air; set aside: {reasons}", reading)
     return InputError(f"{files}: no row is left; set aside: {reasons}")
 

@@ -23,6 +23,8 @@ def in_degrees(points: Floats) -> Floats:
 
 
 def points_of(rows: pd.DataFrame) -> Floats:
+    if "x" in rows:
+        return rows[["x", "y"]].to_numpy()
     return in_space(rows[["latitude", "longitude"]].to_numpy())
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.ndimage import find_objects, label
 
 from harness.formats.recordings.globe import legs_nm, points_of
+from harness.formats.tables.rows import ON_PAD
 from harness.support.markdown import counted
 from harness.traffic.reading import Reading
 from harness.traffic.tracks import FT_PER_LEVEL, Floats, Mask
@@ -16,7 +17,7 @@ FLAT_FT, CLIMB_FT = 100, 1000
 
 
 def airborne(rows: pd.DataFrame, unmarked: Mask, reading: Reading) -> pd.DataFrame:
-    """Only `unmarked` rows are judged. A stay on the ground ends a flight."""
+    """Only `unmarked` rows can be taxiing. A stay on the ground, or on a pad, ends a flight."""
     t, points, aircraft = rows["t"].to_numpy(), points_of(rows), rows["aircraft"].to_numpy()
     feet = FT_PER_LEVEL * rows["z"].to_numpy() if "z" in rows else np.ones(len(t))
     stated_kt = rows["speed"].to_numpy() if "speed" in rows else np.full(len(t), np.nan)
@@ -26,6 +27,8 @@ def airborne(rows: pd.DataFrame, unmarked: Mask, reading: Reading) -> pd.DataFra
     for number in np.unique(aircraft[(crawls | (stated_kt < TAXI_KT)) & unmarked]):
         own = slice(*np.searchsorted(aircraft, [number, number + 1]))
         kt = _speeds_kt(t[own], points[own]) if len(t[own]) > 1 else stated_kt[own]
+        if reading.scale.across < 1 and not (kt > ROLL_KT).any():
+            continue  # a drone, which flies at these speeds
         slow[own] = (kt < TAXI_KT) & unmarked[own] & ~(feet[own] > HIGHEST_AIRPORT_FT)
         taxiing[own] = _taxiing(t[own], kt, feet[own], slow[own])
     reading.count(TAXIING, taxiing.sum())
@@ -34,8 +37,10 @@ def airborne(rows: pd.DataFrame, unmarked: Mask, reading: Reading) -> pd.DataFra
             f"taken as flight: {counted(flown, 'row')} under {TAXI_KT} kt that nothing shows to "
             "be on the ground; a column on_ground would settle it"
         )
-    is_new = (np.diff(aircraft, prepend=-1) != 0) | np.roll(taxiing, 1)
-    return rows.assign(aircraft=is_new.cumsum())[~taxiing]
+    grounded = taxiing | rows["on_pad"].to_numpy() if "on_pad" in rows else taxiing
+    reading.count(ON_PAD, (grounded & ~taxiing).sum())
+    is_new = (np.diff(aircraft, prepend=-1) != 0) | np.roll(grounded, 1)
+    return rows.assign(aircraft=is_new.cumsum())[~grounded]
 
 
 def _speeds_kt(t: Floats, points: Floats) -> Floats:

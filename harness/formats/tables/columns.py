@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from harness.errors import InputError, require_choice
 from harness.formats.tables import sources
@@ -11,13 +11,15 @@ from harness.support.markdown import first_few
 
 STATE = ("speed", "track", "vertical_rate")  # only a snapshot is flown by these
 ROLES = ("name", "time", "latitude", "longitude", "x", "y", "altitude", *STATE)  # for --column
-_LENGTHS = {"nm": 1.0, "km": 1 / 1.852, "m": 1 / 1852}
+_LENGTHS = {"nm": 1.0, "km": 1 / 1.852, "m": 1 / 1852, "ft": 0.3048 / 1852}
+_HEIGHTS = {"ft": 1.0, "m": 1 / 0.3048, "km": 1000 / 0.3048, "fl": 100.0}
 # What one of each unit is in s, n.m., ft, kt or ft/min.
 UNITS = {
-    "time": {"s": 1.0, "min": 60.0, "h": 3600.0, "ms": 0.001},
+    "time": {"s": 1.0, "min": 60.0, "h": 3600.0, "ms": 1e-3, "us": 1e-6},
     "x": _LENGTHS,
     "y": _LENGTHS,
-    "altitude": {"ft": 1.0, "m": 1 / 0.3048, "km": 1000 / 0.3048, "fl": 100.0},
+    "altitude": _HEIGHTS,
+    "above_take_off": _HEIGHTS,
     "speed": {"kt": 1.0, "m/s": 3600 / 1852, "km/h": 1 / 1.852},
     "vertical_rate": {"ft/min": 1.0, "m/s": 60 / 0.3048},
 }
@@ -45,24 +47,41 @@ _IDENTIFIERS = "flight_id icao24 callsign"  # any of them marks a recording
 _BAROMETRIC = "altitude alt baro_altitude baro_alt altitude_baro pressure_altitude z"
 _GEOMETRIC = "geo_altitude gps_altitude height"
 _HEIGHT_UNITS = {"ft": "ft feet", "m": "m metres meters", "km": "km", "fl": "fl"}
+_ABOVE_TAKE_OFF = "height_above_takeoff altitude_above_takeoff relative_alt rel_alt"
+_OTHER_NAMES = "name id hex agent agent_id drone drone_id"
+# How a row of units may spell ours, and that it has none.
+_SPELLINGS = (
+    _plain("nmi", "nm")
+    | _plain("feet", "ft")
+    | _plain("metres meters", "m")
+    | _plain("sec seconds", "s")
+    | _plain("µs usec", "us")
+    | _plain("kn kts knot knots", "kt")
+    | _plain("fpm", "ft/min")
+    | _plain("deg degrees", "deg")
+    | _plain("none unitless -")
+)
 # Each role's names, best first, with the unit that a name states.
 _NAMES = {
-    "name": _plain(f"{_IDENTIFIERS} aircraft name id hex"),
+    "name": _plain(f"{_IDENTIFIERS} aircraft {_OTHER_NAMES}"),
     "aircraft": _plain("aircraft"),  # beside a recording's identifier, it may be the type
     "time": _with_units("t time", s="s", min="min")
-    | _plain("time_utc timestamp time utc datetime datetime_utc t last_contact time_position"),
+    | _plain("time_utc timestamp time utc datetime datetime_utc t last_contact time_position")
+    | _with_units("t time timestamp", ms="ms", us="us usec"),
     "elapsed": {},  # the milliseconds since a log began, where its clock has whole seconds
     "latitude": _plain("latitude lat latitude_deg lat_deg"),
     "longitude": _plain("longitude lon lng long longitude_deg lon_deg"),
-    "x": _with_units("x", nm="nm", km="km", m="m") | _plain("x"),
-    "y": _with_units("y", nm="nm", km="km", m="m") | _plain("y"),
+    "x": _with_units("x", nm="nm", km="km", m="m") | _plain("x sx"),
+    "y": _with_units("y", nm="nm", km="km", m="m") | _plain("y sy"),
     "altitude": _with_units(f"{_BAROMETRIC} alt_baro altitude_above_sea_level", **_HEIGHT_UNITS)
     | _plain("baroaltitude", "m")
     | _plain("alt_baro", "ft")
     | _plain("flight_level fl", "fl")
     | {name: None for name in _plain(_BAROMETRIC) if name != "baroaltitude"}
     | _with_units(f"{_GEOMETRIC} alt_geom", **_HEIGHT_UNITS)
-    | _plain("alt_geom", "ft"),
+    | _plain("alt_geom", "ft")
+    | _plain("sz"),
+    "above_take_off": _with_units(_ABOVE_TAKE_OFF, **_HEIGHT_UNITS),  # beside an altitude
     "callsign": _plain("callsign"),
     "position": _plain("position"),  # latitude and longitude in one cell
     "position_time": _plain("lastposupdate time_position last_position"),
@@ -73,11 +92,11 @@ _NAMES = {
     | _plain("vertrate vertical_rate_m_s", "m/s")
     | _plain("vertical_rate vertical_speed vspeed"),
 }
-_TYPED_NAME = _plain("aircraft flight_id callsign icao24 name id hex")
+_TYPED_NAME = _plain(f"aircraft flight_id callsign icao24 {_OTHER_NAMES}")
 _KNOWN = {name for names in _NAMES.values() for name in names}
 _ASSUMED = {"altitude": "ft", "speed": "kt", "vertical_rate": "ft/min"}  # until `units` knows more
 _LIKE_ALTITUDE = r"alt(?!ern)|height|elev|level|baro|h(ö|oe)he|\b(z|fl|hgt|ft|feet|a?msl|mode ?c)\b"
-_USUAL = {"name": "aircraft", "time": "t_s or time", "x": "x_nm", "y": "y_nm"}
+_USUAL = {"time": "t_s or time", "x": "x_nm", "y": "y_nm"}
 
 
 @dataclass(frozen=True)
@@ -96,10 +115,25 @@ class Layout:
 
 
 def count_known(cells: Iterable[object], given: Mapping[str, str]) -> int:
-    keys = {squeezed(cell) for cell in cells}
-    source = _recognised(keys) or sources.TRACKS
+    headers = [str(cell) for cell in cells]
+    keys, source = set(map(squeezed, headers)), _recognised(headers) or sources.TRACKS
     named = {squeezed(t.rsplit(":", 1)[0]) for t in (*given.values(), *source.columns.values())}
     return len(keys & (_KNOWN | named))
+
+
+def are_units(cells: Sequence[str]) -> bool:
+    """Whether this is a row of units, such as `[none], [deg], [deg], [ft], [s]`."""
+    known = {"deg"}.union(*UNITS.values())
+    has_numbers = any(re.match(r"\s*[-+.]?\d", cell) for cell in cells)
+    return not has_numbers and sum(_unit(cell) in known for cell in cells) >= 2
+
+
+def _unit(cell: str) -> str | None:
+    return _SPELLINGS.get(squeezed(cell), cell.strip(" []()").lower())
+
+
+def is_above_take_off(header: str) -> bool:
+    return squeezed(header).startswith(tuple(_plain(_ABOVE_TAKE_OFF)))
 
 
 def require_roles(given: object) -> None:
@@ -109,8 +143,10 @@ def require_roles(given: object) -> None:
         require_choice("role of a column", role, ROLES)
 
 
-def layout_of(where: str, names: Iterable[object], given: Mapping[str, str]) -> Layout:
-    """The user's word counts first, then the source's, then the columns' names."""
+def layout_of(
+    where: str, names: Iterable[object], given: Mapping[str, str], units: Sequence[str] = ()
+) -> Layout:
+    """The user's word counts first, then a row of `units`, the source's, and the columns' names."""
     headers = [str(name).strip() for name in names]
     keys = [squeezed(header) for header in headers]
     chosen = {
@@ -122,18 +158,24 @@ def layout_of(where: str, names: Iterable[object], given: Mapping[str, str]) -> 
     free = {key: n for n, key in enumerate(keys) if n not in taken}
     found = {role: _first(headers, free, known) for role, known in _NAMES.items()}
     columns = {role: column for role, column in found.items() if column} | chosen
+    stated = {n: unit for n, cell in enumerate(units) if (unit := _unit(cell))}
+    if "altitude" not in columns and "above_take_off" in columns:
+        columns["altitude"] = columns["above_take_off"]
 
-    source = _source(keys, columns, given)
+    source = _source(headers, columns, given, stated)
     for role, text in source.columns.items():
         name, _, unit = text.partition(":")
         if role not in given and (own := _first(headers, free, {squeezed(name): unit or None})):
             columns[role] = own
+        elif role in chosen and not chosen[role].unit and squeezed(chosen[role].header) == name:
+            columns[role] = replace(chosen[role], unit=unit or None)
     if not source.recorded and "name" not in given and "name" in columns:
         identifier = columns["name"]
         columns["name"] = _first(headers, free, _TYPED_NAME) or identifier
         columns.setdefault("callsign", identifier)  # to see that one name is one aircraft
     columns = {role: columns[role] for role in _roles(source, columns, given) if role in columns}
     _require_positions(where, source, columns)
+    columns = _in_stated_units(where, columns, given, stated)
     for role, column in columns.items():
         if role not in given and keys.count(keys[column.number]) > 1:
             raise InputError(f"{where}: two columns are named {column.header}")
@@ -171,16 +213,42 @@ def _given(where: str, headers: list[str], role: str, text: str) -> Column:
     return Column(numbers[0], headers[numbers[0]], unit or _NAMES[role].get(squeezed(name)))
 
 
-def _recognised(keys: set[str]) -> Source | None:
+def _in_stated_units(
+    where: str, columns: Mapping[str, Column], given: Mapping[str, str], stated: Mapping[int, str]
+) -> dict[str, Column]:
+    found = dict(columns)
+    for role, column in columns.items():
+        known = ["deg"] if role in ("latitude", "longitude", "track") else UNITS.get(role)
+        if not known or not (unit := stated.get(column.number)) or ":" in given.get(role, ""):
+            continue
+        if unit in known and column.unit in (None, unit):
+            found[role] = replace(column, unit=unit if role in UNITS else None)
+        elif role in STATE:  # a track is flown without them
+            del found[role]
+        elif role != "time" or column.unit:  # which may be a date, such as [UTC]
+            expected = column.unit or " or ".join(known)
+            raise InputError(
+                f"{where}: the row of units has {column.header} in {unit!r}, and not in {expected}"
+            )
+    return found
+
+
+def _recognised(headers: Sequence[str]) -> Source | None:
+    keys = {squeezed(text) for header in headers for text in (header, header.split("(")[0])}
     return next((s for s in sources.SOURCES if set(map(squeezed, s.signs)) <= keys), None)
 
 
-def _source(keys: list[str], columns: Mapping[str, Column], given: Mapping[str, str]) -> Source:
+def _source(
+    headers: Sequence[str],
+    columns: Mapping[str, Column],
+    given: Mapping[str, str],
+    stated: Mapping[int, str],
+) -> Source:
     """Where a table has both kinds of position, as a result has, x and y count."""
-    known = _recognised(set(keys))
+    known, keys = _recognised(headers), [squeezed(header) for header in headers]
     on_globe = known is not None or "latitude" in columns or "longitude" in columns
-    on_plane = "x" in columns and columns["x"].unit is not None and "latitude" not in given
-    if on_plane or not on_globe or "x" in given:
+    on_plane = "x" in columns and (columns["x"].unit or columns["x"].number in stated)
+    if (on_plane and "latitude" not in given) or not on_globe or "x" in given:
         return sources.TRACKS
     if known:
         return known
@@ -198,7 +266,7 @@ def _roles(source: Source, columns: Mapping[str, Column], given: Mapping[str, st
     if "latitude" in columns:
         unread.add("position")
     if given.get("altitude") == "none":
-        unread.add("altitude")
+        unread |= {"altitude", "above_take_off"}
     for role in ("callsign", "aircraft"):
         if "name" in given or columns.get("name") == columns.get(role):
             unread.add(role)
@@ -216,8 +284,7 @@ def _assumed(where: str, role: str, column: Column, source: Source) -> Column:
 
 
 def _require_positions(where: str, source: Source, columns: Mapping[str, Column]) -> None:
-    needed = {} if source.of_drones else {"name": "the aircraft"}
-    needed |= {"time": "the time"}
+    needed = {"time": "the time"}
     if source is sources.TRACKS:
         needed |= {"x": "the position's x", "y": "the position's y"}
     elif "position" not in columns:

@@ -1,6 +1,8 @@
 """From a table's cells to rows of numbers. A recording's bad rows are counted and left out."""
 
 import contextlib
+import os
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,12 +17,25 @@ from harness.formats.tables.table import Table
 from harness.support.markdown import counted, first_few
 from harness.traffic.area import Area
 from harness.traffic.reading import Reading, Rows
-from harness.traffic.tracks import FT_PER_LEVEL, Floats, Mask
+from harness.traffic.tracks import FIRST_DATE_S, FT_PER_LEVEL, Floats, Mask
 
 STALE_S = 15  # OpenSky repeats a position for minutes after the last signal
-ON_GROUND = "on the ground"
+START_WITHIN_S = 5  # a log whose start is less certain cannot be held against another
+FEW_ROWS = 5  # to lose fewer says nothing about the rest of a flight
+ON_GROUND, ON_PAD = "on the ground", "on a pad"
 _CHOOSE = "--column altitude=NAME:ft (or :m, :fl)"
 _TRUE = ("true", "t", "1", "1.0", "yes", "y", "wahr", "vrai", "verdadero", "vero")
+
+
+def named_apart(tables: list[Table]) -> list[Table]:
+    """A table that names no aircraft is named after its file, and its folder if it needs to be."""
+    endings = r"\.csv.*|\.(txt|tsv|log|json|parquet)(\.gz)?$"
+    stems = {t.file: re.sub(endings, "", Path(t.file).name) for t in tables if not t.has("name")}
+    if len(set(stems.values())) < len(stems):
+        common = os.path.commonpath([Path(file).absolute().parent for file in stems])
+        folders = {file: Path(file).absolute().parent.relative_to(common) for file in stems}
+        stems = {file: (folders[file] / stem).as_posix() for file, stem in stems.items()}
+    return [replace(table, flight=stems.get(table.file, "")) for table in tables]
 
 
 def by_aircraft_column(table: Table) -> Table:
@@ -46,11 +61,14 @@ def rows_of(table: Table, reading: Reading, on_globe: bool) -> pd.DataFrame:
     rows = pd.DataFrame({"place": table.frame.index}, index=table.frame.index)
     if rows.empty:
         return rows
-    rows["name"], rows["t"] = _names(table, reading), _times(table)
+    rows["name"], rows["t"] = _names(table, reading), _times(table, reading)
     for axis, column in (_on_globe(table) if on_globe else _on_plane(table)).items():
         rows[axis] = column
     if (feet := _feet(table, reading)) is not None:
         rows["z"] = feet / FT_PER_LEVEL
+    if table.has("above_take_off"):
+        above = values.numbers(replace(table, faults=[]), "above_take_off", optional=True)
+        rows["above_ft"] = above * table.scale("above_take_off")
     if _is_labelled(table):
         rows["callsign"] = values.names(table, "callsign", optional=True)
     for role in filter(table.has, STATE if on_globe else ()):
@@ -81,7 +99,7 @@ def described(table: Table, on_globe: bool, is_snapshot: bool) -> dict[str, str]
     if _is_labelled(table) and on_globe:
         described["name"] += f" (shown by {found['callsign'].header})"
     if "name" not in found:
-        described = {"name": "the file's", **described}
+        described = {"name": "none, so each file is one aircraft of the file's name", **described}
     if table.has("elapsed"):
         described["time"] += f" and {found['elapsed'].header}"
     elif found["time"].unit is None:
@@ -118,7 +136,7 @@ def _on_ground(table: Table) -> Mask:
 
 def _names(table: Table, reading: Reading) -> pd.Series:
     if not table.has("name"):
-        return pd.Series(Path(table.file).name.split(".csv")[0], table.frame.index)
+        return pd.Series(table.flight, table.frame.index)
     if table.has("latitude") and "position" in table.layout.columns:
         # Flightradar24's download of one flight lacks the callsign in some rows, or in all.
         found = set(values.texts(table, "name"))
@@ -131,10 +149,10 @@ def _names(table: Table, reading: Reading) -> pd.Series:
     return names.str.lower() if is_address and table.has("callsign") else names
 
 
-def _times(table: Table) -> Floats:
+def _times(table: Table, reading: Reading) -> Floats:
     seconds = values.seconds(table, "time")
     if table.has("elapsed"):
-        seconds = _by_elapsed(table, seconds)
+        seconds = _by_elapsed(table, seconds, reading)
     table.reject(np.abs(seconds) > 1e10, "time", "is out of range")
     if table.layout.source.recorded and len(distinct := np.unique(seconds[seconds < 1e10])) > 2:
         apart = np.diff(distinct, prepend=-np.inf, append=np.inf) > DAY_S
@@ -144,12 +162,23 @@ def _times(table: Table) -> Floats:
     return seconds
 
 
-def _by_elapsed(table: Table, clock_s: Floats) -> Floats:
-    """The clock drops fractions of a second, so the log began at the latest time that it gives."""
+def _by_elapsed(table: Table, clock_s: Floats, reading: Reading) -> Floats:
+    """The clock drops fractions of a second, so the log began at the latest time that it gives.
+
+    A spreadsheet may have dropped the seconds too. Then the turn of a minute shows them.
+    """
     elapsed_s = values.numbers(table, "elapsed") / 1000
     began_s = pd.Series(clock_s - elapsed_s)
-    agrees = (began_s - began_s.median()).abs() < 2
+    tick_s = 60 if not (clock_s % 60 > 0).any() and began_s.max() - began_s.min() > 2 else 1
+    agrees = (began_s - began_s.median()).abs() < tick_s + 1
     table.reject(~agrees, "elapsed", "does not agree with the clock")
+    if tick_s == 60:
+        doubt_s = max(tick_s - (began_s[agrees].max() - began_s[agrees].min()), 0)
+        cause = f"has no seconds, which leaves the log's start open by {doubt_s:.0f} s"
+        table.refuse(agrees & (doubt_s > START_WITHIN_S), "time", f"{cause}; export it again")
+        reading.notes.append(
+            f"{table.file}: the clock has no seconds; the milliseconds give them to {doubt_s:.1f} s"
+        )
     return np.asarray(began_s[agrees].max() + elapsed_s)
 
 
@@ -206,13 +235,36 @@ def _without_faults(table: Table, rows: pd.DataFrame, reading: Reading) -> pd.Da
     if good.empty:
         worst = max(table.faults, key=lambda fault: len(fault.places))
         raise InputError(f"{worst.first}, and no row is usable")
+    # Feeds list aircraft whose position they do not have. Such a row loses nothing.
+    is_feed = table.has("name") and table.has("longitude")
+    counted_rows = rows[(values.texts(table, "longitude") != "").to_numpy()] if is_feed else rows
+    counted_rows = counted_rows[counted_rows["name"] != ""]
+    if lost := mostly_lost(counted_rows["name"], counted_rows.index.isin(bad)):
+        own = set(rows.index[rows["name"] == lost[0]])
+        worst = max(table.faults, key=lambda fault: len(own.intersection(fault.places)))
+        raise InputError(
+            f"{table.at(min(own.intersection(worst.places)))}: {lost[1]} are rows {worst.reason}; "
+            "mend them, or delete them"
+        )
     reading.warn(f"{table.faults[0].first}; in all, {counted(len(bad), 'bad row')} left out")
     return good
 
 
+def mostly_lost(names: pd.Series | np.ndarray, lost: Mask) -> tuple[str, str] | None:
+    """An aircraft with most of its rows among the `lost`, and words for those. The rest of them
+    would be no reading of its flight."""
+    if lost.sum() < FEW_ROWS:
+        return None
+    counts = pd.Series(lost).groupby(np.asarray(names)).agg(["sum", "size"])
+    for name, (some, every) in counts[counts["sum"] >= FEW_ROWS].iterrows():
+        if 2 * some > every:
+            return str(name), f"{some:,} of the {every:,} rows of {name}"
+    return None
+
+
 def _when_measured(table: Table, rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """OpenSky stamps a row with the time of asking, and says apart when it had the position."""
-    if rows["t"].median() < 1e8:
+    if rows["t"].median() < FIRST_DATE_S:
         return rows
     measured = values.seconds(table.where(table.frame.index.isin(rows.index)), "position_time")
     stale = np.abs(rows["t"].to_numpy() - measured) > STALE_S
@@ -230,7 +282,7 @@ def joined(tables: list[Table], parts: list[pd.DataFrame], reading: Reading) -> 
     ]
     if not numbered:
         return pd.DataFrame()
-    if len({part["t"].median() > 1e8 for part in numbered}) > 1:
+    if len({part["t"].median() > FIRST_DATE_S for part in numbered}) > 1:
         raise InputError(f"{title(tables)}: some give dates and some do not; give them all alike")
     if not any("z" in part and part["z"].notna().any() for part in numbered):
         numbered = [part.drop(columns="z", errors="ignore") for part in numbered]

@@ -1,7 +1,7 @@
 """The tables that others publish, as data; and the formats that we know and do not read."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from harness.errors import InputError
 
@@ -9,7 +9,7 @@ from harness.errors import InputError
 @dataclass(frozen=True)
 class Source:
     name: str
-    signs: tuple[str, ...] = ()  # columns that together tell it from any other
+    signs: tuple[str, ...] = ()  # columns that no other has together, with or without (a unit)
     columns: dict[str, str] = field(default_factory=dict)  # as --column takes them
     recorded: bool = True  # measured, so with faults; what is typed must have none
     ground_at_zero: bool = False  # an altitude of 0 means on the ground
@@ -17,11 +17,24 @@ class Source:
     day_first: bool = False
     whole_flights: bool = False  # a name is one flight, however long its silences
     file_per_flight: bool = False  # named by a callsign, which other flights may have too
-    of_drones: bool = False  # a file is one flight, with no name in it, and all of it in the air
+    of_drones: bool = False  # so the drone rules are the default
+    from_take_off: bool = False  # its heights count from there, unless their header names the sea
+    from_boot: bool = False  # each vehicle has a clock of its own
+    holds_level: bool = False  # between rows, since a change of level makes a row
 
 
 _OPENSKY = {"altitude": "baroaltitude:m", "speed": "velocity:m/s"}
 _READSB = {"name": "hex", "callsign": "flight", "speed": "gs:kt"}
+_TWO_CLOCKS = {"time": "datetime(utc)", "elapsed": "time(millisecond)"}
+_DRONE_LOG = Source(
+    "drone log",
+    tuple(_TWO_CLOCKS.values()),
+    _TWO_CLOCKS,
+    whole_flights=True,
+    file_per_flight=True,
+    of_drones=True,
+    from_take_off=True,
+)
 SOURCES = (
     Source(
         "Flightradar24",
@@ -44,17 +57,35 @@ SOURCES = (
         day_first=True,
         whole_flights=True,
     ),
+    replace(
+        _DRONE_LOG,
+        name="Airdata drone log",
+        signs=(*_DRONE_LOG.signs, "height_above_takeoff"),
+        from_take_off=False,
+    ),
+    replace(
+        _DRONE_LOG, name="Litchi drone log", signs=(*_DRONE_LOG.signs, "isflying", "istakingphoto")
+    ),
+    _DRONE_LOG,
     Source(
-        "Airdata drone log",
-        ("time(millisecond)", "datetime(utc)"),
-        {"time": "datetime(utc)", "elapsed": "time(millisecond)"},
-        says_ground=True,
+        "PX4 vehicle_global_position",
+        ("timestamp", "lat", "lon", "alt", "lat_lon_reset_counter"),
+        {"time": "timestamp:us", "altitude": "alt:m"},
         whole_flights=True,
         file_per_flight=True,
         of_drones=True,
+        from_boot=True,
+    ),
+    Source(
+        "BlueSky data log",
+        ("simt", "id", "lat", "lon"),
+        {"time": "simt:s", "altitude": "alt:m"},
+        recorded=False,
     ),
     Source("OpenSky REST states", ("icao24", "baro_altitude", "time_position"), _OPENSKY),
-    Source("OpenSky REST track", ("icao24", "baro_altitude", "true_track"), _OPENSKY),
+    Source(
+        "OpenSky REST track", ("icao24", "baro_altitude", "true_track"), _OPENSKY, holds_level=True
+    ),
     Source("OpenSky state vectors", ("icao24", "baroaltitude", "lat"), _OPENSKY),
     Source("readsb aircraft.json", ("hex", "alt_baro", "seen_pos"), _READSB, says_ground=True),
     Source("readsb trace", ("hex", "alt_baro"), _READSB, says_ground=True),
@@ -67,7 +98,6 @@ GEOGRAPHIC = Source("geographic tracks", recorded=False)
 TRACKS = Source("tracks", recorded=False)
 
 _NOT_READ = {
-    "a DAIDALUS file (.daa)": r"(?im)\A(?:\s*#.*\n)*\s*name\b.*\n\s*\[?(none|unitless)\b",
     "a Eurocontrol SO6 file": r"(?m)^\S+ \S+ \S+ \S+ \d{6} \d{6} \d+ \d+ \d \S+ \d{6} \d{6} ",
     "a BlueSky scenario (.scn)": r"(?m)^\d+:\d\d:\d\d(\.\d+)?\s*>",
     "a BaseStation (SBS) log": r"(?m)^MSG,[1-8],",

@@ -7,6 +7,7 @@ import io
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,7 @@ class Table:
     frame: pd.DataFrame
     place: str = "line"
     faults: list[Fault] = field(default_factory=list)
+    flight: str = ""  # the name of its one aircraft, if it has no column of names
 
     def has(self, role: str) -> bool:
         return role in self.frame
@@ -81,27 +83,27 @@ class Table:
 def from_csv(file: str, text: str, given: Mapping[str, str]) -> Table:
     require_at_most(file, text.count("\n"), MOST_ROWS, "lines")
     skipped, delimiter = _find_header(file, text, given)
-    lines = io.StringIO(text)
-    for _ in range(skipped):
-        next(lines)
-    body = (re.sub(r"[ \t]+", " ", line.strip()) for line in lines) if delimiter == " " else lines
-    reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True)
+    reader = _rows(text, skipped, delimiter)
     rows, places, ragged = [], [], {}
     try:
-        header = next(reader)
-        layout = columns.layout_of(f"{file}, line {skipped + 1}", header, given)
+        top = _rows(text[:400_000], skipped, delimiter)
+        header = next(top)
+        second: list[str] = next(filter(_filled, top), [])
+        units = second if columns.are_units(second) else []
+        names = _uncommented(header, len(second))
+        layout = columns.layout_of(f"{file}, line {skipped + 1}", names, given, units)
         wanted = [column.number for column in layout.columns.values()]
-        width, recorded = _filled(header), layout.source.recorded
+        width, recorded = _filled(names), layout.source.recorded
         # A recording's short row was cut off, perhaps in the middle of a number.
         fewest = min(max(wanted) + 2, width) if recorded else min(min(wanted) + 2, width)
         line = skipped + reader.line_num
         for row in reader:
             first_line, line, filled = line + 1, skipped + reader.line_num, _filled(row)
-            if not filled or row == header or (filled == 1 and row[0].startswith("#")):
+            if not filled or row in (header, units) or (filled == 1 and row[0].startswith("#")):
                 continue
             if recorded and line > first_line and "".join(row).count(delimiter) >= width:
                 raise InputError(f"{file}, line {first_line}: a quotation mark is not closed")
-            if filled > len(header) or len(row) < fewest:
+            if filled > len(names) or len(row) < fewest:
                 cause = f"{file}, line {line}: {len(row)} values under {width} column names"
                 if filled > width:
                     cause += "; with decimal commas, separate the columns by semicolons"
@@ -120,6 +122,20 @@ def from_csv(file: str, text: str, given: Mapping[str, str]) -> Table:
         faults.append(Fault("with too many or too few values", list(ragged), first))
     frame = pd.DataFrame(rows, index=places, columns=list(layout.columns), dtype=object)
     return _checked(Table(file, layout, frame, "line", faults))
+
+
+def _rows(text: str, skipped: int, delimiter: str) -> Any:
+    lines = islice(io.StringIO(text), skipped, None)
+    body = (re.sub(r"[ \t]+", " ", line.strip()) for line in lines) if delimiter == " " else lines
+    return csv.reader(body, delimiter=delimiter, skipinitialspace=True)
+
+
+def _uncommented(header: list[str], width: int) -> list[str]:
+    """A comment's mark is no column, unless the rows, of `width` cells, have one for it."""
+    first = re.sub(r"^\s*(#+|%+|//)\s*", "", header[0])
+    if first != header[0] and not first and _filled(header) > width:
+        return header[1:]
+    return [first or header[0], *header[1:]]
 
 
 def from_parquet(file: str, data: bytes, given: Mapping[str, str]) -> Table:

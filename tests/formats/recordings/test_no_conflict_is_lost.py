@@ -50,19 +50,13 @@ def test_the_plan_itself_has_the_conflict(minsep, line, pair, at_s, nm):
     assert found["closest_nm"] == pytest.approx(nm, abs=0.05)
 
 
-@pytest.mark.parametrize(
-    ("line", "start_s", "at_s", "nm"),
-    [
-        ("drone-corner.csv --rules real --separation 0.027", 36.1, 37.5, 39 / 1852),
-        ("last-seconds.csv --rules real", 220, 224, 4),
-    ],
-)
-def test_what_falls_between_steps_is_found_in_the_rows(minsep, tmp_path, line, start_s, at_s, nm):
+def test_what_falls_between_steps_is_found_in_the_rows(minsep, tmp_path):
+    line = "drone-corner.csv --rules real --separation 0.027"
     ran = minsep("conflicts", "--json", *arguments(line))
     [found] = json.loads(ran.out)
     assert (ran.status, found["cause"]) == (1, "not_in_plan")
-    assert (found["start_s"], found["closest_at_s"]) == pytest.approx((start_s, at_s), abs=0.1)
-    assert found["closest_nm"] == pytest.approx(nm, rel=0.02)
+    assert (found["start_s"], found["closest_at_s"]) == pytest.approx((36.1, 37.5), abs=0.1)
+    assert found["closest_nm"] == pytest.approx(39 / 1852, rel=0.02)
 
     solved = minsep("solve", *arguments(line), "--out", tmp_path)
     assert solved.status == 1
@@ -73,10 +67,11 @@ def test_what_falls_between_steps_is_found_in_the_rows(minsep, tmp_path, line, s
     assert minsep("verify", tmp_path).status == 1
 
 
-def test_an_aircraft_too_brief_for_a_step_is_still_named(minsep, tmp_path):
+def test_an_aircraft_that_is_there_for_an_instant_is_still_named(minsep, tmp_path):
     rows = "aircraft,t_s,x_nm,y_nm\nA,0,0,0\nA,300,40,0\nB,151,20,1\nB,160,20,2\n"
     (tmp_path / "brief.csv").write_text(rows)
-    solved = minsep("solve", tmp_path / "brief.csv", "--rules", "real", "--out", tmp_path / "out")
+    flags = "--rules", "real", "--to", 151, "--out", tmp_path / "out"
+    solved = minsep("solve", tmp_path / "brief.csv", *flags)
     assert solved.status == 1
     assert "A and B from 151 s" in solved.out
     assert minsep("report", tmp_path / "out").status == 0

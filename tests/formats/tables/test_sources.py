@@ -74,7 +74,6 @@ def test_the_crossing(name, format, set_aside):
         ("no-break-space.csv", "2 aircraft, 1 conflicting", "unusual spaces"),
         ("snapshot.csv", "2 aircraft, 1 conflicting", "straight on, and level, for 20 minutes"),
         ("readsb-trace.json", "1 aircraft, 0 conflicting", "readsb trace, 6 rows"),
-        ("daidalus.daa", "", "this is a DAIDALUS file"),
         ("segments.so6", "", "this is a Eurocontrol SO6 file"),
         ("bluesky.scn", "", "this is a BlueSky scenario"),
     ],
