@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from harness.airspace import Airspace
     from harness.api import conflicts, load, verify
     from harness.errors import InputError, InputWarning, MinsepError, SetupError
     from harness.formats.reader import read
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
     from harness.result import Result
     from harness.runner import solve
     from harness.scoring import Score, score
-    from harness.strategies._airspace import Airspace
     from harness.traffic.generator import generate
     from harness.traffic.scenario import Scenario
     from harness.verifier import Verification
@@ -28,6 +28,7 @@ __all__ = [
 ]  # fmt: skip
 
 _HOMES = {
+    "airspace": ["Airspace"],
     "api": ["conflicts", "load", "verify"],
     "errors": ["InputError", "InputWarning", "MinsepError", "SetupError"],
     "formats.reader": ["read"],
@@ -35,7 +36,6 @@ _HOMES = {
     "result": ["Result"],
     "runner": ["solve"],
     "scoring": ["Score", "score"],
-    "strategies._airspace": ["Airspace"],
     "traffic.generator": ["generate"],
     "traffic.scenario": ["Scenario"],
     "verifier": ["Verification"],

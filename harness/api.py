@@ -11,9 +11,8 @@ import pandas as pd
 from harness import verifier
 from harness.errors import InputWarning
 from harness.formats import result_folder
-from harness.milp.objectives import objective_of
+from harness.milp.objectives import value_of
 from harness.result import Result
-from harness.rules import rulebook_of
 from harness.support.status import Cause
 from harness.traffic.scenario import Scenario
 from harness.verifier import Verification
@@ -57,10 +56,9 @@ def verify(result: Result | str | os.PathLike[str]) -> Verification:
     verdict = verifier.check(result.scenario, result.tracks, result.clearances, lost)
     if not verdict.ok or not result.conflict_free:
         return verdict
-    objective = objective_of(rulebook_of(result.scenario))
     found = {
         "objective_nm": verdict.objective_nm,
-        "objective_value": float(objective.value(result.tracks.points).sum()),
+        "objective_value": value_of(result.scenario, result.tracks.points),
         "route_changes": verdict.route_changes,
         "closest_approach_nm": verdict.closest_approach_nm,
     }

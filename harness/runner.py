@@ -12,26 +12,27 @@ from typing import Any
 import numpy as np
 
 from harness import __version__, strategies, verifier
+from harness.airspace.course import runs_out_of_time
+from harness.airspace.ledger import Ledger
 from harness.engines.model import Model
 from harness.engines.session import OVERTIME_S, Session
 from harness.errors import InputWarning, Interrupted, SetupError
 from harness.formats.model_file import read_model
 from harness.milp.clearances.spoken import instructions_for
-from harness.milp.enlarged import out_of_model
-from harness.milp.objectives import objective_of
+from harness.milp.objectives import value_of
 from harness.milp.parameters import STALLING
 from harness.milp.printed import require_printable
 from harness.milp.search import objective_bound
 from harness.milp.whole import judge_routes, require_honoured
 from harness.options import Options
 from harness.result import Resolved, Result
-from harness.rules import rulebook_of
 from harness.strategies import Strategy
-from harness.strategies._airspace import Airspace, OutOfTime, Refuted
 from harness.support.markdown import counted, first_few
+from harness.support.progress import Progress
 from harness.support.status import Cause, Status
 from harness.support.stop import ROUNDING
 from harness.traffic import instructions
+from harness.traffic.enlarged import out_of_model
 from harness.traffic.scale import Scale
 from harness.traffic.scenario import Scenario, require_keys
 from harness.verifier import Loss
@@ -51,12 +52,20 @@ def solve(
 
     Ctrl-C raises a KeyboardInterrupt whose `result` is the best that was found until then.
     """
+    tell = None if progress is None else lambda news: progress(str(news))
+    return solve_telling(scenario, tell, strategy, **options)
+
+
+def solve_telling(
+    scenario: Scenario,
+    tell: Callable[[Progress], None] | None,
+    strategy: str | Strategy = "centralized",
+    **options: Any,
+) -> Result:
     require_keys(options, OPTIONS)
     is_told_when_to_end = "gap" in options or "time_limit_s" in options
     quiet_s = math.inf if is_told_when_to_end else STALLING.quiet_s
-    return run(
-        scenario, strategy, options_for(scenario.plan.scale, options), progress, quiet_s=quiet_s
-    )
+    return run(scenario, strategy, options_for(scenario.plan.scale, options), tell, quiet_s=quiet_s)
 
 
 def options_for(scale: Scale, given: Mapping[str, Any]) -> Options:
@@ -67,8 +76,8 @@ def run(
     scenario: Scenario,
     strategy: str | Strategy,
     options: Options,
-    progress: Callable[[str], None] | None = None,
-    airspace: Callable[[Scenario, Session], Airspace] = Airspace,
+    progress: Callable[[Progress], None] | None = None,
+    new_ledger: Callable[[Scenario, Session], Ledger] = Ledger,
     quiet_s: float = math.inf,
 ) -> Result:
     started = time.perf_counter()
@@ -82,16 +91,16 @@ def run(
     session = Session(options, progress, quiet_s, model)
     with session.cancelled_by_ctrl_c():
         setting_up = time.perf_counter()
-        sky = airspace(scenario, session)
-        is_crowded = len(sky.planned) > len(sky.aircraft)
+        ledger = new_ledger(scenario, session)
+        is_crowded = len(ledger.planned) > len(scenario.plan.names)
         planned = verifier.as_planned(scenario) if scenario.reading or is_crowded else []
         lost = [loss for loss in planned if loss.is_of_reading]
         # Judging the answer takes about as long as judging the plan did, and is part of the run.
         session.keep_back(1.5 * (time.perf_counter() - setting_up))
-        log.info("the %s strategy starts on %s", name, counted(len(sky.planned), "conflict"))
-        _warn_of_unflyable_plans(sky)
-        timed_out = _runs_out_of_time(sky, resolve)
-        result = _result(sky, session, name, timed_out, started, lost)
+        log.info("the %s strategy starts on %s", name, counted(len(ledger.planned), "conflict"))
+        _warn_of_unflyable_plans(ledger)
+        timed_out = runs_out_of_time(ledger, resolve)
+        result = _result(ledger, session, name, timed_out, started, lost)
     log.info("the run ended %s after %s", result.status, counted(result.solves, "solve"))
     if session.stop.ctrl_c.is_set():
         raise Interrupted(result)
@@ -115,60 +124,48 @@ def status_of(conflict_free: bool, gap_closed: bool, inseparable: bool, timed_ou
     return Status.STOPPED if timed_out else Status.DEADLOCK
 
 
-def _runs_out_of_time(sky: Airspace, resolve: Strategy) -> bool:
-    try:
-        sky.prepare()
-        resolve(sky)
-        sky.finish()
-    except Refuted:
-        pass
-    except OutOfTime:
-        sky.keep_what_was_found()
-        return True
-    return False
-
-
 def _result(
-    sky: Airspace,
+    ledger: Ledger,
     session: Session,
     strategy: str,
     timed_out: bool,
     started: float,
     lost: list[Loss],
 ) -> Result:
-    scenario, plan, options = sky.scenario, sky.scenario.plan, session.options
-    objective = objective_of(rulebook_of(scenario))
-    tracks = plan.at(out_of_model(plan, sky.problem.current).round(plan.decimals))
+    scenario, plan, options = ledger.scenario, ledger.scenario.plan, session.options
+    objective = ledger.problem.objective
+    tracks = plan.at(out_of_model(plan, ledger.problem.current).round(plan.decimals))
     clearances = None
-    if sky.problem.rulebook.clearances:
-        given = instructions_for(sky.as_left(), session.stop)
+    if ledger.problem.rulebook.clearances:
+        given = instructions_for(ledger.as_left(), session.stop)
         clearances = instructions.table(plan, tracks, given)
         timed_out |= session.stop()  # so the words were hurried, and may not be safe
     verdict = verifier.check(scenario, tracks, clearances, lost)
     model = session.model
-    may_break_limits = sky.has_own_routes or model.is_own
+    may_break_limits = ledger.has_own_routes or model.is_own
     if verdict.broken_limits and not (timed_out or may_break_limits):
         broken = verdict.broken_limits[0]
         raise SetupError(f"the verifier rejects {session.solver}'s answer: {broken}")
     violations = verdict.broken_limits if may_break_limits else ()
 
-    value = float(objective.value(tracks.points).sum())
+    value = value_of(scenario, tracks.points)
     if model.is_own:
-        value, unmet, timed_out = _judged_by_own_model(sky, session, timed_out)
+        value, unmet, timed_out = _judged_by_own_model(ledger, session, timed_out)
         violations += unmet
     is_answer = verdict.ok and not violations
-    bound, gap = _bound_and_gap(sky, session, value)
+    bound, gap = _bound_and_gap(ledger, session, value)
     resolved = None
     if not is_answer:
-        planned = {conflict.names(scenario) for conflict in sky.planned}
+        planned = {conflict.names(scenario) for conflict in ledger.planned}
         planned |= {loss.aircraft for loss in lost}
         separated = planned - {loss.aircraft for loss in verdict.conflicts}
         if verdict.route_changes and (separated or not timed_out) and not violations:
             resolved = Resolved(
                 len(separated), len(planned), verdict.objective_nm, value, bound, gap
             )
-        bound, gap = None if sky.problem.waived else bound, None
+        bound, gap = None if ledger.problem.waived else bound, None
     gap_closed = gap is not None and gap <= options.gap
+    has_no_answer = bool(ledger.inseparable) or ledger.is_refuted
     only_deviation = (
         objective.is_deviation
         and not scenario.rules.level_changes
@@ -178,8 +175,8 @@ def _result(
     return Result(
         scenario=scenario,
         tracks=tracks,
-        conflicts=tuple(_with_causes(sky, verdict.conflicts, timed_out)),
-        status=status_of(is_answer, gap_closed, bool(sky.inseparable) or sky.is_refuted, timed_out),
+        conflicts=tuple(_with_causes(ledger, verdict.conflicts, timed_out)),
+        status=status_of(is_answer, gap_closed, has_no_answer, timed_out),
         strategy=strategy,
         objective_nm=verdict.objective_nm if is_answer else None,
         lower_bound_nm=bound if only_deviation else None,
@@ -187,12 +184,12 @@ def _result(
         lower_bound=bound,
         gap=gap,
         route_changes=verdict.route_changes,
-        replans=sky.replans,
-        unproven_replans=sky.unproven_replans,
-        widenings=sky.widenings,
+        replans=ledger.replans,
+        unproven_replans=ledger.unproven_replans,
+        widenings=ledger.widenings,
         closest_approach_nm=verdict.closest_approach_nm,
         runtime_s=time.perf_counter() - started,
-        slowest_replan_s=sky.slowest_replan_s,
+        slowest_replan_s=ledger.slowest_replan_s,
         solves=session.solves,
         seconds=dict(session.seconds),
         engine=session.engine,
@@ -209,27 +206,27 @@ def _result(
 
 
 def _judged_by_own_model(
-    sky: Airspace, session: Session, timed_out: bool
+    ledger: Ledger, session: Session, timed_out: bool
 ) -> tuple[float, tuple[str, ...], bool]:
     """The routes' cost, what they do not meet, and whether time has run out by now."""
-    if sky.proof and sky.proof.value is not None:
-        return sky.proof.value, (), timed_out
-    if sky.is_refuted:
+    if ledger.proof and ledger.proof.value is not None:
+        return ledger.proof.value, (), timed_out
+    if ledger.is_refuted:
         return 0.0, (f"no flights keep the rules and meet {session.model.describe()}",), timed_out
     in_time = session if session.stop.remaining_s > OVERTIME_S else session.in_overtime()
-    value, unmet = judge_routes(sky.as_left(), in_time)
+    value, unmet = judge_routes(ledger.as_left(), in_time)
     return value or 0.0, tuple(unmet), timed_out or in_time.stop()
 
 
 def _bound_and_gap(
-    sky: Airspace, session: Session, value: float
+    ledger: Ledger, session: Session, value: float
 ) -> tuple[float | None, float | None]:
     """Only a replan of everything has them."""
-    if sky.proof is None:
+    if ledger.proof is None:
         return None, None
-    unit = sky.scenario.plan.scale.across if sky.problem.objective.is_deviation else 1
-    bound = unit * objective_bound(sky.problem, session, sky.proof)
-    if sky.proof.points is None:
+    unit = ledger.scenario.plan.scale.across if ledger.problem.objective.is_deviation else 1
+    bound = unit * objective_bound(ledger.problem, session, ledger.proof)
+    if ledger.proof.points is None:
         return bound, None
     if value - bound <= unit * ROUNDING:
         return min(bound, value), 0.0
@@ -244,14 +241,14 @@ def _recorded(options: Options) -> dict[str, Any]:
     }
 
 
-def _with_causes(sky: Airspace, losses: Sequence[Loss], timed_out: bool) -> Iterator[Loss]:
-    scenario, plan = sky.problem.scenario, sky.problem.plan
+def _with_causes(ledger: Ledger, losses: Sequence[Loss], timed_out: bool) -> Iterator[Loss]:
+    scenario, plan = ledger.problem.scenario, ledger.problem.plan
     known = defaultdict(list)  # by pair; the first that a loss lies in gives its cause
-    for conflict in sky.inseparable:
+    for conflict in ledger.inseparable:
         known[conflict.names(scenario)].append((conflict, Cause.INSEPARABLE))
-    for conflict in () if sky.is_refuted else sky.problem.waived:
+    for conflict in () if ledger.is_refuted else ledger.problem.waived:
         known[conflict.names(scenario)].append((conflict, Cause.DEADLOCK))
-    usual = Cause.OWN_MODEL if sky.is_refuted else Cause.STOPPED if timed_out else Cause.DEADLOCK
+    usual = Cause.OWN_MODEL if ledger.is_refuted else Cause.STOPPED if timed_out else Cause.DEADLOCK
     for loss in losses:
         causes = (
             cause
@@ -261,8 +258,8 @@ def _with_causes(sky: Airspace, losses: Sequence[Loss], timed_out: bool) -> Iter
         yield replace(loss, cause=loss.cause or next(causes, usual))
 
 
-def _warn_of_unflyable_plans(sky: Airspace) -> None:
-    problem, plan = sky.problem, sky.problem.plan
+def _warn_of_unflyable_plans(ledger: Ledger) -> None:
+    problem, plan = ledger.problem, ledger.problem.plan
     names = [plan.names[p] for p in np.unique(plan.aircraft[problem.unflyable(plan.points)])]
     if names:
         warnings.warn(

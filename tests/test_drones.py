@@ -10,10 +10,10 @@ import pytest
 import harness
 from harness import InputError, strategies, verifier
 from harness.cli.main import main
-from harness.milp.enlarged import enlarged, into_model
 from harness.rules import rulebook_of
 from harness.study.experiment import read_experiment
 from harness.study.intervals import intervals
+from harness.traffic.enlarged import enlarged, into_model
 from harness.traffic.generator import generate_drones
 
 RECORDED = Path(__file__).parent / "data" / "recorded"

@@ -7,8 +7,8 @@ import pytest
 from cases import DATA
 
 import harness
+from harness.airspace.ledger import OutOfTime
 from harness.rules import find_conflicts
-from harness.strategies._airspace import OutOfTime
 from harness.traffic.generator import generate_field
 
 LIMITS = DATA / "faults" / "limits"

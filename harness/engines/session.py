@@ -23,6 +23,7 @@ from harness.engines.model import Model
 from harness.engines.process import Worker
 from harness.errors import InputWarning, SetupError
 from harness.options import Options
+from harness.support.progress import Progress, Searched
 from harness.support.status import Status
 from harness.support.stop import Stall, Stop
 
@@ -41,12 +42,12 @@ class Session:
     def __init__(
         self,
         options: Options,
-        progress: Callable[[str], None] | None = None,
+        progress: Callable[[Progress], None] | None = None,
         quiet_s: float = math.inf,
         model: Model | None = None,
     ) -> None:
         self.model = model or Model()
-        self.options, self.progress = options, progress or (lambda text: None)
+        self.options, self.progress = options, progress or (lambda news: None)
         started = time.monotonic()
         self.stop = Stop(options.gap, stall=Stall(quiet_s)).after(options.time_limit_s)
         self.usual_gap = GAP_SHARE * options.gap
@@ -75,8 +76,7 @@ class Session:
         self.stop = replace(self.stop, deadline=self.stop.deadline - max(early_s, 0.0))
 
     def report(self, cost: float | None, bound: float) -> None:
-        answer = "no answer yet" if cost is None else f"best answer {cost:.2f}"
-        self.progress(f"{answer}, bound {bound:.2f}")
+        self.progress(Searched(cost, bound))
 
     def map(self, work: Callable[[Item], Found], items: Sequence[Item]) -> list[Found]:
         if self.options.jobs == 1 or len(items) < 2:
@@ -153,7 +153,7 @@ class Session:
     @contextlib.contextmanager
     def silenced(self) -> Iterator[None]:
         """For a question on the side, whose answers are not the run's."""
-        progress, self.progress = self.progress, lambda text: None
+        progress, self.progress = self.progress, lambda news: None
         try:
             yield
         finally:

@@ -86,7 +86,7 @@ def _beyond_figure1(scenario: Scenario) -> list[str]:
     rulebook = rulebook_of(scenario)
     cones = [own.cone_deg for own in scenario.aircraft.values()] + [scenario.rules.cone_deg]
     used = {
-        f"the {scenario.rules.name} rules": not rulebook.printable,
+        f"the {scenario.rules.name} rules": rulebook.swept,
         "level changes": scenario.rules.level_changes,
         "weather": bool(scenario.weather),
         f"the objective {scenario.objective}": not objective_of(rulebook).is_deviation,

@@ -27,7 +27,7 @@ from harness.milp.data.figure1 import figure1, positions, render
 from harness.milp.parameters import EXACT
 from harness.milp.printed import printed_pairs
 from harness.milp.problem import FixedSides, Outcome, Problem
-from harness.rules import Conflict, rulebook_of
+from harness.rules import Conflict
 from harness.support.markdown import in_words
 from harness.support.status import Status
 from harness.support.stop import Stop
@@ -49,7 +49,7 @@ log = logging.getLogger(__name__)
 def require_honoured(model: Model, scenario: Scenario, formulation: str) -> None:
     rules, scale = scenario.rules, scenario.plan.scale
     beyond = {
-        f"the {rules.name} rules": not rulebook_of(scenario).printable,
+        f"the {rules.name} rules": rules.swept,
         "weather": bool(scenario.weather),
         f"the objective {scenario.objective}": scenario.objective != "deviation",
         "a separation under 1 n.m.": scale.across != 1,

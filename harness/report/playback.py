@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from harness.milp import enlarged
 from harness.report.encounters import Meeting
 from harness.result import Result
 from harness.rules import rulebook_of
 from harness.support.units import METRES_PER_FT
+from harness.traffic import enlarged
 from harness.traffic.instructions import sentences
 from harness.traffic.manoeuvres import moved
 from harness.traffic.tracks import FT_PER_LEVEL, Tracks

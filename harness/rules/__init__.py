@@ -5,6 +5,7 @@ from harness.rules.drone import DroneRules
 from harness.rules.paper import PaperRules
 from harness.rules.real import RealRules
 from harness.rules.rulebook import Rulebook
+from harness.traffic.enlarged import enlarged, into_model
 from harness.traffic.scenario import Scenario
 from harness.traffic.tracks import Floats, Mask
 
@@ -24,4 +25,4 @@ def rulebook_of(scenario: Scenario) -> Rulebook:
 def find_conflicts(
     scenario: Scenario, points: Floats, involving: Mask | None = None
 ) -> list[Conflict]:
-    return rulebook_of(scenario).conflicts(points, involving)
+    return rulebook_of(enlarged(scenario)).conflicts(into_model(scenario.plan, points), involving)

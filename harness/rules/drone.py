@@ -23,7 +23,6 @@ ACCELERATION_CORNERS = np.radians(np.arange(-180, 181, 45))
 class DroneRules(SweptRules):
     """A restriction, for answers: its polygons lie inside the discs."""
 
-    has_headings = False
     cell_margin = 4
 
     def _in_words(self) -> str:

@@ -16,8 +16,6 @@ NARROWEST = 1e-6  # radians: a cone of zero still has two edges
 
 
 class PaperRules(Rulebook):
-    swept = limits_turns = False
-    printable = True
     distance_name = "L1 distance at the steps"
     speed_advice = (
         " These limits are on |dx| + |dy|, so they depend on the heading; --rules real holds "

@@ -24,10 +24,6 @@ ROUNDING_NM = 3e-7  # what a file's seven decimals can do to a move
 class Rulebook(ABC):
     """Arrays have an entry for each cell. Speeds are in n.m. a step, angles in radians."""
 
-    swept: ClassVar[bool]  # separation holds all along a move, and not only at the steps
-    limits_turns: ClassVar[bool]  # so a move is tied to the one before it
-    printable: ClassVar[bool]  # as Figure 1
-    has_headings: ClassVar[bool] = True  # so that (2), (5) and (6) mean something
     distance_name: ClassVar[str]
     speed_advice: ClassVar[str] = ""  # for one whose plan is outside the limits
     # Steps modelled beyond a likely manoeuvre. It is a guess that saves rounds.
@@ -35,6 +31,8 @@ class Rulebook(ABC):
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.plan, self.settings = scenario, scenario.plan, scenario.rules
+        self.swept, self.has_headings = scenario.rules.swept, scenario.rules.has_headings
+        self.limits_turns = self.swept  # so a move is tied to the one before it
 
     # ---- What each set of rules says for itself
 
@@ -96,7 +94,7 @@ class Rulebook(ABC):
 
     @cached_property
     def _planned_moves(self) -> Floats:
-        moves = _without_rounding(self.plan.moves(), ROUNDING_NM * self.plan.scale.across)
+        moves = _without_rounding(self.plan.moves(), ROUNDING_NM)
         ends = ~self.plan.flies_on
         moves[ends] = np.roll(moves, 1, axis=0)[ends]
         return moves
@@ -109,7 +107,7 @@ class Rulebook(ABC):
     @cached_property
     def v0(self) -> Floats:
         """The planned speed, in a straight line."""
-        return np.maximum(length(self._planned_moves), SLOWEST_NM * self.plan.scale.across)
+        return np.maximum(length(self._planned_moves), SLOWEST_NM)
 
     @cached_property
     def vmin(self) -> Floats:

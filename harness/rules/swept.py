@@ -10,8 +10,6 @@ from harness.traffic.tracks import Floats, Ints, Mask
 
 
 class SweptRules(Rulebook):
-    swept = limits_turns = True
-    printable = False
     distance_name = "straight-line distance"
 
     def distance(self, vectors: Floats) -> Floats:

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 from harness.errors import InputError, require_choice
 
 if TYPE_CHECKING:
-    from harness.strategies._airspace import Airspace
+    from harness.airspace import Airspace
 
 Strategy = Callable[["Airspace"], None]
 

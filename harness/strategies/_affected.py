@@ -3,19 +3,19 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from harness.strategies._airspace import Airspace, Clash
+from harness.airspace import Airspace, Clash
 from harness.support.graphs import components
 from harness.traffic.tracks import Floats, Ints
 
 
 def affected(sky: Airspace, conflict: Clash, start: int, end: int) -> list[int]:
-    plan, rulebook = sky.problem.plan, sky.problem.rulebook
+    plan, rulebook = sky.ledger.problem.plan, sky.ledger.problem.rulebook
     flying = np.flatnonzero((plan.first_step <= end) & (plan.last_step >= start))
     windows = [plan.cells(p, start, end) for p in flying.tolist()]
-    position = sky.problem.current[[cells[0] for cells in windows], :2]
+    position = sky.ledger.problem.current[[cells[0] for cells in windows], :2]
     # Over a whole window, each aircraft can travel 2·w·vmax.
     travel = np.array([rulebook.vmax[cells[:-1]].sum() for cells in windows])
-    minsep = sky.problem.scenario.rules.separation_nm
+    minsep = rulebook.settings.separation_nm
 
     i, j = KDTree(position).query_pairs(2 * travel.max() + minsep, output_type="ndarray").T
     dx, dy = (position[j] - position[i]).T
@@ -34,9 +34,9 @@ def affected(sky: Airspace, conflict: Clash, start: int, end: int) -> list[int]:
 
 def _cone(sky: Airspace, cells: Ints) -> tuple[float, float]:
     """One heading and half-angle that hold the cones of all these cells."""
-    heading = np.unwrap(sky.problem.rulebook.heading[cells])
+    heading = np.unwrap(sky.ledger.problem.rulebook.heading[cells])
     middle, spread = (heading.max() + heading.min()) / 2, np.ptp(heading) / 2
-    return middle, spread + sky.problem.rulebook.cone[cells].max()
+    return middle, spread + sky.ledger.problem.rulebook.cone[cells].max()
 
 
 def _share_towards(off_heading: Floats, cone: Floats) -> Floats:

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from harness.strategies._airspace import Airspace, Clash
+from harness.airspace import Airspace, Clash
 
 
 def in_order(sky: Airspace, conflicts: list[Clash], default: str) -> list[int]:

@@ -1,8 +1,8 @@
 """Centralized control: one authority deconflicts all aircraft at once."""
 
-from harness.strategies._airspace import Airspace
+from harness.airspace import Airspace
 
 
 def resolve(sky: Airspace) -> None:
     while not sky.replan(sky.aircraft):
-        sky.give_up_on_cause()
+        sky.ledger.give_up_on_cause()

@@ -5,42 +5,36 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness.strategies._airspace import Airspace, Clash
+from harness.airspace import Airspace, Clash
 from harness.strategies._order import in_order
-from harness.traffic.tracks import Floats
 
-Replan = Callable[[Airspace, int, int, set[int]], object]
+Replan = Callable[[Airspace, int, set[int]], object]
 
 
 def resolve(sky: Airspace) -> None:
-    fly(sky, lambda sky, p, t, detected: sky.replan([p], start=t, aware_of=detected))
+    fly(sky, lambda sky, p, detected: sky.replan([p], aware_of=detected))
 
 
 def fly(sky: Airspace, replan: Replan) -> None:
-    def decide(p: int, t: int, positions: Floats) -> None:
-        distance = np.hypot(*(positions - positions[p]).T)
-        detected = set(np.flatnonzero(distance <= sky.options.radius_nm).tolist())
-        if detected_conflicts(sky, p, detected):
-            replan(sky, p, t, detected)  # solve, and update the trajectory
+    def decide(conflicts: list[Clash]) -> None:
+        positions = sky.positions(sky.now)
+        for p in in_order(sky, conflicts, default="listed"):  # for each aircraft
+            distance = np.hypot(*(positions - positions[p]).T)
+            detected = set(np.flatnonzero(distance <= sky.options.radius_nm).tolist())
+            if detected_conflicts(sky, p, detected):
+                replan(sky, p, detected)  # solve, and update the trajectory
 
-    for t in range(sky.last_step + 1):  # for each time step
+    for _ in sky.clock():  # for each time step
         if not sky.conflicts():
             return
-        positions = sky.positions(t)
-        for p in in_order(sky, sky.conflicts(), default="listed"):  # for each aircraft
-            decide(p, t, positions)
+        decide(sky.conflicts())
 
         # What begins now cannot be avoided. Give it up step by step, until the pair can part.
-        for late in [c for c in sky.conflicts() if _is_too_late(sky, c, t)]:
+        for late in filter(sky.is_too_late, sky.conflicts()):
             while late in sky.conflicts():
                 sky.give_up(replace(late, last=late.first))
                 late = replace(late, first=late.first + 1)
-                for p in in_order(sky, [late], default="listed"):
-                    decide(p, t, positions)
-
-
-def _is_too_late(sky: Airspace, conflict: Clash, t: int) -> bool:
-    return conflict.first <= (t if sky.begins_along_a_move(conflict) else t + 1)
+                decide([late])
 
 
 def detected_conflicts(sky: Airspace, p: int, detected: set[int]) -> list[Clash]:

@@ -1,6 +1,6 @@
 """Distributed control: one active aircraft at a time replans around all the others."""
 
-from harness.strategies._airspace import Airspace
+from harness.airspace import Airspace
 from harness.strategies._order import in_order
 
 

@@ -1,6 +1,6 @@
 """Control by pairs: the two aircraft of the earliest conflict replan together, around the rest."""
 
-from harness.strategies._airspace import Airspace
+from harness.airspace import Airspace
 
 
 def resolve(sky: Airspace) -> None:

@@ -1,25 +1,39 @@
 """Time windows: resolve each conflict within w steps of it, with the aircraft it may affect."""
 
-from harness.strategies._adaptive import resolve_adaptively
+from collections.abc import Iterator
+
+from harness.airspace import Airspace, Clash
 from harness.strategies._affected import affected
-from harness.strategies._airspace import Airspace
+from harness.strategies._widening import FIRST_RADIUS, Window, radii, replan_within
 
 
 def resolve(sky: Airspace) -> None:
-    if isinstance(sky.options.window, str):
-        return resolve_adaptively(sky)
+    windows = _merged_windows if sky.options.window == "auto" else _windows
     while conflicts := sky.conflicts():  # steps 1 and 6
-        conflict, w = conflicts[0], sky.options.window
-        while True:
-            start, end = conflict.first - w, conflict.first + w  # step 2
-            movers = affected(sky, conflict, start, end)  # step 3
-            if sky.replan(movers, start=start, end=end):  # steps 4 and 5
-                break
+        if not replan_within(sky, windows(sky, conflicts[0])):  # steps 4 and 5
             if sky.options.strict_window:
-                return None
-            if start <= 0 and end >= sky.last_step:
-                sky.give_up_on_cause()
-                break
-            w *= 2
-            sky.widenings += 1
-    return None
+                return
+            sky.ledger.give_up_on_cause()
+
+
+def _windows(sky: Airspace, conflict: Clash) -> Iterator[Window]:
+    for w in radii(sky):
+        start, end = conflict.first - w, conflict.first + w  # step 2
+        yield affected(sky, conflict, start, end), start, end  # step 3
+
+
+def _merged_windows(sky: Airspace, conflict: Clash) -> Iterator[Window]:
+    """Each takes in the windows of the affected aircraft's other conflicts, where they overlap."""
+    start, end, growths = conflict.first - FIRST_RADIUS, conflict.last + FIRST_RADIUS, radii(sky)
+    while True:
+        movers = affected(sky, conflict, start, end)
+        others = [c for c in sky.conflicts() if c.p in movers or c.q in movers]
+        spans = [(c.first - FIRST_RADIUS, c.last + FIRST_RADIUS) for c in others]
+        starts, ends = zip(
+            (start, end), *(s for s in spans if s[0] < end and s[1] > start), strict=True
+        )
+        if (min(starts), max(ends)) == (start, end):
+            yield movers, start, end
+            start, end = start - (growth := next(growths)), end + growth
+        else:
+            start, end = min(starts), max(ends)

@@ -20,10 +20,11 @@ from harness.engines import pool
 from harness.errors import SetupError, require_choice, require_number
 from harness.formats.reader import read
 from harness.options import FORMULATIONS, SOLVERS
-from harness.runner import solve
+from harness.runner import solve_telling
 from harness.study.experiment import conflicting_pairs
 from harness.support import assets, machine, markdown
 from harness.support.files import require_writable, write_files
+from harness.support.progress import Progress, Searched
 from harness.support.units import METRES_PER_NM
 from harness.traffic.generator import generate, generate_drones, generate_field
 from harness.traffic.geometry import unit
@@ -164,12 +165,12 @@ def _measure(case: Case) -> dict[str, Any]:
     }
     started, answered_s = time.perf_counter(), []
 
-    def progress(text: str) -> None:
-        if text.startswith("best answer") or text.endswith("conflicts left: 0"):
+    def progress(news: Progress) -> None:
+        if news.cost is not None if isinstance(news, Searched) else not news.conflicts_left:
             answered_s.append(time.perf_counter() - started)
 
     try:
-        result = solve(scenario, progress=progress, **case.options)
+        result = solve_telling(scenario, progress, **case.options)
     except SetupError as error:
         return row | {
             "status": "over the licence" if "size-limited" in str(error) else "not available"

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from harness import __version__
+from harness.airspace.ledger import Ledger
 from harness.engines.session import Session
 from harness.errors import InputWarning, SetupError
 from harness.milp.problem import Outcome, Problem
 from harness.result import Result
 from harness.rules import find_conflicts
 from harness.runner import run
-from harness.strategies._airspace import Airspace
 from harness.study import stability
 from harness.study.experiment import Task, conflicting_pairs
 from harness.support.credentials import without_secrets
@@ -41,22 +41,22 @@ def run_task(task: Task, version: str = __version__) -> Row:
         if task.strategy == "time-window":
             movers: list[int] = []
             counting = partial(_Counting, movers=movers)
-            result = run(task.scenario(), task.strategy, task.options(), airspace=counting)
+            result = run(task.scenario(), task.strategy, task.options(), new_ledger=counting)
             mean = float(np.mean(movers)) if movers else None
             return row_of(task, result) | {"mean_movers": mean}
         return row_of(task, run(task.scenario(), task.strategy, task.options()))
 
 
-class _Counting(Airspace):
+class _Counting(Ledger):
     """Notes how many aircraft each replan takes in."""
 
     def __init__(self, scenario: Scenario, session: Session, movers: list[int]) -> None:
         super().__init__(scenario, session)
         self.movers = movers
 
-    def _optimise(self, problem: Problem, whole: bool) -> Outcome:
+    def optimise(self, problem: Problem, whole: bool) -> Outcome:
         self.movers.append(len(np.unique(problem.plan.aircraft[problem.free])))
-        return super()._optimise(problem, whole)
+        return super().optimise(problem, whole)
 
 
 def row_of(task: Task, result: Result) -> Row:

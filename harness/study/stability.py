@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from harness.airspace.ledger import Ledger
 from harness.engines.session import Session
-from harness.milp.enlarged import into_model
 from harness.milp.problem import Outcome, Problem
 from harness.milp.search import optimise
 from harness.result import Result
 from harness.rules import find_conflicts
 from harness.runner import run
-from harness.strategies._airspace import Airspace
 from harness.study.experiment import Task
+from harness.traffic.enlarged import into_model
 from harness.traffic.scenario import Scenario
 from harness.traffic.settings import ROUTE_CHANGE_NM
 from harness.traffic.tracks import Floats, Mask
@@ -22,19 +22,19 @@ from harness.traffic.tracks import Floats, Mask
 TIE_NM = 1e-3  # answers whose costs differ by less are equally good
 
 
-class Remembering(Airspace):
+class Remembering(Ledger):
     """Notes all the routes that it adopts."""
 
     def __init__(self, scenario: Scenario, session: Session, history: list[Floats]) -> None:
         super().__init__(scenario, session)
         self.history = history
 
-    def _adopt(self, points: Floats) -> bool:
+    def adopt(self, points: Floats) -> bool:
         self.history.append(points)
-        return super()._adopt(points)
+        return super().adopt(points)
 
 
-class Conservative(Airspace):
+class Conservative(Ledger):
     """Among equally good answers, takes one that leaves aircraft on routes from the history."""
 
     def __init__(
@@ -43,8 +43,8 @@ class Conservative(Airspace):
         super().__init__(scenario, session)
         self.history, self.disturbed = history, disturbed
 
-    def _optimise(self, problem: Problem, whole: bool) -> Outcome:
-        outcome = super()._optimise(problem, whole)
+    def optimise(self, problem: Problem, whole: bool) -> Outcome:
+        outcome = super().optimise(problem, whole)
         if outcome.points is None:
             return outcome
         points, plan, free = outcome.points, problem.plan, problem.free
@@ -66,7 +66,7 @@ class Conservative(Airspace):
                 held = points.copy()
                 held[own] = route
                 found = optimise(
-                    replace(problem, current=held, free=free & ~own), self._session
+                    replace(problem, current=held, free=free & ~own), self.session
                 ).points
                 if (
                     found is not None
@@ -87,10 +87,10 @@ def measure(task: Task) -> tuple[Result, dict[str, Any]]:
     """The undisturbed result, and the spread. Where either run fails there is no spread."""
     scenario, options = task.scenario(), task.options()
     history: list[Floats] = [into_model(scenario.plan, scenario.plan.points)]
-    before = run(scenario, task.strategy, options, airspace=partial(Remembering, history=history))
+    before = run(scenario, task.strategy, options, new_ledger=partial(Remembering, history=history))
     disturbed, p = disturb(scenario, task.seed, task.given["disturb_nm"])
     careful = partial(Conservative, history=history, disturbed=p)
-    after = run(disturbed, task.strategy, options, airspace=careful)
+    after = run(disturbed, task.strategy, options, new_ledger=careful)
     found: dict[str, Any] = {
         "disturbed": scenario.plan.names[p],
         "disturbed_status": str(after.status),

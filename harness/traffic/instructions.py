@@ -65,7 +65,7 @@ def read_off(scenario: Scenario, tracks: Tracks) -> list[Instruction]:
             before_ft, after_ft = (FT_PER_LEVEL * tracks.points[[cell, change.level_at], 2]).round()
             level = before_ft, after_ft
         one = Instruction(cell, heading, speed, level)
-        if scenario.rules.name == "drone" and speed:
+        if not scenario.rules.has_headings and speed:
             drift_nm = np.hypot(*(moves[cell] - planned[cell])[:2]) / plan.scale.across
             resumes = bool(drift_nm < LEAST_PUSH_NM)
             one = replace(one, speed_kt=(kt[0], speed[1]), resumes=resumes, is_velocity=True)

@@ -61,7 +61,7 @@ def changes(scenario: Scenario, points: Floats) -> list[Change]:
             during = [speeds.pop(cell) for cell in range(first, last + 1) if cell in speeds]
             if during and abs(share[during[-1]] - share[first - 1]) >= LEAST_SPEED_SHARE:
                 speeds[first] = during[-1]
-        if rules.name == "drone":  # it has no heading to turn from, so it gets a whole velocity
+        if not rules.has_headings:  # it has no heading to turn from, so it gets a whole velocity
             turns = speeds = {cell: cell for cell in _pushes(plan, points, moves)}
         levels = dict(level_changes(plan, points, moves))
         for cell in sorted({*turns, *speeds, *levels}):

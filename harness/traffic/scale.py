@@ -12,7 +12,8 @@ _ROUNDING_NM = 2e-5  # what the verifier forgives
 
 @dataclass(frozen=True)
 class Scale:
-    """Tolerances and other lengths in the code are an airliner's, and are multiplied by these."""
+    """Lengths in the code are an airliner's. Readers and the verifier multiply theirs by these;
+    `rules/` and `milp/` are given traffic that is divided by them, in `enlarged`."""
 
     across: float = 1.0  # at 50 m of separation, 10 m stand for each n.m.
     up: float = 1.0  # and at 15 m of vertical separation, 15 m for each 1,000 ft

@@ -55,13 +55,13 @@ class Scenario:
                 raise InputError(f"aircraft {name!r} is not in the traffic; {hint}", key=name)
             low = self.rules.min_speed_kt if own.min_speed_kt is None else own.min_speed_kt
             high = self.rules.max_speed_kt if own.max_speed_kt is None else own.max_speed_kt
-            if self.rules.name == "paper" and low > high:
+            if not self.rules.swept and low > high:
                 raise InputError(
                     f"aircraft {name!r}: min_speed_kt {low:g} is above max_speed_kt {high:g}; "
                     "set both",
                     key=name,
                 )
-            for key in ("min_speed_kt", "cone_deg") if self.rules.name == "drone" else ():
+            for key in () if self.rules.has_headings else ("min_speed_kt", "cone_deg"):
                 if getattr(own, key) is not None:
                     cause = "under the drone rules an aircraft may hover, and move in any direction"
                     raise InputError(f"aircraft {name!r} has a {key}, but {cause}", key, name)
@@ -70,7 +70,7 @@ class Scenario:
             raise InputError(
                 f"level changes need heights on one datum, but {cause}", "level_changes"
             )
-        if (self.rules.name, self.objective) == ("drone", "fuel"):
+        if self.objective == "fuel" and not self.rules.has_headings:
             raise InputError(
                 "the objective fuel is a jet's, and means nothing under the drone rules; "
                 "choose deviation, time or fewest-changes",
@@ -122,7 +122,7 @@ class Scenario:
         """
         given = self.rules.min_altitude_ft
         if given is None and self.plan.has_altitude:
-            given = PLAN_FLOOR if self.rules.name == "drone" else USUAL_FLOOR_FT
+            given = USUAL_FLOOR_FT if self.rules.has_headings else PLAN_FLOOR
         if given is None or given == NO_FLOOR:
             return None
         return math.inf if given == PLAN_FLOOR else float(given)

@@ -109,8 +109,8 @@ class Rules:
         if self.cone_deg is not None:
             require_number("cone_deg", self.cone_deg, 0, 89)
         require_number("min_speed_kt", self.min_speed_kt, 0, 5000)
-        if (self.name, self.max_speed_kt) != ("drone", math.inf):
-            least_kt = max(self.min_speed_kt, 1) if self.name == "paper" else 1
+        if self.has_headings or self.max_speed_kt != math.inf:
+            least_kt = 1 if self.swept else max(self.min_speed_kt, 1)
             require_number("max_speed_kt", self.max_speed_kt, least_kt, 5000)
         require_number("min_speed_factor", self.min_speed_factor, 0.1, 1)
         require_number("max_speed_factor", self.max_speed_factor, 1, 2)
@@ -129,6 +129,16 @@ class Rules:
     def swept(self) -> bool:
         """Whether separation is a straight line, and holds between the steps too."""
         return self.name != "paper"
+
+    @property
+    def has_headings(self) -> bool:
+        """Whether (2), (5) and (6) mean something. A drone may hover, and go any way."""
+        return self.name != "drone"
+
+    @property
+    def speeds_follow_plan(self) -> bool:
+        """Whether the limits on speed and turns are shares of the planned speed, along the plan."""
+        return self.name == "real"
 
     @property
     def scale(self) -> Scale:

@@ -64,7 +64,7 @@ def stretch_violations(
         ahead = as_planned[lag:] - as_planned[:-lag]
         length = np.abs(way) if rules.swept else np.abs(way.real) + np.abs(way.imag)
         yield from first_miss("(3) maximum speed", length - (most[lag:] - most[:-lag]), room)
-        if rules.name == "real":  # a zigzag, which the paper's rules allow, makes less way
+        if rules.speeds_follow_plan:  # a zigzag, which the paper's rules allow, makes less way
             yield from first_miss(
                 "(2) minimum speed", least[lag:] - least[:-lag] - ahead.real, room
             )
@@ -80,7 +80,7 @@ def stretch_violations(
     if limits.swerve is None:
         return
     rule, series, size = "acceleration", offset[:, 0] + 1j * offset[:, 1], np.ones(len(t))
-    if rules.name == "real":  # as a share of the planned speed
+    if rules.speeds_follow_plan:  # as a share of the planned speed
         rule, size = "turn rate", limits.planned[np.append(step, step[-1])]
         series = so_far(np.diff(as_planned.imag) / size[:-1])
     before, after = (np.interp(t + way * plan.step_s, t, series) for way in (-1, 1))

@@ -76,13 +76,13 @@ def limits_of(scenario: Scenario, own: Aircraft, moves: Complex) -> Limits:
     rules, step_s, length = scenario.rules, scenario.plan.step_s, np.abs(moves)
     planned = np.maximum(length, 1e-3 * scenario.plan.scale.across)
     knot = np.full(len(moves), step_s / 3600)
-    if rules.name == "drone":
+    if not rules.has_headings:
         top_kt = rules.max_speed_kt if own.max_speed_kt is None else own.max_speed_kt
         if not np.isfinite(top_kt):
             top_kt = max(rules.max_speed_factor * (length / knot).max(), DRONE_DASH_KT)
         push = np.full(len(moves), rules.max_acceleration_m_s2 * step_s**2 / METRES_PER_NM)
         return Limits(planned, 0 * knot, top_kt * knot, None, push)
-    real = rules.name == "real"
+    real = rules.speeds_follow_plan
     slowest = rules.min_speed_factor * length if real else rules.min_speed_kt * knot
     fastest = rules.max_speed_factor * length if real else rules.max_speed_kt * knot
     slowest = slowest if own.min_speed_kt is None else own.min_speed_kt * knot

@@ -5,9 +5,9 @@ import pytest
 from cases import STRATEGIES, head_on, line, optimum, reference, scenario
 
 import harness
+from harness.airspace import Clash as Conflict
 from harness.strategies import distributed, names
 from harness.strategies._affected import affected
-from harness.strategies._airspace import Clash as Conflict
 from harness.strategies._order import in_order
 from harness.support import assets
 
@@ -20,7 +20,7 @@ def requests(strategy, traffic, **options):
         replan = sky.replan
 
         def noting(movers, **keywords):
-            asked.append((list(movers), keywords))
+            asked.append((list(movers), {"start": sky.now} | keywords if sky.now else keywords))
             return replan(movers, **keywords)
 
         sky.replan = noting
@@ -101,7 +101,7 @@ def test_a_window_over_the_whole_horizon_is_the_centralized_model(name):
 
 def test_a_window_pins_its_ends():
     result, asked = requests("time-window", head_on(0, 20), window=4)
-    assert asked == [([0, 1], {"start": 5, "end": 13})]
+    assert asked == [([0, 1], {"start": 5, "end": 13, "aware_of": None})]
     off_plan = result.tracks.step[(result.tracks.points != result.scenario.plan.points).any(axis=1)]
     assert off_plan.min() > 5 and off_plan.max() < 13
 
@@ -249,3 +249,18 @@ def test_the_recipe_in_the_docs(tmp_path):
         <= result.objective_nm
         < harness.solve(reference("box20-0"), "distributed").objective_nm
     )
+
+
+def test_nothing_moves_before_now():
+    def late(sky):
+        next(step for step in sky.clock() if step == 8)
+        with pytest.raises(harness.InputError, match=r"must stay as it is up to sky\.now"):
+            sky.fly(0, sky.route(0) + np.outer(np.arange(len(sky.steps(0))) == 8, [0, 0.1]))
+        assert sky.replan(sky.aircraft)
+
+    traffic = head_on(2, 20)
+    free, held = (harness.solve(traffic, strategy) for strategy in ("centralized", late))
+    first_moved = [
+        traffic.plan.step[traffic.plan.offsets(r.tracks.points) > 1e-6].min() for r in (free, held)
+    ]
+    assert held.conflict_free and first_moved[0] <= 8 < first_moved[1]

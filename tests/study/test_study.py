@@ -166,12 +166,12 @@ def test_a_tie_is_no_cascade(strategy):
     for seed in range(10):  # until the two solvers do pick differently
         traffic, history = harness.generate(12, seed), []
         remembering = partial(stability.Remembering, history=history)
-        before = run(traffic, strategy, Options(), airspace=remembering)
+        before = run(traffic, strategy, Options(), new_ledger=remembering)
         if differ := stability.changed(before, run(traffic, strategy, other)):
             break
     assert differ
     after = run(
-        traffic, strategy, other, airspace=lambda *a: stability.Conservative(*a, history, -1)
+        traffic, strategy, other, new_ledger=lambda *a: stability.Conservative(*a, history, -1)
     )
     assert stability.changed(before, after) == set()
 

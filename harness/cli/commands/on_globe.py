@@ -20,7 +20,7 @@ def export(arguments: Namespace) -> int:
     result, folder = _on_globe(arguments), arguments.folder
     flown = _on_globe(arguments, as_spoken=True).tracks
     files = {folder / "trajectories.geojson": geojson.text(result)}
-    if result.scenario.rules.name == "drone":
+    if not result.scenario.rules.has_headings:
         print(f"no BlueSky scenarios are written: {_NO_DRONES}", file=sys.stderr)
     else:
         files[folder / "plan.scn"] = bluesky.scenario_text(result.scenario.plan, result.scenario)
@@ -35,7 +35,7 @@ def fly(arguments: Namespace) -> int:
     from harness.cli import simulator
 
     result = _on_globe(arguments, as_spoken=True)
-    if result.scenario.rules.name == "drone":
+    if not result.scenario.rules.has_headings:
         raise InputError(f"{arguments.folder}: {_NO_DRONES}")
     if bool(arguments.resolve) != bool(arguments.out):
         raise InputError("--resolve mvp and --out FILE go together")

@@ -5,7 +5,10 @@ from harness.milp.objectives.deviation import Deviation
 from harness.milp.objectives.fewest_changes import FewestChanges
 from harness.milp.objectives.fuel import Fuel
 from harness.milp.objectives.time import Time
-from harness.rules import Rulebook
+from harness.rules import Rulebook, rulebook_of
+from harness.traffic.enlarged import enlarged, into_model
+from harness.traffic.scenario import Scenario
+from harness.traffic.tracks import Floats
 
 __all__ = ["Objective", "objective_of"]
 
@@ -19,3 +22,10 @@ _OBJECTIVES: dict[str, type[Objective]] = {
 
 def objective_of(rulebook: Rulebook) -> Objective:
     return _OBJECTIVES[rulebook.scenario.objective](rulebook)
+
+
+def value_of(scenario: Scenario, points: Floats) -> float:
+    """What these routes cost, at the traffic's own size."""
+    objective, plan = objective_of(rulebook_of(enlarged(scenario))), scenario.plan
+    unit = plan.scale.across if objective.is_deviation else 1
+    return unit * float(objective.value(into_model(plan, points)).sum())

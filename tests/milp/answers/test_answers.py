@@ -43,7 +43,7 @@ def test_the_incumbent_takes_the_cheaper_routes_of_each_encounter():
         points = traffic.plan.points.copy()
         points[[traffic.plan.cell(0, 3), traffic.plan.cell(2, 3)], 1] -= first_nm, second_nm
         best.offer(points)
-    assert shown == ["best answer 3.00, bound 0.50", "best answer 2.00, bound 0.50"]
+    assert [*map(str, shown)] == ["best answer 3.00, bound 0.50", "best answer 2.00, bound 0.50"]
 
 
 @pytest.mark.every(2)

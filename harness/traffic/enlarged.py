@@ -1,6 +1,6 @@
 """The model always sees airliners: small traffic is enlarged for it, and its answers shrunk back.
 
-So each length in `milp/`, and each tolerance of a solver, is a share of the separation.
+So each length in `rules/` and `milp/`, and each solver's tolerance, is a share of the separation.
 """
 
 from dataclasses import replace

@@ -1,0 +1,160 @@
+"""The routes so far, and what has been proved, waived and lost on the way to them."""
+
+import logging
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from harness.engines.session import Session
+from harness.errors import SetupError
+from harness.milp.inseparable import inseparable_encounter
+from harness.milp.parameters import EXACT
+from harness.milp.problem import Outcome, Problem
+from harness.milp.search import optimise
+from harness.rules import Conflict
+from harness.support.progress import Replanned
+from harness.support.status import Status
+from harness.traffic.enlarged import enlarged
+from harness.traffic.scenario import Scenario
+from harness.traffic.tracks import Floats, Mask
+
+log = logging.getLogger(__name__)
+
+
+class OutOfTime(Exception):
+    """Ends the strategy, wherever it is."""
+
+
+class Refuted(Exception):
+    """Ends it too: no flights meet the user's own model, whichever conflict were given up."""
+
+
+class Ledger:
+    def __init__(self, scenario: Scenario, session: Session) -> None:
+        self.scenario, self.session = scenario, session
+        self.problem = Problem.whole(enlarged(scenario))  # its `current` and `waived` are the state
+        self._conflicts = self.problem.rulebook.conflicts(self.problem.current)
+        self.planned = tuple(self._conflicts)
+        self.replans = self.unproven_replans = self.widenings = 0
+        self.slowest_replan_s = 0.0
+        self.has_own_routes = False  # from `fly`, so that a broken limit is no solver's fault
+        self.inseparable: list[Conflict] = []  # given up on, with proof that some must be
+        self.lost: list[Conflict] = []  # given up on, though everybody could move
+        self.proof: Outcome | None = None  # of a replan of everything, if that was the last
+        self.hint: Floats | None = None  # how far the last replan of everything got
+        self.is_refuted = False  # by a replan of everything, under the user's own model
+        self._suspects: tuple[Conflict, ...] = ()
+        self._whole_ended: Status | None = None  # how the last replan did, if it was of everything
+        self._separable: set[Conflict] = set()  # or at least, not proven otherwise
+
+    def left(self) -> list[Conflict]:
+        """The conflicts not given up on, earliest first."""
+        return self.problem.unwaived(self._conflicts)
+
+    def as_left(self) -> Problem:
+        """With all the conflicts that remain waived, also those that the strategy never saw to."""
+        return replace(self.problem, waived=(*self.problem.waived, *self.left()))
+
+    def require_time(self) -> None:
+        if self.session.stop():
+            raise OutOfTime
+
+    # ---- New routes
+
+    def replan(self, free: Mask, known: Mask) -> bool:
+        asked = replace(self.problem, free=free, known=known)
+        whole = asked.is_whole
+        if not free.any() and not whole:
+            return False
+        if free.any() and log.isEnabledFor(logging.INFO):
+            log.info("replanning %s", asked.describe(np.flatnonzero(free)))
+        started_s = self._clock_s()
+        outcome = self.optimise(replace(asked, hint=self.hint) if whole else asked, whole)
+        self.slowest_replan_s = max(self.slowest_replan_s, self._clock_s() - started_s)
+        self._suspects, self.hint = outcome.suspects, outcome.hint if whole else None
+        self._whole_ended = outcome.status if whole else None
+        self.is_refuted |= self._whole_ended == Status.INFEASIBLE and self.session.model.is_own
+        if outcome.points is None:
+            log.info("the replan ended without an answer: %s", outcome.status)
+            return self._waive_what_blocks(free) and self.replan(free, known)
+        self.replans += self.adopt(outcome.points)
+        self.unproven_replans += outcome.status != Status.OPTIMAL
+        is_bounded = outcome.status == Status.OPTIMAL or not self.problem.rulebook.clearances
+        self.proof = outcome if whole and is_bounded else None
+        self.session.progress(Replanned(self.replans, len(self.left())))
+        return True
+
+    def fly(self, points: Floats) -> None:
+        """Take a strategy's own routes, of which nothing is proven."""
+        if self.adopt(points):
+            self.replans += 1
+            self.has_own_routes, self.proof, self.hint, self._whole_ended = True, None, None, None
+
+    def optimise(self, problem: Problem, whole: bool) -> Outcome:
+        share = EXACT.patience if self.session.options.replan_nodes else None
+        if whole:
+            share = None if problem.objective.is_deviation else EXACT.objective_share
+            if not share and (self.lost or problem.rulebook.clearances):
+                share = 1 - EXACT.last_share
+        outcome = optimise(problem, self.session, self.session.stop.share(share) if share else None)
+        if outcome.status == Status.STOPPED:
+            self.proof = outcome if whole else None
+            if whole and outcome.hint is not None:
+                self.hint = outcome.hint
+            raise OutOfTime
+        return outcome
+
+    def adopt(self, points: Floats) -> bool:
+        """Returns whether anybody has moved."""
+        aircraft = self.problem.plan.aircraft
+        moved = set(aircraft[(points != self.problem.current).any(axis=1)].tolist())
+        self.problem = replace(self.problem, current=points)
+        kept = [c for c in self._conflicts if moved.isdisjoint(c.aircraft)]
+        new = self.problem.rulebook.conflicts(points, np.isin(aircraft, list(moved)))
+        self._conflicts = sorted(kept + new)
+        return bool(moved)
+
+    def _clock_s(self) -> float:
+        """It stands still while the engine loads, which the first replan would pay for."""
+        return time.perf_counter() - self.session.seconds["startup"]
+
+    # ---- Giving up
+
+    def give_up(self, conflict: Conflict) -> None:
+        if not self._waive_inseparable(conflict):
+            self._waive(conflict)
+
+    def give_up_on_cause(self) -> None:
+        """After a failed replan: give up on the pairs that no replan could separate, or on one."""
+        if self.is_refuted:
+            raise Refuted
+        left = self.left()
+        suspects = [c for c in left if any(map(c.overlaps, self._suspects))] or left
+        if not suspects:
+            raise SetupError("no routes were found that keep to the limits on speed and turns")
+        if not [conflict for conflict in suspects if self._waive_inseparable(conflict)]:
+            self._waive(suspects[0])
+            if self._whole_ended:
+                self.lost.append(suspects[0])
+            if self._whole_ended == Status.INFEASIBLE:
+                self.inseparable.append(suspects[0])
+
+    def _waive_what_blocks(self, free: Mask) -> bool:
+        """A lone aircraft's inseparable encounter must not keep it from resolving its others."""
+        movers = np.unique(self.problem.plan.aircraft[free])
+        own = [c for c in self.left() if movers[0] in c.aircraft] if len(movers) == 1 else []
+        untried = [conflict for conflict in own if conflict not in self._separable and len(own) > 1]
+        self._separable.update(untried)
+        return bool([conflict for conflict in untried if self._waive_inseparable(conflict)])
+
+    def _waive_inseparable(self, conflict: Conflict) -> bool:
+        self.require_time()
+        if encounter := inseparable_encounter(self.problem, self.session, conflict):
+            self._waive(encounter)
+            self.inseparable.append(encounter)
+            self.lost.append(encounter)
+        return encounter is not None
+
+    def _waive(self, conflict: Conflict) -> None:
+        self.problem = replace(self.problem, waived=(*self.problem.waived, conflict))

@@ -1,0 +1,155 @@
+"""What a strategy works with: the conflicts that are left, and the power to replan."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from harness.airspace.ledger import Ledger
+from harness.errors import InputError, require_number
+from harness.formats.sampling import FARTHEST_NM
+from harness.options import Options
+from harness.rules import Conflict, Front
+from harness.traffic.enlarged import into_model, out_of_model
+from harness.traffic.tracks import Floats, Ints, Mask, Tracks
+from harness.verifier.motion import TOLERANCE
+
+
+@dataclass(frozen=True, order=True)
+class Clash:
+    """A conflict as a strategy sees it, all in numbers: weather is a q beyond the aircraft."""
+
+    first: int
+    last: int
+    p: int
+    q: int
+
+
+class Airspace:
+    """Aircraft are numbered from 0, in the order of their names.
+
+    docs/adding-a-strategy.md lists what a strategy may use, which ends here with `give_up`. The
+    rest serves the built-in strategies and may change.
+    """
+
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger, self._plan = ledger, ledger.scenario.plan
+        self.options: Options = ledger.session.options
+        self.aircraft = range(len(self._plan.names))
+        self.now, self.last_step = 0, int(self._plan.step.max())  # nothing moves until after now
+        self.step_s, self.separation_nm = self._plan.step_s, ledger.scenario.rules.separation_nm
+        self._listed: dict[int | None, list[Clash]] = {}
+        self._listed_for: object = None  # the ledger's problem, which any change replaces
+
+    def conflicts(self, p: int | None = None) -> list[Clash]:
+        """Those not given up on, or aircraft p's, earliest first."""
+        if self._listed_for is not self.ledger.problem:
+            self._listed, self._listed_for = defaultdict(list), self.ledger.problem
+            for c in self.ledger.left():
+                q = len(self.aircraft) + c.q.index if isinstance(c.q, Front) else c.q
+                for key in (None, c.p, q):
+                    self._listed[key].append(Clash(c.first, c.last, c.p, q))
+        return list(self._listed[p])
+
+    def clock(self) -> Iterator[int]:
+        """Let time pass: `now` becomes each step in turn, up to the last."""
+        for step in range(self.now, self.last_step + 1):
+            self.now = step
+            yield step
+
+    def positions(self, step: int) -> Floats:
+        """Each aircraft's (x, y) in n.m. on its current route; NaN where it is not flying."""
+        plan = self._plan
+        flying = (plan.first_step <= step) & (step <= plan.last_step)
+        cells = (plan.bounds[:-1] + step - plan.first_step)[flying]
+        positions = np.full((len(self.aircraft), 2), np.nan)
+        positions[flying] = out_of_model(plan, self.ledger.problem.current, cells)[:, :2]
+        return positions
+
+    def steps(self, p: int) -> range:
+        """Those at which aircraft p is flying."""
+        steps = self._plan.step[self._route_cells(p)]
+        return range(steps[0], steps[-1] + 1)
+
+    def route(self, p: int) -> Floats:
+        """A copy of p's current route: its (x, y) in n.m. at each of its steps."""
+        return out_of_model(self._plan, self.ledger.problem.current, self._route_cells(p))[:, :2]
+
+    def fly(self, p: int, points: ArrayLike) -> None:
+        """Replace p's route. It keeps its altitudes, and the verifier judges the rest."""
+        self.ledger.require_time()
+        plan, cells, current = self._plan, self._route_cells(p), self.ledger.problem.current.copy()
+        route = out_of_model(plan, current, cells)
+        route[:, :2] = _checked_route(plan, p, points, route[plan.step[cells] <= self.now, :2])
+        current[cells] = into_model(plan, route)
+        self.ledger.fly(current)
+
+    def replan(
+        self,
+        movers: Iterable[int],
+        *,
+        start: int = 0,
+        end: int | None = None,
+        aware_of: Iterable[int] | None = None,
+    ) -> bool:
+        """Give the movers their cheapest routes clear of each other and of `aware_of` (or all).
+
+        Routes stay as they are up to `now` and `start`, and from step `end` on, unless that is
+        the last step of all. Returns False, and changes nothing, if there are no such routes.
+        """
+        self.ledger.require_time()
+        problem, own = self.ledger.problem, self._cells(movers)
+        free = problem.free & own & (self._plan.step > max(start, self.now))
+        if end is not None and end < self.last_step:
+            free &= self._plan.step < end
+        known = problem.known if aware_of is None else own | self._cells(aware_of)
+        return self.ledger.replan(free, known)
+
+    def give_up(self, conflict: Clash) -> None:
+        """Leave this conflict unresolved, so that the rest can be. The result names it."""
+        self.ledger.give_up(self._meant(conflict))
+
+    def is_too_late(self, conflict: Clash) -> bool:
+        """Whether it begins before the next step, at which anybody could act again."""
+        is_swept = self.ledger.problem.is_swept(self._meant(conflict).q)
+        return conflict.first <= (self.now if is_swept else self.now + 1)
+
+    def _meant(self, c: Clash) -> Conflict:
+        q = c.q if c.q in self.aircraft else Front(c.q - len(self.aircraft))
+        return Conflict(c.first, c.last, c.p, q)
+
+    def _route_cells(self, p: int) -> Ints:
+        require_number("the aircraft", p, 0, len(self.aircraft) - 1, whole=True)
+        return self._plan.cells(p)
+
+    def _cells(self, aircraft: Iterable[int]) -> Mask:
+        chosen = np.zeros(len(self.aircraft), dtype=bool)
+        chosen[[p for p in aircraft if p in self.aircraft]] = True
+        return chosen[self._plan.aircraft]
+
+
+def _checked_route(plan: Tracks, p: int, points: ArrayLike, past: Floats) -> Floats:
+    whose, planned = f"sky.fly: the route of {plan.names[p]!r}", plan.points[plan.cells(p), :2]
+    try:
+        route = np.array(points, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{whose} must be an array of numbers, as sky.route gives") from None
+    if route.shape != planned.shape:
+        raise InputError(
+            f"{whose} must have the shape {planned.shape}, an (x, y) for each of its steps, "
+            f"and not {route.shape}"
+        )
+    if not (is_usable := (np.abs(route) < FARTHEST_NM).all(axis=1)).all():
+        row = int(is_usable.argmin())
+        raise InputError(
+            f"{whose} has {route[row].tolist()} in row {row}; positions must be finite, "
+            f"not NaN, and within {FARTHEST_NM:,.0f} n.m."
+        )
+    if (moved_nm := np.abs(route[0] - planned[0]).sum()) > TOLERANCE * plan.scale.across:
+        moved = plan.scale.length(moved_nm)
+        raise InputError(f"{whose} must start where its plan does, and starts {moved} from there")
+    if (np.abs(route[: len(past)] - past).sum(axis=1) > TOLERANCE * plan.scale.across).any():
+        raise InputError(f"{whose} must stay as it is up to sky.now, which has been flown")
+    return route
