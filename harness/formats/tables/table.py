@@ -84,7 +84,8 @@ def from_csv(file: str, text: str, given: Mapping[str, str]) -> Table:
     require_at_most(file, text.count("\n"), MOST_ROWS, "lines")
     skipped, delimiter = _find_header(file, text, given)
     reader = _rows(text, skipped, delimiter)
-    rows, places, ragged = [], [], {}
+    cells: list[str] = []  # a list for each row would keep the garbage collector busy
+    places, ragged = [], {}
     try:
         top = _rows(text[:400_000], skipped, delimiter)
         header = next(top)
@@ -110,16 +111,17 @@ def from_csv(file: str, text: str, given: Mapping[str, str]) -> Table:
                 ragged[line] = cause
                 continue
             row += [""] * (width - len(row))
-            rows.append([row[n] for n in wanted])
+            cells += [row[n] for n in wanted]
             places.append(line)
     except csv.Error as error:
         raise InputError(f"{file}, line {skipped + reader.line_num}: {error}") from None
     faults = []
     if ragged:
         first = next(iter(ragged.values()))
-        if not recorded or len(ragged) > len(rows):
+        if not recorded or len(ragged) > len(places):
             raise InputError(first)
         faults.append(Fault("with too many or too few values", list(ragged), first))
+    rows = np.array(cells, dtype=object).reshape(len(places), len(wanted))
     frame = pd.DataFrame(rows, index=places, columns=list(layout.columns), dtype=object)
     return _checked(Table(file, layout, frame, "line", faults))
 

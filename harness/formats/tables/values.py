@@ -28,15 +28,23 @@ def texts(table: Table, role: str) -> pd.Series:
 
 def names(table: Table, role: str, optional: bool = False) -> pd.Series:
     """Always text: 007, NA and 3e4521 are names."""
-    found = texts(table, role).str.replace(r"^'(['=+\-@])", r"\1", regex=True)  # see tracks_csv
-    if table.frame[role].dtype.kind == "f":  # pandas makes floats of numbers with a gap
+    cells, distinct = table.frame[role], dict[str, int]()  # few, among many rows
+    written = cells.astype("str").where(cells.notna(), "").tolist()
+    of_row = np.array([distinct.setdefault(text, len(distinct)) for text in written], dtype=int)
+    found = pd.Series(list(distinct), dtype="str").str.strip()
+    found = found.str.replace(r"^'(['=+\-@])", r"\1", regex=True)  # see tracks_csv
+    if cells.dtype.kind == "f":  # pandas makes floats of numbers with a gap
         found = found.str.removesuffix(".0")
     if optional:  # it only labels the row, which is too precious to lose for it
-        return found.str.replace(_CONTROL, "?", regex=True).str[:LONGEST_NAME]
-    table.reject(found == "", role, "is missing")
-    table.reject(found.str.len() > LONGEST_NAME, role, f"is over {LONGEST_NAME} characters long")
-    table.reject(found.str.contains(_CONTROL), role, "has a control character")
-    return found
+        found = found.str.replace(_CONTROL, "?", regex=True).str[:LONGEST_NAME]
+    else:
+        for wrong, cause in (
+            (found == "", "is missing"),
+            (found.str.len() > LONGEST_NAME, f"is over {LONGEST_NAME} characters long"),
+            (found.str.contains(_CONTROL), "has a control character"),
+        ):
+            table.reject(wrong.to_numpy(dtype=bool)[of_row], role, cause)
+    return found.iloc[of_row].set_axis(cells.index)
 
 
 def tidied(name: str) -> str:
