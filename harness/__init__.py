@@ -6,7 +6,7 @@ The names in `__all__` are the public API; docs/usage.md describes them.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 
 if TYPE_CHECKING:
     from harness.airspace import Airspace
@@ -17,14 +17,15 @@ if TYPE_CHECKING:
     from harness.result import Result
     from harness.runner import solve
     from harness.scoring import Score, score
+    from harness.study.grid import run_study
     from harness.traffic.generator import generate
     from harness.traffic.scenario import Scenario
     from harness.verifier import Verification
 
 __all__ = [
     "Airspace", "InputError", "InputWarning", "MinsepError", "Result", "Scenario", "Score",
-    "SetupError", "Verification", "conflicts", "figures", "generate", "load", "read", "score",
-    "solve", "verify",
+    "SetupError", "Verification", "conflicts", "figures", "generate", "load", "read", "run_study",
+    "score", "solve", "verify",
 ]  # fmt: skip
 
 _HOMES = {
@@ -36,6 +37,7 @@ _HOMES = {
     "result": ["Result"],
     "runner": ["solve"],
     "scoring": ["Score", "score"],
+    "study.grid": ["run_study"],
     "traffic.generator": ["generate"],
     "traffic.scenario": ["Scenario"],
     "verifier": ["Verification"],

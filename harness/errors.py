@@ -37,6 +37,14 @@ class InputWarning(UserWarning):
     """The input was usable, but perhaps not as the user meant it."""
 
 
+class UnreadParameter(InputWarning):
+    """Perhaps it is misspelt; or the run never came to need it."""
+
+    def __init__(self, strategy: str, names: list[str]) -> None:
+        super().__init__(f"the {strategy} strategy never read its parameter {', '.join(names)}")
+        self.names = names
+
+
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C during a solve. `result` is the best that it had found."""
 

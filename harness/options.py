@@ -1,12 +1,13 @@
 """How to solve: the options that `solve`, the command line and experiments share."""
 
+import json
 import math
 import os
 import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 from harness.errors import InputError, require_choice, require_number
 from harness.support.credentials import HIDDEN, is_secret, without_secrets
@@ -34,6 +35,38 @@ def _as_text(options: object) -> dict[str, str]:
     return texts
 
 
+def _as_stored(parameters: Any) -> dict[str, Any]:
+    """As a result's summary will hold them, so that a run can be repeated from it."""
+    try:
+        return json.loads(json.dumps({**parameters}, allow_nan=False, default=lambda n: n.tolist()))
+    except (TypeError, ValueError, AttributeError):
+        cause = "parameters must be a table of KEY = VALUE, with finite numbers, text or lists"
+        raise InputError(cause, key="parameters") from None
+
+
+class Solving(TypedDict, total=False):
+    """The options, as keywords of the public functions. `solve` says what each one means."""
+
+    engine: str  # "auto", "ampl", "embedded"
+    solver: str  # "auto", "highs", "cbc", "gurobi"
+    formulation: str  # "tight", "paper"
+    time_limit_s: float
+    gap: float
+    jobs: int
+    keep_data: Path | None
+    solver_options: Mapping[str, Any]
+    break_ties: bool
+    window: int | str
+    filter: str  # "distance", "closing"
+    strict_window: bool
+    radius_nm: float | str
+    order: str | None  # "most-conflicts", "earliest", "listed", "random"
+    order_seed: int
+    replan_nodes: int
+    parameters: Mapping[str, Any]
+    model: str | os.PathLike[str] | None
+
+
 @dataclass(frozen=True)
 class Options:
     engine: str = "auto"
@@ -53,6 +86,7 @@ class Options:
     order: str | None = None  # of active aircraft; None is each strategy's own, from the paper
     order_seed: int = 0
     replan_nodes: int = 500  # after these, one aircraft's replan takes its best route; 0: no limit
+    parameters: Mapping[str, Any] = field(default_factory=dict)  # of a strategy of the user's own
 
     model: Path | None = None  # the user's own statements, read after trajectory.mod
 
@@ -77,6 +111,7 @@ class Options:
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be true or false", key=name)
         object.__setattr__(self, "solver_options", _as_text(self.solver_options))
+        object.__setattr__(self, "parameters", _as_stored(self.parameters))
         if not isinstance(self.model, str | os.PathLike | None):
             raise InputError(f"model must be the path of a file, not {self.model!r}", key="model")
         if self.strict_window and self.window == "auto":

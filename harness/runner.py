@@ -7,16 +7,16 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
-from harness import __version__, strategies, verifier
+from harness import strategies, verifier
 from harness.airspace.course import runs_out_of_time
 from harness.airspace.ledger import Ledger
 from harness.engines.model import Model
 from harness.engines.session import OVERTIME_S, Session
-from harness.errors import InputWarning, Interrupted, SetupError
+from harness.errors import InputWarning, Interrupted, SetupError, UnreadParameter
 from harness.formats.model_file import read_model
 from harness.milp.clearances.spoken import instructions_for
 from harness.milp.objectives import value_of
@@ -24,9 +24,10 @@ from harness.milp.parameters import STALLING
 from harness.milp.printed import require_printable
 from harness.milp.search import objective_bound
 from harness.milp.whole import judge_routes, require_honoured
-from harness.options import Options
+from harness.options import Options, Solving
 from harness.result import Resolved, Result
 from harness.strategies import Strategy
+from harness.support import assets
 from harness.support.markdown import counted, first_few
 from harness.support.progress import Progress
 from harness.support.status import Cause, Status
@@ -46,9 +47,27 @@ def solve(
     strategy: str | Strategy = "centralized",
     *,
     progress: Callable[[str], None] | None = None,
-    **options: Any,
+    **options: Unpack[Solving],
 ) -> Result:
-    """Resolve the scenario's conflicts. docs/usage.md lists the options.
+    """Resolve the scenario's conflicts, and verify the answer.
+
+    strategy: a built-in one's name, the path of a Python file, or a function `resolve(sky)`.
+    progress: is called with a line of text whenever there is news.
+    engine, solver: who translates trajectory.mod, and who solves it.
+    solver_options: are passed on to the solver, in its own words.
+    formulation: "paper" is Figure 1 as printed, and "tight" has the same optimum far sooner.
+    model: a file of your own AMPL statements, read after trajectory.mod.
+    time_limit_s: of the whole run (300 s); math.inf is none.
+    gap: an answer within this share of its bound is optimal.
+    jobs: the cores to use.
+    keep_data: a folder in which to keep each trajectory.dat.
+    break_ties: choose among equally cheap answers by a rule that is the same for every solver.
+    window, filter, strict_window: a time window's radius in steps, which aircraft it takes in,
+        and whether it must not widen.
+    radius_nm: the detection radius.
+    order, order_seed: in which aircraft give way.
+    replan_nodes: after so many nodes, one aircraft's replan takes its best route; 0 is no limit.
+    parameters: what a strategy of your own reads as `sky.parameters`.
 
     Ctrl-C raises a KeyboardInterrupt whose `result` is the best that was found until then.
     """
@@ -81,7 +100,7 @@ def run(
     quiet_s: float = math.inf,
 ) -> Result:
     started = time.perf_counter()
-    name, resolve = strategies.find(strategy)
+    name, resolve = strategies.find(strategy, options.parameters)
     verifier.require_one_plane(scenario)
     model = model_for(scenario, options)
     if model.edits:
@@ -101,6 +120,8 @@ def run(
         _warn_of_unflyable_plans(ledger)
         timed_out = runs_out_of_time(ledger, resolve)
         result = _result(ledger, session, name, timed_out, started, lost)
+    if ledger.parameters.unread:
+        warnings.warn(UnreadParameter(name, ledger.parameters.unread), stacklevel=4)
     log.info("the run ended %s after %s", result.status, counted(result.solves, "solve"))
     if session.stop.ctrl_c.is_set():
         raise Interrupted(result)
@@ -196,7 +217,7 @@ def _result(
         solver=session.solver,
         formulation=options.formulation,
         options=_recorded(options),
-        versions={"minsep": __version__, **session.versions},
+        versions=assets.versions() | session.versions,
         resolved=resolved,
         clearances=clearances,
         stalled=session.stop.stall.has_ended_a_search and not gap_closed,

@@ -5,6 +5,7 @@ data/released/ holds those files under the release's commit, exactly as they wer
 
 import inspect
 import json
+import re
 import shutil
 
 import pandas as pd
@@ -12,8 +13,10 @@ import pytest
 from cases import DATA, head_on
 
 import harness
+from harness import runner
 from harness.cli.arguments import parser
-from harness.paper import reproduce
+from harness.options import Solving
+from harness.traffic.scenario import SETTINGS, Settings
 
 SOLVER_FLAGS = "--engine auto --solver highs --formulation tight --time-limit 9 --gap 0.1 --jobs 1"
 TRAFFIC_FLAGS = (
@@ -79,15 +82,13 @@ def test_a_study_resumes_without_running_again(minsep, released, release):
 def test_an_unfinished_reproduce_resumes_and_repeats_nothing(minsep, released, monkeypatch):
     folder, solved = released / "3d2d149" / "reproduce", []
 
-    def until_the_saved_ones_are_past(due, *_):
-        solved.append(due.key)
-        if due.task.aircraft > 10:
-            raise KeyboardInterrupt
-        return harness.solve(due.task.scenario(), due.task.strategy)
+    def until_the_saved_ones_are_past(scenario, strategy, *_):
+        solved.append((len(scenario.plan.names), strategy))
+        raise KeyboardInterrupt
 
-    monkeypatch.setattr(reproduce, "_solve", until_the_saved_ones_are_past)
+    monkeypatch.setattr(runner, "run", until_the_saved_ones_are_past)
     assert minsep("reproduce", "--engine", "embedded", "--out", folder).status == 130
-    assert solved == ["table1-20-0-distributed"]
+    assert solved == [(20, "distributed")]
     assert "21.3" in (folder / "table1.csv").read_text()
 
 
@@ -141,10 +142,12 @@ def test_the_commands_take_their_flags(line):
 @pytest.mark.parametrize(
     ("name", "arguments", "keywords"),
     [
-        ("read", "source", "start end level encoding separation_nm"),
-        ("generate", "aircraft seed", "steps side_nm"),
+        ("read", "source", "start end area level encoding columns clean"),
+        ("generate", "aircraft seed", "steps side_nm speeds starts"),
         ("conflicts", "scenario", ""),
         ("solve", "scenario strategy", "progress"),
+        ("score", "scenario flown strategy", "reading progress"),
+        ("run_study", "experiment out", "scheduler restart keep_results progress"),
         ("load", "folder", ""),
         ("verify", "result", ""),
         ("figures", "source", ""),
@@ -153,7 +156,14 @@ def test_the_commands_take_their_flags(line):
 def test_the_functions_take_their_arguments(name, arguments, keywords):
     signature, arguments = inspect.signature(getattr(harness, name)), arguments.split()
     bound = signature.bind(*arguments, **dict.fromkeys(keywords.split()))
+    assert set(bound.arguments) == {*arguments, *keywords.split()}  # none fell into **options
     assert list(bound.arguments)[: len(arguments)] == arguments
+
+
+def test_every_option_and_setting_is_a_typed_keyword_and_every_option_is_explained():
+    assert set(Solving.__annotations__) == set(runner.OPTIONS)
+    assert set(Settings.__annotations__) == set(SETTINGS)
+    assert set(runner.OPTIONS) <= set(re.findall(r"(\w+)[,:]", harness.solve.__doc__))
 
 
 def test_the_options_and_the_result(tmp_path):

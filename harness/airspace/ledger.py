@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from harness.airspace.parameters import Parameters
 from harness.engines.session import Session
 from harness.errors import SetupError
 from harness.milp.inseparable import inseparable_encounter
@@ -36,6 +37,7 @@ class Ledger:
         self.problem = Problem.whole(enlarged(scenario))  # its `current` and `waived` are the state
         self._conflicts = self.problem.rulebook.conflicts(self.problem.current)
         self.planned = tuple(self._conflicts)
+        self.parameters = Parameters(session.options.parameters)
         self.replans = self.unproven_replans = self.widenings = 0
         self.slowest_replan_s = 0.0
         self.has_own_routes = False  # from `fly`, so that a broken limit is no solver's fault

@@ -1,8 +1,10 @@
 """What a strategy works with: the conflicts that are left, and the power to replan."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,8 +13,9 @@ from harness.airspace.ledger import Ledger
 from harness.errors import InputError, require_number
 from harness.formats.sampling import FARTHEST_NM
 from harness.options import Options
-from harness.rules import Conflict, Front
+from harness.rules import Conflict, Front, Rulebook, rulebook_of
 from harness.traffic.enlarged import into_model, out_of_model
+from harness.traffic.settings import Aircraft
 from harness.traffic.tracks import Floats, Ints, Mask, Tracks
 from harness.verifier.motion import TOLERANCE
 
@@ -27,6 +30,19 @@ class Clash:
     q: int
 
 
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """One aircraft's. The speeds are for each move of its route, as the rules measure them."""
+
+    fixed: bool  # it may not be moved
+    weight: float  # its cost counts this many times
+    min_speed_kt: Floats
+    max_speed_kt: Floats
+    cone_deg: float  # to either side of its planned heading
+    turn_deg_s: float | None  # beyond its plan's own turn; None where the rules have no such limit
+    max_acceleration_m_s2: float | None  # of its offset from its plan; likewise
+
+
 class Airspace:
     """Aircraft are numbered from 0, in the order of their names.
 
@@ -37,6 +53,7 @@ class Airspace:
     def __init__(self, ledger: Ledger) -> None:
         self.ledger, self._plan = ledger, ledger.scenario.plan
         self.options: Options = ledger.session.options
+        self.parameters: Mapping[str, Any] = ledger.parameters
         self.aircraft = range(len(self._plan.names))
         self.now, self.last_step = 0, int(self._plan.step.max())  # nothing moves until after now
         self.step_s, self.separation_nm = self._plan.step_s, ledger.scenario.rules.separation_nm
@@ -77,6 +94,30 @@ class Airspace:
         """A copy of p's current route: its (x, y) in n.m. at each of its steps."""
         return out_of_model(self._plan, self.ledger.problem.current, self._route_cells(p))[:, :2]
 
+    def plan(self, p: int) -> Floats:
+        """A copy of p's planned route, shaped as its current one."""
+        return self._plan.points[self._route_cells(p), :2]
+
+    def limits(self, p: int) -> Limits:
+        scenario, moves = self.ledger.scenario, self._route_cells(p)[:-1]
+        own, rules = scenario.aircraft.get(self._plan.names[p], Aircraft()), scenario.rules
+        return Limits(
+            own.fixed,
+            own.weight,
+            self._rulebook.vmin[moves] / self._plan.nm_per_kt,
+            self._rulebook.vmax[moves] / self._plan.nm_per_kt,
+            rules.half_angle_deg if own.cone_deg is None else own.cone_deg,
+            rules.turn_deg_s if rules.speeds_follow_plan else None,
+            None if rules.has_headings else rules.max_acceleration_m_s2,
+        )
+
+    def weather(self, step: int) -> dict[int, Floats]:
+        """Each polygon's corners (x, y) at that step, by the number that a conflict has as q."""
+        return {
+            q: np.array(front.polygon_nm) + front.shift(self._plan, np.array([step]))[0, :2]
+            for q, front in enumerate(self.ledger.scenario.weather, len(self.aircraft))
+        }
+
     def fly(self, p: int, points: ArrayLike) -> None:
         """Replace p's route. It keeps its altitudes, and the verifier judges the rest."""
         self.ledger.require_time()
@@ -115,6 +156,11 @@ class Airspace:
         """Whether it begins before the next step, at which anybody could act again."""
         is_swept = self.ledger.problem.is_swept(self._meant(conflict).q)
         return conflict.first <= (self.now if is_swept else self.now + 1)
+
+    @cached_property
+    def _rulebook(self) -> Rulebook:
+        """In the scenario's own lengths, where the ledger's may be enlarged."""
+        return rulebook_of(self.ledger.scenario)
 
     def _meant(self, c: Clash) -> Conflict:
         q = c.q if c.q in self.aircraft else Front(c.q - len(self.aircraft))

@@ -1,6 +1,7 @@
 """The commands and their flags. Nothing heavy is imported, so that --help is prompt."""
 
 import argparse
+import tomllib
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -121,6 +122,13 @@ def parser() -> argparse.ArgumentParser:
     c.add_argument("--out", type=Path, required=True, metavar="DIR")
     c.add_argument("--scheduler", default=None, metavar="ADDRESS", help="of a Dask cluster")
     c.add_argument("--restart", action="store_true", default=False, help="discard the runs in DIR")
+    c.add_argument(
+        "--keep-results",
+        action="store_true",
+        default=False,
+        help="keep each run's result folder, under DIR/results",
+    )
+    _parameter_flag(c)
     _model_flag(c)
     _solver_flags(c)
 
@@ -279,7 +287,19 @@ def _model_flag(c: argparse.ArgumentParser) -> None:
     )
 
 
+def _parameter_flag(c: argparse.ArgumentParser) -> None:
+    c.add_argument(
+        "--parameter",
+        dest="parameters",
+        type=_parameter,
+        action="append",
+        metavar="KEY=VALUE",
+        help="for a strategy of your own, which reads sky.parameters[KEY]; may be repeated",
+    )
+
+
 def _strategy_flags(c: argparse.ArgumentParser) -> None:
+    _parameter_flag(c)
     add = c.add_argument_group("strategy").add_argument
     add(
         "--strategy",
@@ -349,6 +369,15 @@ def _key_and_value(text: str) -> tuple[str, str]:
     if not (key and value):
         raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE")
     return key, value
+
+
+def _parameter(text: str) -> tuple[str, Any]:
+    """The value is read as an experiment file's would be; but text needs no quotes."""
+    key, value = _key_and_value(text)
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, value
 
 
 def _window(text: str) -> Any:

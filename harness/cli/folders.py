@@ -41,7 +41,3 @@ def reproduction_around(study: Path) -> Path | None:
     home = study.parent.parent
     is_read = study.parent.name == "studies" and study.name in (*STUDIES, "printed")
     return home if is_read and outputs.is_ours(home / "record.json") else None
-
-
-def bytes_of(path: Path) -> bytes | None:
-    return path.read_bytes() if path.is_file() else None

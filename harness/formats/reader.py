@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ from harness.rules import rulebook_of
 from harness.support.markdown import first_few
 from harness.traffic.area import Area
 from harness.traffic.reading import Flight, Reading
-from harness.traffic.scenario import SETTINGS, Scenario, require_keys
+from harness.traffic.scenario import SETTINGS, Scenario, Settings, require_keys
 from harness.traffic.settings import Rules, foreseen
 from harness.traffic.tracks import FT_PER_LEVEL, Floats
 
@@ -63,7 +63,7 @@ def read(
     encoding: str | None = None,
     columns: Mapping[str, str] | None = None,
     clean: bool | None = None,
-    **settings: Any,
+    **changes: Unpack[Settings],
 ) -> Scenario:
     """A scenario from a file or a frame, or from a list of them that make one traffic.
 
@@ -74,6 +74,7 @@ def read(
     scenario's `reading` says what was read.
     """
     require_roles(columns or {})
+    settings: dict[str, Any] = dict(changes)
     box = None if area is None else Area.of(area)
     how, reading = _How(Period(start, end), box, level, encoding, columns or {}, clean), Reading()
     opened = _open_all(_listed(source), how, reading)
@@ -82,7 +83,7 @@ def read(
     else:
         settings = _own_rules(opened) | settings
         scenario = _on_level(_traffic(opened, how, foreseen(settings), reading), level)
-        scenario = scenario.replace(**(settings | {"step_s": scenario.plan.step_s}))
+        scenario = scenario.replace(**(settings | dict[str, Any](step_s=scenario.plan.step_s)))
     scenario = reconciled(scenario)
     plan, rows = scenario.plan, sum(one.rows for one in reading.inputs)
     log.info("%d rows give %d aircraft over %d steps", rows, len(plan.names), plan.step.max())
@@ -148,7 +149,7 @@ def _read_scenario(
     with toml_file.located(path, text):
         foreseen(contents)  # so that a fault of the file's is told with its line
     scenario = _traffic(opened, how, foreseen(contents | overrides), reading)
-    step = {"step_s": scenario.plan.step_s}
+    step: dict[str, Any] = {"step_s": scenario.plan.step_s}
     with toml_file.located(path, text):
         scenario = _on_level(scenario, how.level).replace(**(contents | step))
     scenario = scenario.replace(**(overrides | step))

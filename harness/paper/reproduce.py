@@ -1,7 +1,7 @@
 """Run the paper's three experiments, and write results/.
 
-Each run is saved in unfinished/ as it ends, so the same command resumes. Earlier results are
-replaced only when the last run has ended. A run has no time limit unless the user gives one, so
+Each run is journalled in unfinished/ as it ends, so the same command resumes. Earlier results
+are replaced only when the last run has ended. A run has no time limit unless the user gives one, so
 a slow machine takes longer and writes the same tables.
 """
 
@@ -10,12 +10,13 @@ import math
 import shutil
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from harness import __version__, runner
+from harness import __version__
 from harness.engines.session import Session
 from harness.errors import InputError, Interrupted
 from harness.formats import result_folder
@@ -26,10 +27,12 @@ from harness.paper.comparison import comparison
 from harness.paper.reproduction import UNFINISHED, Reproduction
 from harness.paper.schedule import Run, Spec, read_specs, schedule
 from harness.result import Result
+from harness.study import executors
 from harness.study.aggregates import stopped
-from harness.study.executors import require_licences
 from harness.study.folder import runs_frame
+from harness.study.journal import Journal
 from harness.study.runs import Row, heading, row_of
+from harness.study.task import Task
 from harness.support import assets, machine
 from harness.support.credentials import without_secrets
 from harness.support.files import json_text, locked, require_writable, write_files
@@ -37,6 +40,7 @@ from harness.traffic.generator import generate
 from harness.traffic.tracks_csv import tracks_csv
 
 log = logging.getLogger(__name__)
+_ROWS_AT_FIRST = {"replan_nodes": 0, "break_ties": True}  # before the experiments gave them
 
 
 @dataclass
@@ -54,8 +58,8 @@ class _State:
         due = [run for run in self.runs() if run.key not in self.results]
         return sorted(due, key=lambda run: run.turn)
 
-    def add(self, ended: Run, result: Result) -> None:
-        self.results[ended.key], self.rows[ended.key] = result, _row(ended, result)
+    def add(self, ended: Run, result: Result, row: Row) -> None:
+        self.results[ended.key], self.rows[ended.key] = result, row
 
 
 def reproduce(
@@ -67,57 +71,50 @@ def reproduce(
     session = Session(chosen, model=read_model(None))  # starts the workers before the first row
     given = {key: value for key, value in options.items() if key != "jobs"}
     state = _State(read_specs(), given, _record(session))
-    require_licences([run.task for run in state.runs()])
+    executors.require_licences([run.task for run in state.runs()])
     work.mkdir(parents=True, exist_ok=True)
-    with locked(work / "lock", f"{out}: another reproduce is running in this folder"):
+    busy = f"{out}: another reproduce is running in this folder"
+    with locked(work / "journal.jsonl", busy) as file:
         _claim(work, state, replace(chosen, engine=session.engine, solver=session.solver), restart)
+        journal = Journal(file, restart)
         meanwhile = work if _has_finished_results(out) else out
         while due := state.due():
-            saved = work / "saved" / due[0].key
-            if earlier := _saved(saved, due[0]):
-                state.add(due[0], earlier)
-                continue
-            write_files(_so_far(state).files(meanwhile))
-            try:
-                result = _solve(due[0], chosen.jobs, f"{len(due)} to go", progress)
-            except Interrupted as interrupted:  # shown for now, and solved again on resuming
-                state.add(due[0], interrupted.result)
-                interrupted.result.save(work / "interrupted")
+            run, saved = due[0], work / "saved" / due[0].key
+            task = replace(run.task, stamp=run.key, keep=saved)
+            if not _is_done(task, saved, journal):
                 write_files(_so_far(state).files(meanwhile))
-                raise
-            result.save(saved)
-            state.add(due[0], result)
+                log.info(title := f"{len(due)} to go; {run.table}, {task.describe()}")
+                progress(title)
+                try:
+                    tell = partial(_tell, progress, title)
+                    journal.carry_out(executors.here([task], chosen.jobs, tell))
+                except Interrupted as interrupted:  # shown for now, and solved again on resuming
+                    state.add(run, interrupted.result, row_of(task, interrupted.result))
+                    interrupted.result.save(work / "interrupted")
+                    write_files(_so_far(state).files(meanwhile))
+                    raise
+            row = journal.rows[task.stamp][task.key]
+            state.add(run, result_folder.load(saved), {k: row[k] for k in row if k != "result"})
         found = _so_far(state, finished=True)
         write_files(_all_files(out, state, found))
         shutil.rmtree(work)
     return found
 
 
-def _saved(folder: Path, run: Run) -> Result | None:
+def _tell(progress: Callable[[str], None], title: str, news: object) -> None:
+    progress(f"{title}: {news}")
+
+
+def _is_done(task: Task, saved: Path, journal: Journal) -> bool:
     """One that its time limit stopped is solved again if it may now take longer."""
-    if not (folder / "summary.json").exists():
-        return None
-    result = result_folder.load(folder)
-    row = _row(run, result)
-    has_more_time = run.task.options().time_limit_s > row["time_limit_s"]
-    return None if has_more_time and stopped(pd.DataFrame([row])).all() else result
-
-
-def _row(run: Run, result: Result) -> Row:
-    """With the limit that it ran under, which may be an earlier command's."""
-    return row_of(run.task, result) | {"time_limit_s": result.options["time_limit_s"] or math.inf}
-
-
-def _solve(due: Run, jobs: int, to_go: str, progress: Callable[[str], None]) -> Result:
-    task, title = due.task, f"{to_go}; {due.table}, {due.task.describe()}"
-    log.info(title)
-    progress(title)
-    return runner.run(
-        task.scenario(),
-        task.strategy,
-        task.options(jobs),
-        lambda text: progress(f"{title}: {text}"),
-    )
+    if not (saved / "summary.json").exists():
+        return False
+    if not (row := journal.latest(task)):  # earlier releases saved only the result
+        result = result_folder.load(saved)
+        row = row_of(task, result) | {"time_limit_s": result.options["time_limit_s"] or math.inf}
+        journal.add(task, row)
+    has_more_time = task.options().time_limit_s > row["time_limit_s"]
+    return not (has_more_time and stopped(pd.DataFrame([row])).all())
 
 
 def _claim(work: Path, state: _State, options: Options, restart: bool) -> None:
@@ -132,6 +129,8 @@ def _claim(work: Path, state: _State, options: Options, restart: bool) -> None:
     if saved.exists():
         # An option that did not exist then had its default.
         earlier = Options().stored() | without_secrets(read_json(path))
+        specs = earlier.get("experiments", {})
+        earlier["experiments"] = {name: {"rows": _ROWS_AT_FIRST} | specs[name] for name in specs}
         if changed := [key for key in compared if earlier.get(key) != wanted[key]]:
             was = f" ({earlier.get(changed[0])})" if changed[0] in Options().stored() else ""
             raise InputError(
@@ -153,7 +152,7 @@ def _record(session: Session) -> dict[str, Any]:
         "engine": session.engine,
         "solver": session.solver,
         "formulation": options["formulation"],
-        "versions": {"minsep": __version__, **session.versions},
+        "versions": assets.versions() | session.versions,
         **{key: options[key] for key in ("time_limit_s", "gap", "solver_options", "jobs")},
         "machine": machine.describe(),
         **({"edits": session.model.record()["edits"]} if session.model.edits else {}),

@@ -11,17 +11,16 @@ from harness.formats import toml_file
 from harness.formats.text import read_text
 from harness.paper.published import TITLES
 from harness.result import Result
-from harness.study.experiment import RUN_KEYS, Task, conflicting_pairs
 from harness.study.runs import Row
+from harness.study.task import RUN_KEYS, Task, conflicting_pairs
 from harness.support import assets
 from harness.support.status import Status
 from harness.traffic.generator import generate
 from harness.traffic.scenario import require_keys
 
 Spec = dict[str, Any]
-_KEYS = ("aircraft", "min_conflicts", "first_seed", "instances", "columns", "run")
+_KEYS = ("aircraft", "min_conflicts", "first_seed", "instances", "columns", "rows", "run")
 _SEEDS_TRIED = 10_000
-_SAME_FOR_EVERY_SOLVER: dict[str, Any] = {"replan_nodes": 0, "break_ties": True}
 
 
 @dataclass(frozen=True)
@@ -79,7 +78,7 @@ def _runs(
         choices = {key: value for key, value in keys.items() if key not in ("label", "strategy")}
         shared = dict(options)
         if label and options.get("formulation") != "paper":
-            shared = _SAME_FOR_EVERY_SOLVER | shared
+            shared = spec["rows"] | shared
         yield Run(table, label, name, Task(aircraft, seed, keys["strategy"], choices, shared))
 
 
@@ -117,6 +116,7 @@ def _read(path: Path) -> Spec:
             raise InputError(
                 "min_conflicts needs a number for each fleet size", key="min_conflicts"
             )
+        require_keys(spec["rows"], RUN_KEYS[1:])
         for keys in spec["run"]:
             require_keys(keys, ("label", *RUN_KEYS))
     return spec

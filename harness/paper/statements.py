@@ -10,10 +10,11 @@ from harness.options import Options
 from harness.paper import judging, runtimes
 from harness.paper.claims import Claim, Finding, Verdict
 from harness.paper.evidence import Evidence, Timings
-from harness.study.aggregates import INSTANCE, solved
+from harness.study.aggregates import solved
 from harness.support.markdown import counted, in_words, number
 from harness.traffic.tracks import Floats, Ints
 
+INSTANCE = ["aircraft", "seed"]
 FEWER = Claim(
     "The closing filter takes in fewer aircraft than the distance filter",
     "closing", "distance", "mean_movers", 0, 0.99, "an argument",

@@ -17,8 +17,8 @@ from harness.paper.evidence import evidence_for
 from harness.report import encounters, playback, result_figures, study_figures
 from harness.result import Result
 from harness.rules import rulebook_of
-from harness.study import intervals
-from harness.study.aggregates import aggregates, cost_ratios, of_papers_model
+from harness.study import intervals, ratios
+from harness.study.aggregates import aggregates, cost_ratios
 from harness.study.folder import Study
 
 CLOSE_UPS_EACH, MOST_CLOSE_UPS = 12, 36
@@ -39,6 +39,7 @@ class Section:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     playback: dict[str, Any] | None = None
     text: list[str] = field(default_factory=list)  # paragraphs, at its head
+    notes: list[str] = field(default_factory=list)  # under its first table
 
 
 def of_result(result: Result, title: str = "") -> Section:
@@ -87,7 +88,7 @@ def of_score(folder: Path, result: Result) -> Section:
 
 
 def of_study(study: Study, prefix: str = "", title: str = "") -> Section:
-    runs, pictures = study.runs, []
+    runs, papers, pictures = study.runs, study.of_papers_problem(), []
     measures = ["objective_nm", "route_changes", "runtime_s"]
     if cost_ratios(runs).notna().any():
         measures.append("cost_ratio")
@@ -100,29 +101,33 @@ def of_study(study: Study, prefix: str = "", title: str = "") -> Section:
             Picture(
                 prefix + measure.replace("_", "-"),
                 caption,
-                study_figures.distribution(runs, measure),
+                study_figures.distribution(runs, measure, papers),
             )
         )
     caption = "Cost against time. A run without an answer counts as infinitely costly in the ratio."
     pictures.append(
         Picture(prefix + "cost-against-time", caption, study_figures.cost_against_time(runs))
     )
-    tables = {"Aggregates": aggregates(runs)}
+    beside_ours, notes = ratios.for_people(runs)
+    tables = {"Beside our answer": beside_ours, "Aggregates": aggregates(runs)}
     if runs["aircraft"].nunique() >= intervals.FEWEST_SIZES:
         tables["With 95% intervals"] = trends = intervals.intervals(runs)
         caption = "As the fleet grows, with 95% intervals."
         pictures.append(
             Picture(prefix + "against-fleet", caption, study_figures.against_fleet(trends))
         )
-    if len(judged := _claims_judged(of_papers_model(runs))):
+    if len(judged := _claims_judged(papers)):
         tables["The paper's claims, judged on these runs"] = judged
     counts = runs["status"].value_counts()
     facts = {"runs": f"{len(runs)}: " + ", ".join(f"{n} {status}" for status, n in counts.items())}
-    return Section(title or f"The {study.name} study", facts, pictures, tables)
+    if "code" in runs and runs.loc[runs["status"] != "failed", "code"].nunique(dropna=False) > 1:
+        facts["code"] = "these runs come from different versions of minsep; see code in runs.csv"
+    return Section(title or f"The {study.name} study", facts, pictures, tables, notes=notes)
 
 
 def _claims_judged(runs: pd.DataFrame) -> pd.DataFrame:
-    """The claims about time belong to the printed formulation."""
+    """At the paper's own fleet sizes. The claims about time belong to the printed formulation."""
+    runs = runs[runs["aircraft"].isin(claims.MODEST_COST.fleets)]
     printed = runs[runs.reindex(columns=["formulation"])["formulation"] == "paper"]
     rows = [
         {"claim": claim.text, "rule": claim.rule} | row

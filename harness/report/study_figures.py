@@ -44,8 +44,8 @@ def _panels(figure: Figure, count: int, **shared: Any) -> list[Axes]:
     return panels[:count]
 
 
-def distribution(runs: pd.DataFrame, measure: str) -> Figure:
-    """A dot for each run, a box for the quartiles, and a star for each published number."""
+def distribution(runs: pd.DataFrame, measure: str, papers: pd.DataFrame) -> Figure:
+    """A dot for each run, and a box for the quartiles. Published numbers stand beside `papers`."""
     runs = runs.assign(cost_ratio=cost_ratios(runs))
     variants, sizes = list(runs["variant"].unique()), sorted(runs["aircraft"].unique())
     figure = style.figure(-(-len(sizes) // 3) * (1.0 + 0.27 * len(variants)))
@@ -99,7 +99,7 @@ def distribution(runs: pd.DataFrame, measure: str) -> Figure:
             if (
                 measure in paper
                 and len(theirs)
-                and variant == as_in_paper(runs, strategy)["variant"].iloc[0]
+                and variant in set(as_in_paper(papers, strategy)["variant"])
             ):
                 starred = True
                 axes.plot(theirs[measure], [row] * len(theirs), zorder=5, **_STAR)

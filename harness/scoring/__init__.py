@@ -2,10 +2,10 @@
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,12 @@ import pandas as pd
 from harness import verifier
 from harness.errors import InputError, InputWarning
 from harness.formats.reader import Traffic, read_flown
+from harness.options import Solving
 from harness.result import FILES, FORMAT, Result, require_room
 from harness.runner import solve
 from harness.scoring.aligned import align
 from harness.scoring.flown import Flown, judged
+from harness.strategies import Strategy
 from harness.support import outputs
 from harness.support.files import json_text, write_files
 from harness.support.markdown import counted
@@ -85,15 +87,18 @@ class Score(Flown):
 def score(
     scenario: Scenario,
     flown: Traffic | Sequence[Traffic],
-    strategy: Any = "centralized",
+    strategy: str | Strategy = "centralized",
     *,
     reading: Mapping[str, Any] | None = None,
-    **options: Any,
+    progress: Callable[[str], None] | None = None,
+    **options: Unpack[Solving],
 ) -> Score:
-    """`flown` is whatever `read` takes. The strategy and the options are those of our own answer.
+    """Judge somebody's flown tracks, beside our own answer for the same plan.
 
-    `reading` may hold `read`'s level, encoding, columns and clean, for the flown tracks; and an
-    area, which chooses the planned flights to score.
+    flown: whatever `read` takes.
+    reading: `read`'s level, encoding, columns and clean, for the flown tracks; and an area, which
+        chooses the planned flights to score.
+    strategy, progress, options: of our own answer, as in `solve`.
     """
     require_keys(reading or {}, ("area", "level", "encoding", "columns", "clean"))
     if options.get("model") is not None:
@@ -106,7 +111,7 @@ def score(
     aligned = align(scenario, *read_flown(flown, scenario.rules, **how))
     for note in aligned.notes:
         warnings.warn(note, InputWarning, stacklevel=2)
-    ours = solve(scenario, strategy, **options)
+    ours = solve(scenario, strategy, progress=progress, **options)
     return Score(**vars(judged(aligned, ours.tracks, has_area)), ours=ours)
 
 

@@ -6,13 +6,14 @@ Each module here with a function `resolve(sky)` is one, under the module's name.
 from __future__ import annotations
 
 import importlib
+import inspect
 import pkgutil
-import runpy
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from harness.errors import InputError, require_choice
+from harness.strategies import _own_file
 
 if TYPE_CHECKING:
     from harness.airspace import Airspace
@@ -25,20 +26,20 @@ def names() -> list[str]:
     return [m.name.replace("_", "-") for m in modules if not m.name.startswith("_")]
 
 
-def find(strategy: str | Strategy) -> tuple[str, Strategy]:
+def find(strategy: str | Strategy, parameters: Collection[str] = ()) -> tuple[str, Strategy]:
     """The name and function for a built-in's name, a Python file, or a function."""
     if callable(strategy):
         return getattr(strategy, "__name__", "custom"), strategy
-    if not str(strategy).endswith(".py"):
-        require_choice("strategy", strategy, names())
-        return strategy, importlib.import_module(f"{__name__}.{strategy.replace('-', '_')}").resolve
-    path = Path(strategy)
-    if not path.is_file():
-        raise InputError(f"{path}: no such strategy file")
-    try:
-        resolve = runpy.run_path(str(path)).get("resolve")
-    except SyntaxError as error:
-        raise InputError(f"{path}, line {error.lineno}: {error.msg}") from None
-    if not callable(resolve):
-        raise InputError(f"{path}: a strategy file must define resolve(sky)")
-    return path.stem, resolve
+    if str(strategy).endswith(".py"):
+        return Path(strategy).stem, _own_file.load(Path(strategy))
+    require_choice("strategy", strategy, names())
+    module = importlib.import_module(f"{__name__}.{strategy.replace('-', '_')}")
+    if parameters and "sky.parameters" not in inspect.getsource(module):
+        cause = f"the {strategy} strategy has no parameter {min(parameters)}"
+        raise InputError(f"{cause}; parameters are for a strategy of your own", key="parameters")
+    return strategy, module.resolve
+
+
+def files_of(strategy: str) -> list[Path]:
+    """A strategy's file, and those beside it that it imports. A built-in one has none."""
+    return _own_file.with_imports(Path(strategy)) if strategy.endswith(".py") else []

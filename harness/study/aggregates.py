@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from harness.options import Options
-from harness.study.experiment import READING_KEYS
+from harness.study.task import READING_KEYS
 from harness.support.status import Status
 from harness.traffic.scenario import SETTINGS
+from harness.traffic.settings import RULES, Rules
 from harness.traffic.tracks import Floats
 
 STATUSES = (*map(str, Status), "failed")  # the last for a run that crashed
-INSTANCE = ["aircraft", "seed"]
 
 
 def solved(runs: pd.DataFrame) -> pd.Series:
@@ -40,24 +40,25 @@ def stopped(runs: pd.DataFrame) -> pd.Series:
     return pd.Series(found, runs.index)
 
 
+def same_problem(runs: pd.DataFrame) -> list[str]:
+    """The columns in which two runs must agree to have the same optimum."""
+    names = ("aircraft", "seed", "file", "side_nm", *SETTINGS, *READING_KEYS, "model_sha256")
+    return [name for name in dict.fromkeys(names) if name in runs]
+
+
 def cost_ratios(runs: pd.DataFrame) -> pd.Series:
     """Each run's cost over the proven optimum of its instance; infinite if the run failed.
 
     NaN where there is nothing to compare with: no conflict, or no proven optimum. Where separation
     holds between the steps, optima are seldom proven, and the centralized answer stands in.
     """
-    # Runs that differ in a setting solve different problems, which have different optima.
-    same = INSTANCE + [
-        name
-        for name in (*SETTINGS, *READING_KEYS, "model_sha256")
-        if name in runs and name not in INSTANCE
-    ]
-    is_swept = runs.reindex(columns=["rules"])["rules"].isin(("real", "drone"))
+    swept = [name for name in RULES if Rules(name).swept]
+    is_swept = runs.reindex(columns=["rules"])["rules"].isin(swept)
     is_best = (runs["status"] == "optimal") | (solved(runs) & is_swept)
     optimum = (
         runs["objective_value"]
         .where((runs["strategy"] == "centralized") & is_best)
-        .groupby([runs[name] for name in same], dropna=False)
+        .groupby([runs[name] for name in same_problem(runs)], dropna=False)
         .transform("min")
     )
     cost = runs["objective_value"].where(solved(runs), np.inf)

@@ -21,7 +21,7 @@ from harness.errors import SetupError, require_choice, require_number
 from harness.formats.reader import read
 from harness.options import FORMULATIONS, SOLVERS
 from harness.runner import solve_telling
-from harness.study.experiment import conflicting_pairs
+from harness.study.task import conflicting_pairs
 from harness.support import assets, machine, markdown
 from harness.support.files import require_writable, write_files
 from harness.support.progress import Progress, Searched

@@ -1,18 +1,19 @@
-"""Run tasks on local processes or on a Dask cluster. A crash costs a retry, or one row."""
+"""Run tasks here, on local processes or on a Dask cluster, where a crash costs a retry or a row."""
 
 import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Generator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
+from types import ModuleType
 
-from harness import __version__
 from harness.engines import pool
 from harness.engines.choice import choose, try_out, versions
 from harness.errors import LicenceInUse, SetupError
@@ -21,13 +22,16 @@ from harness.milp.data.figure1 import render
 from harness.milp.printed import printed_tables
 from harness.milp.problem import Problem
 from harness.milp.whole import trial_data
-from harness.study.experiment import Task
 from harness.study.runs import Row, failed_row, run_task
+from harness.study.task import Task
+from harness.support import assets
+from harness.support.progress import Progress
 from harness.support.stop import Stop
 
 log = logging.getLogger(__name__)
 RETRIES = 1
 CONNECT_S = 10
+Ended = Generator[tuple[Task, Row], None, None]
 
 
 def require_licences(tasks: list[Task]) -> None:
@@ -53,7 +57,13 @@ def require_translation(tasks: list[Task]) -> None:
             try_out(task.options(), trial_data(Problem.whole(task.scenario())), model)
 
 
-def locally(tasks: list[Task], jobs: int) -> Iterator[tuple[Task, Row]]:
+def here(tasks: list[Task], jobs: int, tell: Callable[[Progress], None]) -> Ended:
+    """One after another, each on all the cores. An error or Ctrl-C ends them."""
+    for task in tasks:
+        yield task, run_task(task, jobs, tell)
+
+
+def locally(tasks: list[Task], jobs: int) -> Ended:
     """A process that the solver's licence refuses is not replaced, so fewer go on."""
     tasks = [replace(task, solver=choose(task.options()).solver) for task in tasks]
     require_licences(tasks)
@@ -61,9 +71,9 @@ def locally(tasks: list[Task], jobs: int) -> Iterator[tuple[Task, Row]]:
     pool.shut_down()  # this process's own workers would hold on to the licence
     waiting = deque((task, RETRIES) for task in tasks)
     # A pool for each process: when one dies, its own task is the only one lost.
+    others = set(multiprocessing.active_children())
     idle = [_process() for _ in range(min(jobs, len(tasks)))]
     running: dict[Future[Row], tuple[ProcessPoolExecutor, Task, int]] = {}
-    others = set(multiprocessing.active_children())
     try:
         while waiting or running:
             while waiting and idle:
@@ -97,7 +107,14 @@ def locally(tasks: list[Task], jobs: int) -> Iterator[tuple[Task, Row]]:
 
 def _process() -> ProcessPoolExecutor:
     context = multiprocessing.get_context("spawn")
-    return ProcessPoolExecutor(1, context, initializer=_obey_parent, initargs=(os.getpid(),))
+    process = ProcessPoolExecutor(1, context, initializer=_obey_parent, initargs=(os.getpid(),))
+    # A new process would import the user's script, and so begin its study again.
+    script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    try:
+        process.submit(int)  # which starts it
+    finally:
+        sys.modules["__main__"] = script
+    return process
 
 
 def _obey_parent(parent: int) -> None:
@@ -112,7 +129,7 @@ def _obey_parent(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def on_dask(tasks: list[Task], scheduler: str) -> Iterator[tuple[Task, Row]]:
+def on_dask(tasks: list[Task], scheduler: str) -> Ended:
     """Dask itself runs a task again if its worker dies."""
     try:
         from distributed import Client, as_completed
@@ -125,7 +142,7 @@ def on_dask(tasks: list[Task], scheduler: str) -> Iterator[tuple[Task, Row]]:
     except (OSError, ValueError) as error:
         raise SetupError(f"no Dask scheduler answers at {scheduler}: {error}") from None
     with client:
-        futures = client.map(run_task, tasks, version=__version__, pure=False, retries=RETRIES)
+        futures = client.map(run_task, tasks, code=assets.code(), pure=False, retries=RETRIES)
         by_future = dict(zip(futures, tasks, strict=True))
         for future in as_completed(futures):
             task = by_future[future]

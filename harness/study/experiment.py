@@ -1,114 +1,45 @@
 """An experiment file, expanded into the runs that it asks for."""
 
-import hashlib
+import glob
 import itertools
 import json
 import math
 import os
+import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from harness import __version__, strategies
+from harness import strategies
 from harness.engines.model import Model
-from harness.errors import InputError, require_choice, require_number
+from harness.errors import InputError, InputWarning, require_choice, require_number
 from harness.formats import toml_file
 from harness.formats.model_file import read_model
 from harness.formats.text import read_text
-from harness.options import Options
-from harness.rules import find_conflicts
-from harness.runner import OPTIONS, model_for, options_for
+from harness.runner import model_for
+from harness.study.task import PARAMETER, RUN_KEYS, Task, TrafficFile, conflicting_pairs
 from harness.support import assets
-from harness.support.units import in_own_unit
+from harness.support.markdown import first_few
+from harness.support.units import in_own_units
 from harness.traffic.generator import PATTERNS, SIDE_NM, STEPS
-from harness.traffic.scenario import SETTINGS, Scenario, require_keys
-from harness.traffic.settings import foreseen
+from harness.traffic.scenario import Scenario, require_keys
 
 MOST_RUNS = 200_000
+PAPERS_TRAFFIC = {"steps": STEPS, "side_nm": SIDE_NM}
 _SEEDS_TRIED = 100_000
-_OPTION_KEYS = [key for key in OPTIONS if key not in ("jobs", "keep_data")]
-_SETTING_KEYS = [key for key in SETTINGS if key not in ("aircraft", "weather")]
-READING_KEYS = ("speeds", "starts")  # of the generator
-RUN_KEYS = ("strategy", *_OPTION_KEYS, *_SETTING_KEYS, *READING_KEYS, "disturb_nm")
-
-
-@dataclass(frozen=True)
-class Task:
-    aircraft: int
-    seed: int
-    strategy: str  # a built-in's name, or the path of a Python file
-    choices: Mapping[str, Any] = field(default_factory=dict)  # those that its [[run]] makes
-    shared: Mapping[str, Any] = field(default_factory=dict)  # those of the whole experiment
-    shape: Mapping[str, Any] = field(default_factory=dict)  # the generator's keywords
-    folder: Path = Path()  # of the experiment's file, from which `model` is found
-    solver: str | None = None  # what `auto` came to, so that all runs get the same
-
-    @property
-    def variant(self) -> str:
-        """Such as `time-window window=10`: what tells it from the others on one instance."""
-        choices = (f"{key}={str(value).lower()}" for key, value in sorted(self.choices.items()))
-        return " ".join([Path(self.strategy).stem, *choices])
-
-    @property
-    def key(self) -> str:
-        return f"{self.aircraft} {self.seed} {self.variant}"
-
-    @property
-    def given(self) -> dict[str, Any]:
-        return {**self.shared, **self.choices}
-
-    def describe(self) -> str:
-        return f"{self.aircraft} aircraft, seed {self.seed}, {self.variant}"
-
-    def scenario(self) -> Scenario:
-        settings = {key: value for key, value in self.given.items() if key in _SETTING_KEYS}
-        reading = {key: value for key, value in self.given.items() if key in READING_KEYS}
-        if reading and "pattern" in self.shape:
-            raise InputError(f"{min(reading)} is for the paper's pattern, box", key=min(reading))
-        return _generate(self.aircraft, self.seed, **self.shape, **reading).replace(**settings)
-
-    def options(self, jobs: int = 1) -> Options:
-        given = {key: value for key, value in self.given.items() if key in _OPTION_KEYS}
-        if given.get("solver") == "auto" and self.solver:
-            given["solver"] = self.solver
-        if isinstance(given.get("model"), str):
-            given["model"] = Path(os.path.normpath(self.folder / given["model"]))
-        rules = {"rules": "drone"} if self.shape.get("pattern") == "drones" else {}
-        return options_for(
-            foreseen(rules | self.given).scale, {"order_seed": self.seed, "jobs": jobs, **given}
-        )
-
-
-def _generate(aircraft: int, seed: int = 0, pattern: str = "box", **shape: Any) -> Scenario:
-    return PATTERNS[pattern](aircraft, seed, **shape)
+_GENERATOR_KEYS = ("aircraft", "seeds", "min_conflicts", "pattern", "steps", "side_nm")
 
 
 @dataclass(frozen=True)
 class Experiment:
     name: str
     tasks: list[Task]
+    traffic: dict[str, Any]  # its `files`, or the generator's keywords
 
     def models(self) -> list[Model]:
         tasks = {task.given.get("model"): task for task in self.tasks}.values()
         return [read_model(task.options().model) for task in tasks]
-
-    def fingerprint(self) -> str:
-        """Changes with anything that a run depends on, and not with comments or paths."""
-        files = {task.strategy for task in self.tasks if task.strategy.endswith(".py")}
-        runs: list[dict[str, Any]] = [
-            asdict(task) | {"strategy": task.variant} for task in self.tasks
-        ]
-        for run in runs:
-            del run["folder"], run["solver"]
-            run["shared"].pop("model", None)
-        described = [__version__, sorted(read_text(Path(file)) for file in files), runs]
-        described += [model.sha256 for model in self.models() if model.is_own]
-        return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:16]
-
-
-def conflicting_pairs(scenario: Scenario) -> int:
-    return len({c.pair for c in find_conflicts(scenario, scenario.plan.points)})
 
 
 def experiment_at(path: Path) -> Path:
@@ -120,92 +51,85 @@ def experiment_at(path: Path) -> Path:
 
 
 def read_experiment(path: Path, overrides: Mapping[str, Any]) -> Experiment:
-    path = experiment_at(path)
-    text = read_text(path)
+    path, overrides = experiment_at(path), _flat(overrides)
+    folder, text = path.parent.resolve(), read_text(path)
+    require_keys({key: 0 for key in overrides if not key.startswith(PARAMETER)}, RUN_KEYS[1:])
+    if overrides.get("model") is not None:  # from here, and not from the experiment's folder
+        overrides["model"] = os.path.relpath(overrides["model"], folder)
     contents = toml_file.parse(path, text)
     with toml_file.located(path, text):
         if "columns" in contents:
             raise InputError("this is one of the paper's tables; run it with `minsep reproduce`")
-        require_keys(
-            contents,
-            (
-                "aircraft",
-                "seeds",
-                "min_conflicts",
-                "pattern",
-                "steps",
-                "side_nm",
-                "run",
-                *RUN_KEYS[1:],
-            ),
-        )
-        for key in ("aircraft", "seeds", "run"):
-            if key not in contents:
-                raise InputError(f"{'[[run]]' if key == 'run' else key} is missing")
-        shape = _shape(contents)
-        shared = {key: contents[key] for key in RUN_KEYS if key in contents} | dict(overrides)
-        sizes = _distinct("aircraft", contents["aircraft"])
-        variants = list(_variants(path, contents["run"], shared, shape, sizes, overrides))
-        tasks = [
-            Task(size, seed, strategy, choices, shared, shape, path.parent.resolve())
-            for size in sizes
-            for seed in _seeds(contents, size, shape, MOST_RUNS // len(variants) // len(sizes))
-            for strategy, choices, own_sizes in variants
-            if size in own_sizes
-        ]
-    return Experiment(path.stem, list({task.key: task for task in tasks}.values()))
+        require_keys(contents, ("files", *_GENERATOR_KEYS, "run", *RUN_KEYS[1:]))
+        shared = _flat({key: contents[key] for key in RUN_KEYS if key in contents})
+        for key in shared:
+            if key.startswith(PARAMETER) and isinstance(shared[key], list):
+                raise InputError(f"a list of values for {key} belongs in a [[run]]", "parameters")
+        common = Task(0, 0, "", shared=shared | overrides, folder=folder)
+        traffic, instances = (_files if "files" in contents else _generated)(contents, common)
+        tasks = _stamped(_tasks(contents.get("run"), instances, overrides))
+    experiment = Experiment(path.stem, tasks, traffic)
+    if edits := experiment.models()[0].edits:
+        text = f"trajectory.mod has been edited ({first_few(edits)}), so these runs are of a "
+        warnings.warn(f"{text}model of your own", InputWarning, stacklevel=3)
+    return experiment
 
 
-def _shape(contents: dict[str, Any]) -> dict[str, Any]:
-    """The generator's keywords."""
-    require_choice("pattern", pattern := contents.get("pattern", "box"), ("box", "drones"))
-    usual = {"steps": STEPS, "side_nm": SIDE_NM} if pattern == "box" else {"pattern": pattern}
-    return usual | {k: in_own_unit(k, contents[k]) for k in ("steps", "side_nm") if k in contents}
+def _flat(table: Mapping[str, Any]) -> dict[str, Any]:
+    """With each parameter as a key of its own."""
+    flat = dict(table)
+    if not isinstance(own := flat.pop("parameters", {}), Mapping):
+        raise InputError("parameters must be a table, such as {gain = 2}", key="parameters")
+    return flat | {f"{PARAMETER}{key}": value for key, value in own.items()}
 
 
-def _variants(
-    path: Path,
-    runs: Any,
-    shared: dict[str, Any],
-    shape: dict[str, Any],
-    sizes: list[Any],
-    overrides: Mapping[str, Any],
-) -> Iterator[tuple[str, dict[str, Any], list[int]]]:
-    """Every combination of each [[run]]'s lists, and its fleet sizes; all checked at once."""
-    if not (isinstance(runs, list) and runs and all(isinstance(run, dict) for run in runs)):
-        raise InputError("run must be one or more [[run]] tables", key="run")
-    for size in sizes:
-        _generate(size, **shape)
-    for number, run in enumerate(runs, 1):
-        try:
-            require_keys(run, ("aircraft", *RUN_KEYS))
-            own_sizes = _distinct("aircraft", run.pop("aircraft", sizes))
-            if not set(own_sizes) <= set(sizes):
-                raise InputError(f"a run's aircraft must be among {sizes}", key="aircraft")
-            if "strategy" not in run:
-                raise InputError("strategy is missing")
-            lists = {key: _distinct(key, run[key]) for key in run if key not in overrides}
-            if math.prod(map(len, lists.values())) > MOST_RUNS:
-                raise InputError(f"more than {MOST_RUNS:,} combinations")
-            for combination in itertools.product(*lists.values()):
-                choices = dict(zip(lists, combination, strict=True))
-                strategy = str(choices.pop("strategy"))
-                if strategy.endswith(".py"):
-                    strategy = str((path.parent / strategy).resolve())
-                strategies.find(strategy)
-                trial = Task(max(own_sizes), 0, strategy, choices, shared, shape, path.parent)
-                require_number("disturb_nm", trial.given.get("disturb_nm", 0), 0, 100)
-                model = model_for(trial.scenario(), trial.options())
-                if model.is_own and "disturb_nm" in trial.given:
-                    raise InputError(f"disturb_nm cannot honour {model.describe()}", "disturb_nm")
-                yield strategy, choices, own_sizes
-        except InputError as error:
-            section = None if error.key in shared and error.key not in run else ("run", number)
-            raise InputError(str(error), error.key, section) from None
+# ---- The instances: tasks that have their traffic, and no strategy yet
 
 
-def _seeds(contents: dict[str, Any], size: int, shape: dict[str, Any], most: int) -> list[int]:
-    seeds, least = contents["seeds"], contents.get("min_conflicts", 0)
+def _files(contents: dict[str, Any], common: Task) -> tuple[dict[str, Any], list[Task]]:
+    for key in _GENERATOR_KEYS:
+        if key in contents:
+            raise InputError(f"{key} is for generated traffic, and cannot go with files", key=key)
+    names: list[str] = []
+    for pattern in map(str, _distinct("files", contents["files"])):
+        found = [pattern] if (common.folder / pattern).is_file() else []
+        found = found or sorted(glob.glob(pattern, root_dir=common.folder, recursive=True))
+        if not found:
+            raise InputError(f"no file matches {pattern}, from {common.folder}", key="files")
+        names += map(os.path.normpath, found)
+    files = [replace(common, file=TrafficFile(name)) for name in dict.fromkeys(names)]
+    return {"files": contents["files"]}, files
+
+
+def _generated(contents: dict[str, Any], common: Task) -> tuple[dict[str, Any], list[Task]]:
+    for key in ("aircraft", "seeds"):
+        if key not in contents:
+            raise InputError(f"{key} is missing; a study needs aircraft and seeds, or files")
+    require_choice("pattern", pattern := contents.get("pattern", "box"), PATTERNS)
+    given = in_own_units({key: contents[key] for key in PAPERS_TRAFFIC if key in contents})
+    if given and pattern == "field":
+        raise InputError(f"a field has its own {min(given)}, by its fleet", key=min(given))
+    traffic = (PAPERS_TRAFFIC if pattern == "box" else {"pattern": pattern}) | given
+    shape, sides = dict(traffic), [dict[str, Any]()]
+    if isinstance(shape.get("side_nm"), list):  # then it is part of each variant
+        del shape["side_nm"]
+        sides = [{"side_nm": side} for side in _distinct("side_nm", contents["side_nm"])]
+    kinds = [
+        replace(common, aircraft=size, shape=shape, choices=side)
+        for size, side in itertools.product(_distinct("aircraft", contents["aircraft"]), sides)
+    ]
+    most = MOST_RUNS // len(kinds)
+    return traffic, [
+        replace(kind, seed=seed) for kind in kinds for seed in _seeds(contents, kind, most)
+    ]
+
+
+def _seeds(contents: dict[str, Any], kind: Task, most: int) -> list[int]:
+    def plain(seed: int) -> Scenario:
+        return replace(kind, seed=seed, shared={}).scenario()
+
+    seeds, least, size = contents["seeds"], contents.get("min_conflicts", 0), kind.aircraft
+    plain(0)  # the generator checks its keywords
     require_number("min_conflicts", least, 0, size * (size - 1) // 2, whole=True)
     if isinstance(seeds, list):
         candidates, count = _distinct("seeds", seeds), len(seeds)
@@ -214,15 +138,123 @@ def _seeds(contents: dict[str, Any], size: int, shape: dict[str, Any], most: int
     else:
         require_number("seeds", seeds, 1, max(most, 1), whole=True)
         candidates, count = list(range(max(seeds, _SEEDS_TRIED))), seeds
-    usable = (
-        s
-        for s in candidates
-        if not least or conflicting_pairs(_generate(size, s, **shape)) >= least
-    )
-    chosen = list(itertools.islice(usable, count))
-    if not chosen:
+    usable = (seed for seed in candidates if not least or conflicting_pairs(plain(seed)) >= least)
+    if not (chosen := list(itertools.islice(usable, count))):
         raise InputError(f"no seed gives {size} aircraft {least} conflicts", key="min_conflicts")
     return chosen
+
+
+# ---- The runs on them
+
+
+def _tasks(runs: Any, instances: list[Task], overrides: Mapping[str, Any]) -> list[Task]:
+    """Every [[run]] on every instance, all checked before the first is run."""
+    if runs is None:
+        raise InputError("[[run]] is missing")
+    if not (isinstance(runs, list) and runs and all(isinstance(run, dict) for run in runs)):
+        raise InputError("run must be one or more [[run]] tables", key="run")
+    by_instance, scenarios = [list[Task]() for _ in instances], dict[str, Scenario]()
+    has_own = ".py" in str([run.get("strategy") for run in runs])
+    for number, run in enumerate(runs, 1):
+        try:
+            require_keys(run, ("aircraft", *RUN_KEYS))
+            sizes = _sizes(run, instances)
+            for strategy, choices in _variants(run, instances[0].folder, overrides):
+                shared = instances[0].shared
+                if has_own and not strategy.endswith(".py"):  # they are meant for the others
+                    shared = {key: shared[key] for key in shared if not key.startswith(PARAMETER)}
+                is_checked = False
+                for one, tasks in zip(instances, by_instance, strict=True):
+                    if one.aircraft in sizes:
+                        own = {**one.choices, **choices}
+                        task = replace(one, strategy=strategy, choices=own, shared=shared)
+                        if task.file or not is_checked:
+                            task, is_checked = _checked(task, scenarios), True
+                        tasks.append(task)
+                if sum(map(len, by_instance)) > MOST_RUNS:
+                    raise InputError(f"a study may have at most {MOST_RUNS:,} runs")
+        except InputError as error:
+            is_shared = error.key in instances[0].shared and error.key not in run
+            section = None if is_shared or error.key == "files" else ("run", number)
+            raise InputError(str(error), error.key, section) from None
+    return [task for tasks in by_instance for task in tasks]
+
+
+def _sizes(run: dict[str, Any], instances: list[Task]) -> list[int]:
+    sizes = list(dict.fromkeys(one.aircraft for one in instances))
+    if "aircraft" in run and instances[0].file:
+        raise InputError("aircraft is for generated traffic, and cannot go with files", "aircraft")
+    if not set(own := _distinct("aircraft", run.get("aircraft", sizes))) <= set(sizes):
+        raise InputError(f"a run's aircraft must be among {sizes}", key="aircraft")
+    return own
+
+
+def _variants(
+    run: dict[str, Any], folder: Path, overrides: Mapping[str, Any]
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Every combination of its lists."""
+    if "strategy" not in run:
+        raise InputError("strategy is missing")
+    lists = {
+        key: _distinct(key, value)
+        for key, value in _flat(run).items()
+        if key not in ("aircraft", *overrides)
+    }
+    if math.prod(map(len, lists.values())) > MOST_RUNS:
+        raise InputError(f"more than {MOST_RUNS:,} combinations")
+    for combination in itertools.product(*lists.values()):
+        choices = dict(zip(lists, combination, strict=True))
+        strategy = str(choices.pop("strategy"))
+        yield str((folder / strategy).resolve()) if strategy.endswith(".py") else strategy, choices
+
+
+def _checked(task: Task, scenarios: dict[str, Scenario]) -> Task:
+    """With what its file, if it has one, turns out to hold. Each is read once for its settings."""
+    if task.file:
+        key = json.dumps([task.file.name, task.settings], sort_keys=True, default=str)
+        if key not in scenarios or task.given.keys() & {"speeds", "starts"}:
+            scenarios[key] = _read(task, task.file.name)
+        scenario = scenarios[key]
+        paths = tuple(scenario.reading.paths if scenario.reading else ())
+        file = TrafficFile(task.file.name, paths, scenario.plan.scale)
+        task = replace(task, aircraft=len(scenario.plan.names), file=file)
+    else:
+        scenario = task.scenario()
+    strategies.find(task.strategy, task.options().parameters)
+    require_number("disturb_nm", task.given.get("disturb_nm", 0), 0, 100)
+    model = model_for(scenario, task.options())
+    if model.is_own and "disturb_nm" in task.given:
+        raise InputError(f"disturb_nm cannot honour {model.describe()}", "disturb_nm")
+    return task
+
+
+def _read(task: Task, name: str) -> Scenario:
+    """Among many files, a warning must say which it is about."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        try:
+            scenario = task.scenario()
+        except InputError as error:
+            raise InputError(
+                str(error), error.key if error.key in task.given else "files"
+            ) from None
+    for warning in caught:
+        text = str(warning.message)
+        warnings.warn(text if name in text else f"{name}: {text}", warning.category, stacklevel=6)
+    return scenario
+
+
+def _stamped(tasks: list[Task]) -> list[Task]:
+    """Each with its identity, and once only."""
+    texts, stamped = dict[object, str](), dict[str, Task]()
+    for task in tasks:
+        if (sources := (task.file, task.strategy, task.given.get("model"))) not in texts:
+            texts[sources] = task.hash_of_texts()
+        task = replace(task, texts=texts[sources])
+        task = replace(task, stamp=task.identity())
+        if stamped.setdefault(task.key, task).stamp != task.stamp:
+            raise InputError(f"two different runs would both be called {task.variant}; rename one")
+    return list(stamped.values())
 
 
 def _distinct(key: str, value: Any) -> list[Any]:

@@ -1,23 +1,26 @@
 """One run, as one row of runs.csv."""
 
+import contextlib
 import warnings
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from harness import __version__
+from harness import runner
 from harness.airspace.ledger import Ledger
 from harness.engines.session import Session
-from harness.errors import InputWarning, SetupError
+from harness.errors import InputError, InputWarning, SetupError, UnreadParameter
 from harness.milp.problem import Outcome, Problem
 from harness.result import Result
 from harness.rules import find_conflicts
-from harness.runner import run
 from harness.study import stability
-from harness.study.experiment import Task, conflicting_pairs
+from harness.study.task import Task, conflicting_pairs
+from harness.support import assets
 from harness.support.credentials import without_secrets
+from harness.support.progress import Progress
 from harness.traffic.scenario import Scenario
 from harness.traffic.settings import ROUTE_CHANGE_NM
 
@@ -30,21 +33,42 @@ MEASURES = (
 )  # fmt: skip
 
 
-def run_task(task: Task, version: str = __version__) -> Row:
-    if version != __version__:
-        raise SetupError(f"this worker has minsep {__version__}, and the study {version}")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputWarning)
-        if "disturb_nm" in task.given:
-            result, spread = stability.measure(task)
-            return row_of(task, result) | spread
-        if task.strategy == "time-window":
-            movers: list[int] = []
-            counting = partial(_Counting, movers=movers)
-            result = run(task.scenario(), task.strategy, task.options(), new_ledger=counting)
-            mean = float(np.mean(movers)) if movers else None
-            return row_of(task, result) | {"mean_movers": mean}
-        return row_of(task, run(task.scenario(), task.strategy, task.options()))
+def run_task(
+    task: Task,
+    jobs: int = 1,
+    tell: Callable[[Progress], None] | None = None,
+    code: str | None = None,
+) -> Row:
+    """`code` is that of the study's own process, which a cluster's worker must have too."""
+    if code not in (None, assets.code()):
+        raise SetupError(f"this worker's minsep has the code {assets.code()}, the study's {code}")
+    if task.texts and task.texts != task.hash_of_texts():
+        raise SetupError("its strategy, model or traffic has been edited since the study began")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore", InputWarning)  # those about a file were given on reading it
+        warnings.simplefilter("always", UnreadParameter)
+        result, more = _run(task, jobs, tell)
+    for warning in caught:
+        if isinstance(warning.message, UnreadParameter):
+            more["unread_parameters"] = " ".join(warning.message.names)
+        else:
+            warnings.warn_explicit(
+                warning.message, warning.category, warning.filename, warning.lineno
+            )
+    if task.keep:
+        result.save(task.keep)
+        more["result"] = "/".join(task.keep.parts[-2:])
+    return row_of(task, result) | more
+
+
+def _run(task: Task, jobs: int, tell: Callable[[Progress], None] | None) -> tuple[Result, Row]:
+    if "disturb_nm" in task.given:
+        return stability.measure(task)
+    movers: list[int] = []
+    is_counted = task.strategy == "time-window"
+    ledger = partial(_Counting, movers=movers) if is_counted else Ledger
+    result = runner.run(task.scenario(), task.strategy, task.options(jobs), tell, ledger)
+    return result, {"mean_movers": float(np.mean(movers)) if movers else None} if is_counted else {}
 
 
 class _Counting(Ledger):
@@ -75,6 +99,7 @@ def row_of(task: Task, result: Result) -> Row:
             **_other_counts(result),
             **_timing_of_conflicts(result.scenario),
             **({"model_sha256": summary["model"]["sha256"][:16]} if result.own_model else {}),
+            "code": result.versions.get("code"),
         }
     )
 
@@ -108,10 +133,14 @@ def _timing_of_conflicts(scenario: Scenario) -> Row:
 
 def failed_row(task: Task, error: BaseException) -> Row:
     cause = " ".join(f"{type(error).__name__}: {error}".split())[:500]
-    pairs = conflicting_pairs(task.scenario())
+    pairs = None
+    with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore"):
+        pairs = conflicting_pairs(task.scenario())  # unless its file has gone
     return heading(task) | {"conflicting_pairs": pairs, "status": "failed", "error": cause}
 
 
 def heading(task: Task) -> Row:
     names = {"strategy": Path(task.strategy).stem, "variant": task.variant}
+    if task.file:
+        names["file"] = task.file.name
     return {"aircraft": task.aircraft, "seed": task.seed, **names, **without_secrets(task.given)}

@@ -13,7 +13,7 @@ from harness.milp.search import optimise
 from harness.result import Result
 from harness.rules import find_conflicts
 from harness.runner import run
-from harness.study.experiment import Task
+from harness.study.task import Task
 from harness.traffic.enlarged import into_model
 from harness.traffic.scenario import Scenario
 from harness.traffic.settings import ROUTE_CHANGE_NM

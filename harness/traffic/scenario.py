@@ -6,7 +6,7 @@ import difflib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 import numpy as np
 
@@ -32,6 +32,33 @@ OBJECTIVE_UNITS = {"deviation": "n.m.", "time": "s", "fuel": "kg", "fewest-chang
 
 _RULE_KEYS = [f.name for f in fields(Rules) if f.name != "name"]
 SETTINGS = ("rules", *_RULE_KEYS, "objective", "fuel_kg_h", "aircraft", "weather")
+
+
+class Settings(TypedDict, total=False):
+    """The keys of a scenario file, as keywords. Text is a number with its unit, such as "50m"."""
+
+    rules: str  # "paper", "real", "drone"
+    separation_nm: float | str
+    cone_deg: float | None
+    min_speed_kt: float | str
+    max_speed_kt: float | str
+    min_speed_factor: float
+    max_speed_factor: float
+    turn_deg_s: float
+    vertical_ft: float | str
+    wobble_ft: float | str
+    level_changes: bool
+    climb_ft_min: float | str
+    min_altitude_ft: float | str | None
+    level_cost_nm: float | str
+    clearances: bool
+    max_acceleration_m_s2: float
+    step_s: float
+    units: str  # "nautical", "metric"
+    objective: str  # "deviation", "time", "fuel", "fewest-changes"
+    fuel_kg_h: float
+    aircraft: Mapping[str, Mapping[str, Any]]
+    weather: Sequence[Mapping[str, Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +104,9 @@ class Scenario:
                 key="objective",
             )
 
-    def replace(self, **settings: Any) -> Scenario:
-        """A copy with other settings. The keys are those of a scenario file."""
+    def replace(self, **changes: Unpack[Settings]) -> Scenario:
+        """A copy with other settings. docs/formats.md explains them, as a scenario file's keys."""
+        settings: dict[str, Any] = dict(changes)
         require_keys(settings, SETTINGS)
         name = settings.pop("rules", self.rules.name)
         limits = {key: settings.pop(key) for key in _RULE_KEYS if key in settings}

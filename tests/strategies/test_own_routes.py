@@ -10,6 +10,7 @@ from cases import head_on
 import harness
 from harness import InputError
 from harness.support import assets
+from harness.traffic.generator import generate_drones
 
 SIDESTEP = assets.EXPERIMENTS / "examples" / "sidestep.py"
 
@@ -96,5 +97,59 @@ def test_the_reactive_example_runs_from_the_command_line_and_in_a_study(minsep, 
     (tmp_path / "one.toml").write_text(study.replace("examples/sidestep.py", str(SIDESTEP)))
     flags = "--out", tmp_path / "study", "--jobs", 1, "--gap", 0.5
     assert minsep("study", tmp_path / "one.toml", *flags).status == 0
-    runs = pd.read_csv(tmp_path / "study" / "runs.csv").set_index("strategy")
-    assert runs.loc["sidestep", "objective_nm"] > runs.loc["centralized", "objective_nm"] > 0
+    runs = pd.read_csv(tmp_path / "study" / "runs.csv").set_index("variant")["objective_nm"]
+    assert runs["sidestep look_ahead=24"] > runs["centralized"] > 0
+    assert runs["sidestep look_ahead=24"] != runs["sidestep look_ahead=48"]
+
+
+def test_a_strategy_reads_plans_limits_and_weather():
+    seen = {}
+
+    def look(sky):
+        sky.replan(sky.aircraft)
+        seen.update(plan=sky.plan(1), route=sky.route(1), weather=sky.weather(8))
+        seen.update(a=sky.limits(0), b=sky.limits(1))
+
+    own = {"a": {"fixed": True}, "b": {"max_speed_kt": 550, "weight": 2}}
+    weather = [{"polygon_nm": [[0, 90], [2, 90], [1, 92]], "drift_kt": [30, 0]}]
+    traffic = head_on(aircraft=own, weather=weather)
+    harness.solve(traffic, look, gap=0.4)
+    planned = traffic.frame().query("aircraft == 'b'")[["x_nm", "y_nm"]].to_numpy()
+    assert seen["plan"] == pytest.approx(planned) and abs(seen["route"] - planned).max() > 0.5
+    a, b = seen["a"], seen["b"]
+    assert (a.fixed, b.fixed, b.weight, b.cone_deg, b.turn_deg_s) == (True, False, 2, 45, None)
+    assert (a.max_speed_kt[0], *b.min_speed_kt[:1], b.max_speed_kt[-1]) == pytest.approx(
+        (600, 420, 550)
+    )
+    assert len(b.max_speed_kt) == len(planned) - 1
+    assert seen["weather"][2] == pytest.approx(np.array([[1, 90], [3, 90], [2, 92]]))
+
+
+def test_a_drones_limits_are_at_its_own_scale():
+    seen = []
+    traffic = generate_drones(1).replace(max_speed_kt="25m/s")
+    harness.solve(traffic, lambda sky: seen.append(sky.limits(0)))
+    assert seen[0].max_speed_kt == pytest.approx(48.596, abs=1e-3)
+    assert seen[0].max_acceleration_m_s2 == 3
+
+
+def test_parameters_are_given_missed_or_refused(minsep, tmp_path):
+    head_on().frame().to_csv(tmp_path / "a.csv", index=False)
+    (tmp_path / "own.py").write_text("def resolve(sky):\n    sky.replan(sky.parameters['who'])\n")
+    solve = "solve", tmp_path / "a.csv", "--out", tmp_path / "out"
+    own = *solve, "--strategy", tmp_path / "own.py"
+    ran = minsep(*own, "--parameter", "who=[1]", "--parameter", "mode=fast")
+    assert ran.status == 0 and "never read its parameter mode" in ran.err
+    assert harness.load(tmp_path / "out").options["parameters"] == {"who": [1], "mode": "fast"}
+    assert "give --parameter who=VALUE" in minsep(*own).err
+    assert "has no parameter who" in minsep(*solve, "--parameter", "who=1").err
+
+
+def test_two_strategies_each_import_their_own_helper(tmp_path):
+    for name, movers in (("idle", []), ("active", [0])):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "helper.py").write_text(f"MOVERS = {movers}\n")
+        text = "def resolve(sky):\n    import helper\n    sky.replan(helper.MOVERS)\n"
+        (tmp_path / name / "own.py").write_text(text)
+    found = [harness.solve(head_on(), str(tmp_path / n / "own.py")) for n in ("idle", "active")]
+    assert [result.conflict_free for result in found] == [False, True]

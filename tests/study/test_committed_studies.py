@@ -10,6 +10,7 @@ import pytest
 from harness.study.aggregates import stopped
 from harness.study.experiment import read_experiment
 from harness.study.runs import run_task
+from harness.study.task import fingerprint
 from harness.support import assets, machine
 
 STUDIES = sorted(path.name for path in assets.STUDIES.iterdir())
@@ -27,7 +28,7 @@ def test_a_study_is_of_todays_experiment_and_has_not_been_edited(name):
     text, record = (assets.STUDIES / name / "runs.csv").read_bytes(), stored(name)[1]
     assert record["runs_sha256"] == hashlib.sha256(text).hexdigest()
     experiment = read_experiment(assets.EXPERIMENTS / f"{name}.toml", {})
-    assert record["fingerprint"] == experiment.fingerprint()
+    assert record["fingerprint"] == fingerprint(experiment.tasks)
 
 
 @pytest.mark.every(5)

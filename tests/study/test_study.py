@@ -15,7 +15,7 @@ from harness.options import Options
 from harness.runner import run
 from harness.study import stability
 from harness.study.aggregates import aggregates, cost_ratios
-from harness.study.experiment import Task
+from harness.study.task import Task
 
 EXPERIMENT = """aircraft = [8, 12]
 seeds = 2
@@ -86,9 +86,12 @@ def test_killed_halfway_and_resumed_on_two_processes(tmp_path, minsep, expected)
     (tmp_path / "e.toml").write_text("# only a comment\n" + EXPERIMENT)
     assert minsep(*arguments).status == 0
     (tmp_path / "e.toml").write_text(EXPERIMENT.replace("seeds = 2", "seeds = 1"))
-    refused = minsep(*arguments)
-    assert refused.status == 2 and "--restart" in refused.err and len(runs_in(tmp_path)) == 16
-    assert minsep(*arguments, "--restart").status == 0 and len(runs_in(tmp_path)) == 8
+    assert "8 runs in" in minsep(*arguments).out and journal.read_text().count("\n") == 16
+    (tmp_path / "other.toml").write_text(EXPERIMENT.replace("[8, 12]", "3"))
+    other = "study", tmp_path / "other.toml", *arguments[2:]
+    refused = minsep(*other)
+    assert refused.status == 2 and "--restart" in refused.err and len(runs_in(tmp_path)) == 8
+    assert minsep(*other, "--restart").status == 0 and journal.read_text().count("\n") == 8
 
 
 @pytest.mark.rest

@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 import harness
-from harness.study.experiment import conflicting_pairs
+from harness.study.task import conflicting_pairs
 from harness.traffic.generator import SPEEDS, generate_field
 
 

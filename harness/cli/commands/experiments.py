@@ -1,7 +1,7 @@
 """The commands that make many runs, and those that compare and draw them."""
 
-import os
 import sys
+import textwrap
 from argparse import Namespace
 from pathlib import Path
 
@@ -65,51 +65,30 @@ def diff(arguments: Namespace) -> int:
 
 def study(arguments: Namespace) -> int:
     from harness.engines.choice import choose
-    from harness.study.aggregates import aggregates
-    from harness.study.experiment import experiment_at, read_experiment
-    from harness.study.folder import run_study
+    from harness.study import ratios
+    from harness.study.experiment import read_experiment
+    from harness.study.folder import load_study
+    from harness.study.grid import run_grid
 
-    options = given.options(arguments)
+    out, options = arguments.out, given.options(arguments)
     jobs = options.pop("jobs", Options().jobs)
-    if "model" in options:  # from here, and not from the experiment's folder
-        options["model"] = os.path.relpath(
-            options["model"], experiment_at(arguments.experiment).parent.resolve()
-        )
     experiment = read_experiment(arguments.experiment, options)
-    if edits := experiment.models()[0].edits:
-        print(
-            f"warning: trajectory.mod has been edited ({markdown.first_few(edits)}), so these "
-            "runs are of a model of your own",
-            file=sys.stderr,
-        )
-    names = ("runs.csv", "aggregates.csv", "journal.jsonl", "study.json")
-    paths = [arguments.out / name for name in names]
-    outputs.require_earlier_output(paths, arguments.out / "study.json")
-    before = folders.bytes_of(paths[0])
     if not arguments.scheduler:  # a cluster's workers choose for themselves
         print(choose(experiment.tasks[0].options()).describe(), file=sys.stderr)
+    how, pages = (
+        (arguments.scheduler, arguments.restart, arguments.keep_results),
+        outputs.derived(out),
+    )
     try:
         with display.progress(experiment.name) as progress:
-            runs = run_study(
-                experiment, arguments.out, jobs, arguments.scheduler, arguments.restart, progress
-            ).runs
+            new = run_grid(experiment, out, jobs, *how, progress)
     finally:
-        if folders.bytes_of(paths[0]) != before:
-            folders.remove(outputs.derived(arguments.out), arguments.out)
-    shown = ["aircraft", "variant", "runs", "failure_rate", "median_cost_ratio", "median_runtime_s"]
-    print(markdown.table(aggregates(runs)[shown]))
-    print(
-        f"\n{len(runs)} runs in {arguments.out / 'runs.csv'}; next: minsep report {arguments.out}"
-    )
-    for key in ("engine", "solver"):  # as after resuming, or on a cluster whose workers differ
-        if (runs.groupby("variant")[key].nunique() > 1).any():
-            used = markdown.in_words(sorted(runs[key].dropna().unique()))
-            print(
-                f"warning: these runs mix {used}, as their column {key} shows; give --{key} and "
-                "--restart for runtimes that compare",
-                file=sys.stderr,
-            )
-    if not edits and (home := folders.reproduction_around(arguments.out)):
+        folders.remove([path for path in pages if not path.exists()], out)
+    runs = load_study(out).runs
+    table, notes = ratios.for_people(runs)
+    print(markdown.table(table), "", *(textwrap.fill(note, 100) for note in notes), sep="\n")
+    print(f"\n{len(runs)} runs in {out / 'runs.csv'}, {new} of them new; next: minsep report {out}")
+    if not experiment.models()[0].edits and (home := folders.reproduction_around(out)):
         _judge_again(home)
     failed = runs[runs["status"] == "failed"]
     if len(failed):

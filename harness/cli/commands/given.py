@@ -17,8 +17,7 @@ def flags(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
 
 def options(arguments: Namespace) -> dict[str, Any]:
     found = flags(arguments, (f.name for f in fields(Options) if f.name != "keep_data"))
-    if "solver_options" in found:
-        found["solver_options"] = dict(found["solver_options"])
+    found |= {key: dict(found[key]) for key in ("solver_options", "parameters") if key in found}
     Options(**found)  # fails now, not after reading the traffic
     return found
 

@@ -1,0 +1,147 @@
+"""One run of a study: its traffic, its strategy and its options."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from harness import strategies
+from harness.errors import InputError
+from harness.formats.model_file import read_model
+from harness.formats.reader import read
+from harness.formats.text import read_bytes, read_text
+from harness.options import Options
+from harness.rules import find_conflicts
+from harness.runner import OPTIONS, options_for
+from harness.support.units import in_own_units
+from harness.traffic.generator import PATTERNS
+from harness.traffic.scale import Scale
+from harness.traffic.scenario import SETTINGS, Scenario
+from harness.traffic.settings import foreseen
+
+_OPTION_KEYS = [key for key in OPTIONS if key not in ("jobs", "keep_data")]
+_SETTING_KEYS = [key for key in SETTINGS if key not in ("aircraft", "weather")]
+READING_KEYS = ("speeds", "starts")  # of the generator
+RUN_KEYS = ("strategy", *_OPTION_KEYS, *_SETTING_KEYS, *READING_KEYS, "disturb_nm")
+PARAMETER = "parameters."  # before each one's name, which may be an option's too
+
+
+@dataclass(frozen=True)
+class TrafficFile:
+    name: str  # from the experiment's folder
+    paths: tuple[Path, ...] = ()  # its own, and those that it names
+    scale: Scale | None = None
+
+
+@dataclass(frozen=True)
+class Task:
+    aircraft: int
+    seed: int
+    strategy: str  # a built-in's name, or the path of a Python file
+    choices: Mapping[str, Any] = field(default_factory=dict)  # those that its [[run]] makes
+    shared: Mapping[str, Any] = field(default_factory=dict)  # those of the whole experiment
+    shape: Mapping[str, Any] = field(default_factory=dict)  # the generator's keywords
+    folder: Path = Path()  # of the experiment's file, from which other files are found
+    file: TrafficFile | None = None  # in place of generated traffic
+    texts: str = ""  # `hash_of_texts`, as it was when the study began
+    stamp: str = ""  # by which the journal knows it
+    solver: str | None = None  # what `auto` came to, so that all runs get the same
+    keep: Path | None = None  # a folder for its result
+
+    @property
+    def variant(self) -> str:
+        """Such as `time-window window=10`: what tells it from the others on one instance."""
+        choices = (f"{key}={str(value).lower()}" for key, value in sorted(self.choices.items()))
+        return " ".join([Path(self.strategy).stem, *choices]).replace(f" {PARAMETER}", " ")
+
+    @property
+    def key(self) -> str:
+        traffic = self.file.name if self.file else f"{self.aircraft} {self.seed}"
+        return f"{traffic} {self.variant}"
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return {**self.shared, **self.choices}
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self._given(_SETTING_KEYS)
+
+    def describe(self) -> str:
+        traffic = self.file.name if self.file else f"{self.aircraft} aircraft, seed {self.seed}"
+        return f"{traffic}, {self.variant}"
+
+    def scenario(self) -> Scenario:
+        reading = self._given(READING_KEYS)
+        if reading and (self.file or "pattern" in self.shape):
+            raise InputError(f"{min(reading)} is for the paper's pattern, box", key=min(reading))
+        if self.file:
+            return read(self.folder / self.file.name, **self.settings)
+        shape = {**self.shape, **in_own_units(self._given(["side_nm"])), **reading}
+        generate = PATTERNS[shape.pop("pattern", "box")]
+        return generate(self.aircraft, self.seed, **shape).replace(**self.settings)
+
+    def options(self, jobs: int = 1) -> Options:
+        given = self._given(_OPTION_KEYS)
+        given["parameters"] = {
+            key.removeprefix(PARAMETER): value
+            for key, value in self.given.items()
+            if key.startswith(PARAMETER)
+        }
+        if given.get("solver") == "auto" and self.solver:
+            given["solver"] = self.solver
+        if isinstance(given.get("model"), str):
+            given["model"] = Path(os.path.normpath(self.folder / given["model"]))
+        rules = {"rules": "drone"} if self.shape.get("pattern") == "drones" else {}
+        scale = (self.file and self.file.scale) or foreseen(rules | self.given).scale
+        return options_for(scale, {"order_seed": self.seed, "jobs": jobs, **given})
+
+    def hash_of_texts(self) -> str:
+        """Of the traffic's files, the strategy and the model, wherever they lie."""
+        paths = [*(self.file.paths if self.file else ()), *strategies.files_of(self.strategy)]
+        model = read_model(self.options().model)
+        texts = [hashlib.sha256(read_bytes(path)).hexdigest() for path in paths]
+        built_in = "" if self.strategy.endswith(".py") else self.strategy
+        return _hash([texts, built_in, model.sha256 if model.is_own else ""])
+
+    def identity(self) -> str:
+        """The same for two runs of the same inputs, in whichever experiment they stand."""
+        inputs = {**self.shape, **in_own_units(self._given(["side_nm"]))}
+        inputs |= {key: self.given[key] for key in self.given if key not in ("model", "side_nm")}
+        inputs = {key: float(n) if type(n) is int else n for key, n in inputs.items()}
+        return _hash([self.aircraft, self.seed, inputs, self.texts])
+
+    def _given(self, keys: Iterable[str]) -> dict[str, Any]:
+        return {key: value for key, value in self.given.items() if key in keys}
+
+
+def conflicting_pairs(scenario: Scenario) -> int:
+    return len({c.pair for c in find_conflicts(scenario, scenario.plan.points)})
+
+
+def fingerprint(tasks: list[Task]) -> str:
+    """Of a whole study. Releases up to 0.1.0 stamped each run with it, so it must not change."""
+    runs = [
+        {
+            "aircraft": task.aircraft,
+            "seed": task.seed,
+            "strategy": task.variant,
+            "choices": task.choices,
+            "shared": {key: task.shared[key] for key in task.shared if key != "model"},
+            "shape": {"file": task.file.name, "texts": task.texts} if task.file else task.shape,
+        }
+        for task in tasks
+    ]
+    files = {task.strategy for task in tasks if task.strategy.endswith(".py")}
+    by_model = {task.given.get("model"): task for task in tasks}.values()
+    models = [read_model(task.options().model) for task in by_model]
+    described = ["0.1.0", sorted(read_text(Path(file)) for file in files), runs]
+    return _hash(described + [model.sha256 for model in models if model.is_own])[:16]
+
+
+def _hash(contents: object) -> str:
+    text = json.dumps(contents, sort_keys=True, default=lambda number: number.item())
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
