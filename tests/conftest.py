@@ -1,10 +1,12 @@
 import gc
 from collections import Counter
+from dataclasses import replace
 from typing import NamedTuple
 
 import pytest
 from hypothesis import settings
 
+from harness import runner
 from harness.cli.main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -41,3 +43,9 @@ def minsep(capsys):
         return Ran(status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    """A search with no hope of a proof ends soon, after the same work on every machine."""
+    monkeypatch.setattr(runner, "STALLING", replace(runner.STALLING, quiet_s=0.3))

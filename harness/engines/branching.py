@@ -165,9 +165,14 @@ def search(
             list(for_each(lambda lane: lane.work(TURN), lanes))
             _share(lanes)
     best, bound = first.best, min(lane.bound for lane in lanes)
+    nodes = sum(lane.solved for lane in lanes)
     if bound < first.wanted:
-        return Solution(Status.STOPPED if best is None else Status.FEASIBLE, best, bound)
-    return Solution(Status.INFEASIBLE) if best is None else Solution(Status.OPTIMAL, best, bound)
+        return Solution(
+            Status.STOPPED if best is None else Status.FEASIBLE, best, bound, None, nodes
+        )
+    if best is None:
+        return Solution(Status.INFEASIBLE, nodes=nodes)
+    return Solution(Status.OPTIMAL, best, bound, nodes=nodes)
 
 
 def _deal(lanes: list[Lane]) -> None:

@@ -56,15 +56,15 @@ def solve(
         _require_no_negative_cost(matrix)
 
     def answer(solution: Solution) -> Answer:
-        status, columns, bound, objective = solution
+        status, columns, bound, objective, nodes = solution
         bound = None if bound is None else bound + matrix.constant
         seconds = translate_s, time.perf_counter() - started - translate_s
         if columns is None:
-            return Answer(status, None, bound, {}, *seconds)
+            return Answer(status, None, bound, {}, *seconds, nodes)
         if objective is None:
             objective = float(np.dot(matrix.cost, columns))
         objective += matrix.constant
-        return Answer(status, objective, bound, _positions(matrix, columns), *seconds)
+        return Answer(status, objective, bound, _positions(matrix, columns), *seconds, nodes)
 
     if interrupted.is_set():
         return answer(Solution(Status.STOPPED))

@@ -87,6 +87,7 @@ class Answer:
     values: Values = field(default_factory=dict)
     translate_s: float = 0.0
     solver_s: float = 0.0
+    nodes: int = 0
 
     def __post_init__(self) -> None:
         if self.status == Status.OPTIMAL and self.bound is None:
@@ -106,6 +107,7 @@ class Solution(NamedTuple):
     columns: Any = None  # a value for each column, if a solution was found
     bound: float | None = None
     objective: float | None = None  # where the columns' costs do not add up to it
+    nodes: int = 0  # that `branching` solved
 
 
 class Untranslatable(SetupError):

@@ -26,6 +26,7 @@ from harness.options import Options
 from harness.support.progress import Progress, Searched
 from harness.support.status import Status
 from harness.support.stop import Stall, Stop
+from harness.support.work import Work
 
 Item = TypeVar("Item")
 Found = TypeVar("Found")
@@ -35,6 +36,9 @@ LEAST_SHARE_S = 0.25
 GAP_SHARE = 0.9  # of --gap, for the solver: the rest is room for rounding
 OVERTIME_S = 5.0
 OVERRUN_S = 0.5
+# The work of a solve: for itself, for each character of its data, and for that at each node.
+# Fitted to seven runs under the three rules; it gives their times within a factor of two.
+SOLVE_S, CHARACTER_S, NODE_CHARACTER_S = 0.005, 1.4e-6, 1e-7
 SLOW_S = 1.0  # a solve that takes longer is logged, and again each time that its time doubles
 
 
@@ -49,7 +53,11 @@ class Session:
         self.model = model or Model()
         self.options, self.progress = options, progress or (lambda news: None)
         started = time.monotonic()
-        self.stop = Stop(options.gap, stall=Stall(quiet_s)).after(options.time_limit_s)
+        self.work = Work()
+        self.stop = Stop(options.gap, stall=Stall(quiet_s, self.work)).after(options.time_limit_s)
+        # A limit shorter than the usual one is meant to bind, so the clock must share it out.
+        if options.time_limit_s >= Options.time_limit_s:
+            self.stop = replace(self.stop, work_s=options.time_limit_s)
         self.usual_gap = GAP_SHARE * options.gap
         self.solves = 0
         chosen = start_workers(options)
@@ -80,11 +88,11 @@ class Session:
 
     def map(self, work: Callable[[Item], Found], items: Sequence[Item]) -> list[Found]:
         if self.options.jobs == 1 or len(items) < 2:
-            return [work(item) for item in items]
+            return self.work.map(map, work, items)
         # One thread more than cores: it prepares the next data while the others wait.
         with ThreadPoolExecutor(self.options.jobs + 1) as threads:
             try:
-                return list(threads.map(work, items))
+                return self.work.map(threads.map, work, items)
             except BaseException:
                 self.stop.ctrl_c.set()  # so that the other threads end too
                 raise
@@ -120,9 +128,13 @@ class Session:
                 watched=watched,
                 model=self.model if self.model.is_own else None,
             )
-            if job in self._answers or self.stop():
-                return self._answers.get(job, Answer(Status.STOPPED))
+            if self.stop():
+                return Answer(Status.STOPPED)
+            if known := self._answers.get(job):
+                self.work.add(_work_s(job, known))  # as if it had been the first to ask
+                return known
             answer = self._on_a_worker(job, f"solve {self._keep(data)} ({about})")
+        self.work.add(_work_s(job, answer))
         with self._lock:
             stages = {"translation": answer.translate_s, "solver": answer.solver_s}
             self.seconds.update({"rendering": rendering_s, **stages})
@@ -216,6 +228,12 @@ class Session:
             folder.mkdir(parents=True, exist_ok=True)
             (folder / "trajectory.dat").write_text(data, encoding="ascii")
         return number
+
+
+def _work_s(job: Job, answer: Answer) -> float:
+    """Only our own search tells its nodes. Another is taken to use all of them, or few."""
+    nodes = answer.nodes or (job.node_limit or 0) * (0.1 if answer.status.is_proven else 1)
+    return SOLVE_S + len(job.data) * (CHARACTER_S + NODE_CHARACTER_S * nodes)
 
 
 def start_workers(options: Options) -> choice.Choice:

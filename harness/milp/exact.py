@@ -5,7 +5,6 @@ nodes, not seconds, and takes nothing from the incumbent. So a proven answer dep
 the machine nor on the number of jobs.
 """
 
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -46,7 +45,7 @@ class _Search:
 
     def run(self, passes: Iterator[Effort], to_beat: float) -> Outcome:
         for effort in passes:
-            started = time.monotonic()
+            started = self.patience.now()
             self.relaxation.refine(effort)  # 1. Prove what this effort allows.
             if proven := self._proven():
                 return proven
@@ -57,7 +56,7 @@ class _Search:
             if self.session.stop() or (is_content and self.best.points is not None):
                 break
             if not self.relaxation.waiting(effort):
-                improving_s = EXACT.improving * (time.monotonic() - started)
+                improving_s = EXACT.improving * (self.patience.now() - started)
                 self._bound_by_groups()  # 3. Raise a weak bound.
                 self._improve(effort, self.patience.after(improving_s))  # 4. Improve the answer.
         status = Status.STOPPED if self.best.points is None else Status.FEASIBLE
@@ -69,8 +68,9 @@ class _Search:
 
     def is_hopeless(self) -> bool:
         """As where many aircraft meet: even with the bounds from groups, the gap stays wide."""
-        is_large = any(subproblem.is_large for subproblem in self.relaxation.unproven)
-        return is_large and self._groups_left is not None and self._is_weak()
+        if self._groups_left is None:
+            return False
+        return any(s.is_large for s in self.relaxation.unproven) and self._is_weak()
 
     def passes_for_many(self) -> Iterator[Effort]:
         """Small subproblems first. Large ones wait until there is an answer to fall back on."""

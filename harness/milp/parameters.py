@@ -78,7 +78,7 @@ class TwoSidedSearch:
     hopeless_start: float = 2.0  # times the incumbent's cost: another start is dropped
     small_gap: float = 0.05  # a run ends within it, since the two models seldom meet
     early_gap: float = 0.01  # but a run that is still within its first
-    early_s: float = 1.0  # second can afford more
+    early_s: float = 1.0  # second of work can afford more
     open_gap: float = 0.02  # aircraft whose own gap is smaller get no more work
     worthwhile: float = 0.02  # a pass that closes less of the gap is the proof's last
     # To look for a proof that a conflict has no answer. Any relaxed answer ends the look.
@@ -91,7 +91,7 @@ class TwoSidedSearch:
 class Stalling:
     """With neither --gap nor --time-limit, a search with no hope of a proof ends early."""
 
-    quiet_s: float = 8.0  # without a saving; later ones are seldom worth the wait
+    quiet_s: float = 8.0  # of work without a saving; later ones are seldom worth the wait
     saving: float = 0.003  # of the answer's cost: polishing goes on finding smaller ones for long
 
 
@@ -133,6 +133,7 @@ class Heuristics:
     stale: int = 12  # tries in a row without a saving, after which improving ends
     # Other sides of a pair, where the model is not exact:
     most_neighbours: int = 6  # each try is a whole run of linear programs
+    at_once: int = 4  # tries, whatever the number of cores, so that every machine finds the same
     touching_nm: float = 0.05  # tangents leave the pairs that bind this near the limit
     hopeless: float = 1.25  # a try that starts at this multiple of its movers' cost is dropped
     polish_rounds: int = 3  # the first few save the most

@@ -48,7 +48,7 @@ class _Search:
         self.planned = problem.conflicts(problem.base)
         self.groups = GroupBounds(problem.relaxed, session)
         self.best = Incumbent(problem, session, lambda: self.groups.bound)
-        self._is_late = Stop().after(TWO_SIDED.early_s)
+        self._late_s = session.work.now() + TWO_SIDED.early_s
 
     def improve_and_bound(self) -> None:
         problem, session, best, patience = self.problem, self.session, self.best, self.patience
@@ -116,7 +116,8 @@ class _Search:
             self.best.take(slp.polish(), self.patience.share(TWO_SIDED.restart_share))
 
     def _is_over(self) -> bool:
-        small = TWO_SIDED.small_gap if self._is_late() else TWO_SIDED.early_gap
+        is_late = self.session.work.now() > self._late_s
+        small = TWO_SIDED.small_gap if is_late else TWO_SIDED.early_gap
         content = replace(self.patience, gap=max(self.patience.gap, small))
         bound = self.groups.bound
         return content() or content.closes(self.best.cost, bound) or bound >= self.to_beat

@@ -9,38 +9,41 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
+from harness.support.work import Work
+
 ROUNDING = 1e-4  # in the objective's unit: a bound this near an answer leaves no gap
 
 
 class Stall:
     """Ends a search that has no hope of a proof, once its answer has stopped improving."""
 
-    def __init__(self, quiet_s: float = math.inf) -> None:
-        self.quiet_s = quiet_s  # so long without a saving, or as long as the savings took
-        self.has_ended_a_search = False
+    def __init__(self, quiet_s: float = math.inf, work: Work | None = None) -> None:
+        self.quiet_s = quiet_s  # of work without a saving, or as much as the savings took
+        self.work, self.has_ended_a_search = work or Work(), False
         self._is_hopeless: Callable[[], bool] = lambda: False
-        self._started, self._due, self._is_set = time.monotonic(), math.inf, False
+        self._started, self._due = 0.0, math.inf
 
     def is_set(self) -> bool:
-        """It stays set until the search is over, as if time had run out."""
-        if time.monotonic() > self._due and self._is_hopeless():
-            self._is_set = self.has_ended_a_search = True
-        return self._is_set
+        return self._due < math.inf and self._is_hopeless() and self.work.now() > self._due
 
     def note_a_saving(self) -> None:
-        now = time.monotonic()
-        self._due = now + max(self.quiet_s, now - self._started)
+        """It comes too late once the search has stalled."""
+        if self.quiet_s < math.inf and not self.is_set():
+            now = self.work.now()
+            self._due = now + max(self.quiet_s, now - self._started)
 
     @contextlib.contextmanager
     def watching(self, is_hopeless: Callable[[], bool]) -> Iterator[None]:
         """One search. Another may run inside it, and then has its own turn."""
-        outer = self._is_hopeless, self._started, self.is_set()
-        self._is_hopeless, self._started = is_hopeless, time.monotonic()
-        self.note_a_saving()
+        outer, was_set = (self._is_hopeless, self._started), self.is_set()
+        self._is_hopeless, self._started = is_hopeless, self.work.now()
+        self._due = self._due if was_set else self._started + self.quiet_s
         try:
             yield
         finally:
-            self._is_hopeless, self._started, self._is_set = outer
+            self.has_ended_a_search |= self.is_set()
+            self._is_hopeless, self._started = outer
+            self._due = self._due if was_set else math.inf
             self.note_a_saving()
 
 
@@ -53,6 +56,9 @@ class Stop:
     ctrl_c: threading.Event = field(default_factory=threading.Event)
     deadline: float = math.inf
     stall: Stall = field(default_factory=Stall)
+    # If this is set, `after` counts work and not time, and shares are of at most so much of it.
+    work_s: float | None = None
+    work_deadline: float = math.inf
 
     def __call__(self, nodes: int = 0) -> bool:
         """Whether to stop now, with so many nodes searched."""
@@ -69,11 +75,20 @@ class Stop:
 
     @property
     def remaining_s(self) -> float:
-        return 0.0 if self.is_cancelled else max(self.deadline - time.monotonic(), 0.0)
+        """By the clock; but none once the work is done."""
+        is_done = self.work_deadline < math.inf and self.now() >= self.work_deadline
+        return 0.0 if is_done or self.is_cancelled else max(self.deadline - time.monotonic(), 0.0)
+
+    def now(self) -> float:
+        return time.monotonic() if self.work_s is None else self.stall.work.now()
 
     def after(self, seconds: float) -> Stop:
-        return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
+        if self.work_s is None:
+            return replace(self, deadline=min(self.deadline, self.now() + seconds))
+        return replace(self, work_deadline=min(self.work_deadline, self.now() + seconds))
 
     def share(self, share: float) -> Stop:
-        """After that share of the time left."""
-        return self.after(share * self.remaining_s)
+        """After that share of what is left."""
+        if self.work_s is None:
+            return self.after(share * self.remaining_s)
+        return self.after(share * min(self.work_deadline - self.now(), self.work_s))

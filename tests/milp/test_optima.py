@@ -109,8 +109,8 @@ def test_the_answer_does_not_depend_on_jobs():
     assert np.array_equal(one.tracks.points, three.tracks.points)
 
 
-def test_a_crowd_gets_an_answer_and_a_bound_within_the_limit():
-    result = harness.solve(reference("circle8"), time_limit_s=3)
+def test_a_crowd_gets_an_answer_and_a_bound(impatient):
+    result = harness.solve(reference("circle8"))
     assert result.status == "feasible"
     assert 0 < result.lower_bound_nm < result.objective_nm < 400  # distributed control: over 600
     assert result.gap == pytest.approx(1 - result.lower_bound_nm / result.objective_nm)

@@ -102,7 +102,7 @@ class OtherSides:
             key = one.conflict.pair, one.way, one.restarted
             if one.way == "nearest":
                 key = (one.restarted[0], one.restarted[0]), one.way, one.restarted
-            if key not in self._tried and len(fresh) < self.session.options.jobs * 2:
+            if key not in self._tried and len(fresh) < HEURISTICS.at_once:
                 self._tried.add(key)
                 fresh.append(one)
         return fresh

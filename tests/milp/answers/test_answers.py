@@ -1,8 +1,10 @@
 """Answers without a proof, and how the best of them is kept."""
 
 import re
+import time
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from cases import crossing, head_on, line, optimum, reference, scenario
 
@@ -48,18 +50,31 @@ def test_the_incumbent_takes_the_cheaper_routes_of_each_encounter():
 
 @pytest.mark.every(2)
 @pytest.mark.parametrize("rules", ["paper", "real"])
-def test_a_run_with_no_hope_of_a_proof_ends_by_itself_and_says_so(tmp_path, monkeypatch, rules):
-    monkeypatch.setattr(runner, "STALLING", replace(runner.STALLING, quiet_s=0.2))
+def test_a_run_with_no_hope_of_a_proof_ends_by_itself_and_says_so(tmp_path, impatient, rules):
     result = harness.solve(reference("circle8").replace(rules=rules))
     assert result.status == "feasible" and result.gap > 0.2
     result.save(tmp_path)
     assert "--time-limit" in harness.load(tmp_path).facts()["ended early"]
 
 
+@pytest.mark.every(2)
+@pytest.mark.parametrize("aircraft", [2, 3])
+def test_the_answer_does_not_depend_on_the_clock(monkeypatch, impatient, aircraft):
+    traffic = crossing(1, aircraft, 20, rules="real")
+    usual = harness.solve(traffic)
+    # In the second run each solve seems to take five seconds more.
+    solve, monotonic, solves = Session._on_a_worker, time.monotonic, []
+    monkeypatch.setattr(Session, "_on_a_worker", lambda *a: (solve(*a), solves.append(1))[0])
+    monkeypatch.setattr(time, "monotonic", lambda: monotonic() + min(5 * len(solves), 30))
+    slow = harness.solve(traffic)
+    assert len(solves) > 6 and slow.lower_bound == usual.lower_bound
+    assert np.array_equal(slow.tracks.points, usual.tracks.points)
+
+
 def test_a_run_that_is_told_when_to_end_does_not_end_early(monkeypatch):
     monkeypatch.setattr(runner, "STALLING", replace(runner.STALLING, quiet_s=0))
     traffic = crossing(1, 3, 20, rules="real")
-    assert harness.solve(traffic).stalled and not harness.solve(traffic, time_limit_s=2).stalled
+    assert harness.solve(traffic).stalled and not harness.solve(traffic, gap=0.3).stalled
 
 
 def test_the_gap_is_the_whole_problems_however_open_one_subproblem_is():
@@ -68,5 +83,5 @@ def test_the_gap_is_the_whole_problems_however_open_one_subproblem_is():
     routes = {name: plan.points[plan.cells(p), :2] for p, name in enumerate(plan.names)}
     routes |= {"a": line((994, 0), (2, 0), 6), "b": line((1006, 4), (-2, 0), 6)}
     traffic = scenario(routes, aircraft={name: {"weight": 1000} for name in "ab"})
-    result = harness.solve(traffic, gap=0.25, time_limit_s=30)
+    result = harness.solve(traffic, gap=0.25)
     assert result.status == "optimal" and result.gap <= 0.25 and result.solves < 60

@@ -111,7 +111,7 @@ def test_a_pair_within_the_wobble_may_stay_as_it_is_while_others_change_level(ru
 
 @pytest.mark.every(3)
 @pytest.mark.parametrize("seed", range(6))
-def test_at_odd_altitudes_near_the_ground_nobody_is_sent_too_low_or_too_close(seed):
+def test_at_odd_altitudes_near_the_ground_nobody_is_sent_too_low_or_too_close(seed, impatient):
     rng, flat = np.random.default_rng(seed), crossing(seed, 3, steps=24, spread=0.5).plan
     feet = rng.choice([300, 500, 1100, 1300, 1550, 2100], 3)
     routes = {
@@ -120,7 +120,7 @@ def test_at_odd_altitudes_near_the_ground_nobody_is_sent_too_low_or_too_close(se
     }
     rules = ("paper", "real")[seed % 2]
     traffic = scenario(routes, rules=rules, level_changes=True, min_altitude_ft=1000)
-    result = harness.solve(traffic, gap=0.5, time_limit_s=3)
+    result = harness.solve(traffic)
     assert result.conflict_free
     flown = [flying(result, name) for name in flat.names]
     for p, own in enumerate(flown):
@@ -176,9 +176,9 @@ def test_tracks_without_altitudes_have_no_floor():
     assert reference("small2-0").settings()["min_altitude_ft"] == "none"
 
 
-def test_the_first_answers_try_levels():
+def test_the_first_answers_try_levels(impatient):
     traffic = harness.read(FILES / "four-way.csv", rules="real", level_changes=True)
-    assert harness.solve(traffic, gap=0.5, time_limit_s=4).objective_value <= 40
+    assert harness.solve(traffic).objective_value <= 40
 
 
 def test_dear_level_changes_cost_no_more_than_none():

@@ -57,20 +57,21 @@ def shaken_and_polished(problem, points, rng):
 
 @pytest.mark.every(5)
 @pytest.mark.parametrize("seed", range(9))
-def test_no_witness_beats_a_bound_or_a_proof_of_infeasibility(seed):
+def test_no_witness_beats_a_bound_or_a_proof_of_infeasibility(seed, impatient):
     traffic = crossing(seed, 2 + seed // 6, steps=22, spread=1.5)
     traffic = traffic.replace(**KINDS[seed % len(KINDS)])
-    problem, result = Problem.whole(traffic), harness.solve(traffic, time_limit_s=1.5)
+    problem, result = Problem.whole(traffic), harness.solve(traffic)
     witnesses = [
-        harness.solve(traffic, "distributed", time_limit_s=1).tracks.points,
+        harness.solve(traffic, "distributed").tracks.points,
         *dog_legs(traffic.plan),
         *shaken_and_polished(problem, result.tracks.points, np.random.default_rng(seed)),
     ]
     costs = [problem.cost(w) for w in witnesses if verifier.check(traffic, traffic.plan.at(w)).ok]
     if result.status == "infeasible":
         assert not costs
-    elif result.conflict_free:
-        assert 0 <= result.lower_bound <= min(result.objective_value, *costs, np.inf) + 2e-3
+    else:
+        assert result.conflict_free and costs
+        assert 0 <= result.lower_bound <= min(result.objective_value, *costs) + 2e-3
 
 
 @pytest.mark.parametrize("settings", KINDS[:2] + KINDS[4:5])
@@ -95,11 +96,11 @@ def test_slowing_down_between_lanes_exactly_five_miles_away():
     assert result.objective_nm == pytest.approx(0.5, abs=2e-3) and result.gap < 0.01
 
 
-def test_no_room_to_turn_is_refused_with_a_setting_that_works():
+def test_no_room_to_turn_is_refused_with_a_setting_that_works(impatient):
     traffic = harness.read(DATA / "statuses" / "head_on.csv", rules="real", max_speed_factor=1)
     with pytest.raises(harness.InputError, match=r"no aircraft room.*--min-speed-factor 0\.99"):
         harness.solve(traffic.replace(min_speed_factor=1))
-    assert harness.solve(traffic.replace(min_speed_factor=0.99), time_limit_s=1).conflict_free
+    assert harness.solve(traffic.replace(min_speed_factor=0.99)).conflict_free
 
 
 def test_a_crowd_is_bounded_by_its_pairs_and_triples():
