@@ -45,7 +45,7 @@ def on_the_rest(evidence: Evidence) -> list[Finding]:
 
 def _by_filter(runs: pd.DataFrame) -> pd.DataFrame:
     """The time windows' runs, with each filter as a strategy of its own."""
-    filters = runs.reindex(columns=["filter"])["filter"].fillna(Options.filter)
+    filters = runs.reindex(columns=["filter"])["filter"].astype("string").fillna(Options.filter)
     return runs.assign(strategy=filters)[runs["strategy"] == "time-window"]
 
 

@@ -218,8 +218,8 @@ def test_a_study_compares_runs_of_one_model_only(minsep, statements, tmp_path):
     assert runs["objective_value"].tolist() == pytest.approx([11.7472, 18.7472])
     assert means["median_cost_ratio"].tolist() == [1, 1]
     statements("subject to fee: own_cost >= eight;")
-    assert "another version" in minsep(*study).err
-    assert "mine.mod, line 1: eight not defined" in minsep(*study, "--restart").err
+    assert "mine.mod, line 1: eight not defined" in minsep(*study).err
+    assert pd.read_csv(tmp_path / "s" / "runs.csv").equals(runs)
 
 
 @pytest.mark.parametrize(
