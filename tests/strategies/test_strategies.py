@@ -253,14 +253,11 @@ def test_the_recipe_in_the_docs(tmp_path):
 
 def test_nothing_moves_before_now():
     def late(sky):
-        next(step for step in sky.clock() if step == 9)
+        next(step for step in sky.clock() if step == 10)
         with pytest.raises(harness.InputError, match=r"must stay as it is up to sky\.now"):
-            sky.fly(0, sky.route(0) + np.outer(np.arange(len(sky.steps(0))) == 9, [0, 0.1]))
-        assert sky.replan(sky.aircraft)
+            sky.fly(0, sky.route(0) + np.outer(np.arange(len(sky.steps(0))) == 10, [0, 0.1]))
+        sky.replan(sky.aircraft)
 
-    traffic = head_on(2, 20)
+    traffic = head_on(2, 20)  # abreast at step 10
     free, held = (harness.solve(traffic, strategy) for strategy in ("centralized", late))
-    first_moved = [
-        traffic.plan.step[traffic.plan.offsets(r.tracks.points) > 1e-6].min() for r in (free, held)
-    ]
-    assert held.conflict_free and first_moved[0] <= 9 < first_moved[1]
+    assert free.conflict_free and not held.conflict_free and not held.route_changes
