@@ -267,16 +267,17 @@ def _with_causes(ledger: Ledger, losses: Sequence[Loss], timed_out: bool) -> Ite
     known = defaultdict(list)  # by pair; the first that a loss lies in gives its cause
     for conflict in ledger.inseparable:
         known[conflict.names(scenario)].append((conflict, Cause.INSEPARABLE))
-    for conflict in () if ledger.is_refuted else ledger.problem.waived:
+    for conflict in () if ledger.is_refuted else (*ledger.notes, *ledger.problem.waived):
         known[conflict.names(scenario)].append((conflict, Cause.DEADLOCK))
     usual = Cause.OWN_MODEL if ledger.is_refuted else Cause.STOPPED if timed_out else Cause.DEADLOCK
     for loss in losses:
         causes = (
-            cause
+            (cause, ledger.notes.get(c, ""))
             for c, cause in known[loss.aircraft]
             if plan.time_s(c.first) <= loss.end_s and loss.start_s <= plan.time_s(c.last + 1)
         )
-        yield replace(loss, cause=loss.cause or next(causes, usual))
+        cause, note = next(causes, (usual, ""))
+        yield loss if loss.cause else replace(loss, cause=cause, note=note)
 
 
 def _warn_of_unflyable_plans(ledger: Ledger) -> None:

@@ -10,7 +10,9 @@ from harness.airspace.ledger import Ledger, OutOfTime, Refuted
 from harness.airspace.view import Airspace
 from harness.errors import InputError
 from harness.milp.answers.evasion import evade
+from harness.milp.answers.shortest_way import suits
 from harness.milp.inseparable import starts_too_close
+from harness.milp.one_alone import who_could_resolve
 from harness.milp.parameters import EXACT
 
 log = logging.getLogger(__name__)
@@ -52,10 +54,17 @@ def _prepare(ledger: Ledger) -> None:
 
 
 def _finish(ledger: Ledger) -> None:
-    """Whoever could not be separated, by no fault of the strategy, still evades."""
+    """Whoever could not be separated, by no fault of the strategy, still evades.
+
+    Of any other conflict that is left, the result says whether one aircraft could have done more.
+    """
     session = ledger.session
     if ledger.lost and not session.model.is_own:  # of which an evasion knows nothing
         if session.stop.remaining_s < EXACT.least_evasion_s:
             session = session.in_overtime(EXACT.least_evasion_s)
         log.info("finding evasions for the %d conflicts that are left", len(ledger.lost))
         ledger.adopt(evade(ledger.as_left(), sorted(ledger.lost), session))
+    for conflict in ledger.deadlocks() if suits(ledger.problem) else ():
+        if not ledger.session.stop():
+            with ledger.session.silenced():
+                ledger.notes[conflict] = who_could_resolve(ledger.problem, ledger.session, conflict)

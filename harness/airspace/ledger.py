@@ -43,6 +43,7 @@ class Ledger:
         self.has_own_routes = False  # from `fly`, so that a broken limit is no solver's fault
         self.inseparable: list[Conflict] = []  # given up on, with proof that some must be
         self.lost: list[Conflict] = []  # given up on, though everybody could move
+        self.notes: dict[Conflict, str] = {}  # on those that the strategy alone gave up on
         self.proof: Outcome | None = None  # of a replan of everything, if that was the last
         self.hint: Floats | None = None  # how far the last replan of everything got
         self.is_refuted = False  # by a replan of everything, under the user's own model
@@ -53,6 +54,11 @@ class Ledger:
     def left(self) -> list[Conflict]:
         """The conflicts not given up on, earliest first."""
         return self.problem.unwaived(self._conflicts)
+
+    def deadlocks(self) -> list[Conflict]:
+        """Those given up on, with no replan of everything to blame."""
+        given_up = set(self._conflicts) - set(self.left())
+        return sorted(c for c in given_up if not any(map(c.overlaps, self.lost)))
 
     def as_left(self) -> Problem:
         """With all the conflicts that remain waived, also those that the strategy never saw to."""

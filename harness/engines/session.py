@@ -59,7 +59,7 @@ class Session:
         if options.time_limit_s >= Options.time_limit_s:
             self.stop = replace(self.stop, work_s=options.time_limit_s)
         self.usual_gap = GAP_SHARE * options.gap
-        self.solves = 0
+        self._solves: list[None] = []  # an entry for each, which the copies of a session share
         chosen = start_workers(options)
         self.engine, self.solver = chosen.engine, chosen.solver
         self.seconds: Counter[str] = Counter({"startup": time.monotonic() - started})
@@ -77,6 +77,10 @@ class Session:
                 self._versions = choice.versions(self.engine, self.solver)
                 self.seconds.update({"startup": time.monotonic() - started})
         return self._versions
+
+    @property
+    def solves(self) -> int:
+        return len(self._solves)
 
     def keep_back(self, seconds: float) -> None:
         """Of the time limit, for what follows the search. That may overrun the limit a little."""
@@ -173,9 +177,12 @@ class Session:
 
     def in_overtime(self, seconds: float = OVERTIME_S) -> Session:
         """For the small solves that make an answer legal, when time ran out as it was found."""
-        overtime = copy.copy(self)
-        overtime.stop = Stop(self.options.gap).after(seconds)
-        return overtime
+        return self.until(Stop(self.options.gap, stall=Stall(work=self.work)).after(seconds))
+
+    def until(self, stop: Stop) -> Session:
+        other = copy.copy(self)
+        other.stop = stop
+        return other
 
     def with_model(self, model: Model) -> Session:
         other = copy.copy(self)
@@ -221,7 +228,7 @@ class Session:
     def _keep(self, data: str) -> int:
         """Returns the number of the solve, under which --keep-data keeps its data."""
         with self._lock:
-            self.solves += 1
+            self._solves.append(None)
             number = self.solves
         if self.options.keep_data is not None:
             folder = Path(self.options.keep_data, f"{number:05d}")

@@ -131,13 +131,14 @@ def _loss(entry: dict[str, Any], scenario: Scenario) -> Loss:
     plan, (first, second) = scenario.plan, entry["aircraft"]
     cause = Cause(entry["cause"]) if entry.get("cause") else None
     numbers = {key: entry[key] for key in ("start_s", "end_s", "closest_at_s")}
-    note = str(entry.get("note", ""))  # with one, the conflict is the file's and not the plan's
+    note = str(entry.get("note", ""))
+    is_planned = not note or cause == Cause.DEADLOCK  # or it is the file's alone
     is_weather = second not in plan.names and str(second).startswith("weather ")
-    if not note and not (first in plan.names and (is_weather or second in plan.names)):
+    if is_planned and not (first in plan.names and (is_weather or second in plan.names)):
         raise InputError(
             f"the conflict of {first!r} and {second!r} is not among plan.csv's aircraft"
         )
-    span_s = (-1e10, 1e10) if note else (plan.start_s - 1, plan.time_s(plan.step.max()) + 1)
+    span_s = (plan.start_s - 1, plan.time_s(plan.step.max()) + 1) if is_planned else (-1e10, 1e10)
     for key, time_s in numbers.items():
         require_number(key, time_s, *span_s)
     numbers |= {key: entry[key] for key in ("closest_nm", "vertical_ft") if key in entry}

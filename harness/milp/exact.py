@@ -83,7 +83,7 @@ class _Search:
             yield Effort(EXACT.first_nodes)
         for n in range(1, EXACT.passes):
             nodes = min(EXACT.first_nodes * EXACT.growth**n, ALL_NODES - 1)
-            effort = Effort(nodes, stretch=EXACT.growth, trial_nodes=EXACT.first_nodes)
+            effort = Effort(nodes, stretch=EXACT.growth)
             # A search that is cut short starts again, so once only the proof is left it gets
             # all the time.
             only_the_proof = not self._is_improvable() and self.patience == self.session.stop
@@ -95,8 +95,6 @@ class _Search:
         persist = self.problem.is_whole or not nodes
         yield Effort(EXACT.lone_nodes if persist else nodes, regrow=False, persist=persist)
         self.relaxation.scope.take_in_what_binds(self.relaxation.points)
-        for subproblem in self.relaxation.unproven:
-            self.relaxation.scope.widen(np.array(subproblem.cells), EXACT.widening_steps)
         effort = Effort(ALL_NODES, regrow=persist, persist=persist)
         if self.patience == self.session.stop:
             yield replace(effort, time_share=1.0)

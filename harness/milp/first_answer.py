@@ -10,9 +10,10 @@ from harness.engines.session import Session
 from harness.milp.answers.incumbent import neighbourhood
 from harness.milp.answers.levels import levels_then_turns
 from harness.milp.answers.other_sides import untangle
+from harness.milp.answers.shortest_way import negotiated, shortest_way, suits
 from harness.milp.answers.successive_lp import SuccessiveLP, is_a_crowd
 from harness.milp.bounds.relaxation import Relaxation
-from harness.milp.parameters import HEURISTICS, TWO_SIDED
+from harness.milp.parameters import HEURISTICS, TWO_SIDED, WAYS
 from harness.milp.problem import Outcome, Problem
 from harness.rules import Conflict
 from harness.support.status import Status
@@ -21,10 +22,33 @@ from harness.traffic.tracks import Floats
 log = logging.getLogger(__name__)
 
 
-def first_answer(problem: Problem, session: Session) -> Outcome:
+def first_answer(problem: Problem, session: Session, is_brief: bool = False) -> Outcome:
+    """A brief search of one aircraft soon gives up, if none of its shortest ways can be flown."""
+    if len(problem.movers) != 1 or not suits(problem) or not problem.conflicts(problem.base):
+        return _from_the_plans(problem, session)
+    if (points := _by_shortest_way(problem, session)) is not None:
+        return Outcome(Status.FEASIBLE, points)
+    if not is_brief:
+        return _from_the_plans(problem, session)
+    brief_s = min(WAYS.fallback_s, WAYS.fallback_steps * problem.plan.step_s)
+    found = _from_the_plans(problem, session.until(session.stop.after_work(brief_s)))
+    is_given_up = found.status == Status.STOPPED and not session.stop()
+    return Outcome(Status.DEADLOCK) if is_given_up else found
+
+
+def is_one_of_many(problem: Problem, session: Session) -> bool:
+    """A replan of one aircraft, for which the grid holds every way round and no proof is asked."""
+    is_lone = len(problem.movers) == 1 and not problem.is_whole
+    is_lone &= bool(problem.free.sum() < WAYS.most_steps)
+    return is_lone and suits(problem) and not problem.climbs and bool(session.options.replan_nodes)
+
+
+def _from_the_plans(problem: Problem, session: Session) -> Outcome:
     slp = SuccessiveLP(problem, session, problem.base if problem.hint is None else problem.hint)
     if problem.hint is None and is_a_crowd(slp.conflicts):
         slp.usual = "right"
+        if len(slp.conflicts) > WAYS.many_conflicts and suits(problem):
+            slp = SuccessiveLP(problem, session, negotiated(problem, session))
     if not slp.separate() and session.stop():
         return Outcome(Status.STOPPED, hint=slp.points)
     if problem.climbs and not slp.is_answer:
@@ -62,7 +86,7 @@ def first_answer(problem: Problem, session: Session) -> Outcome:
             break
         points = freed
     if not session.stop() and len(problem.unflyable(points)):
-        everybody = relaxed(tuple(np.unique(problem.plan.aircraft[problem.free]).tolist()))
+        everybody = relaxed(tuple(problem.movers))
         everybody.refine(TWO_SIDED.looks[0])
         if everybody.infeasible:
             return Outcome(Status.INFEASIBLE, suspects=everybody.suspects)
@@ -70,6 +94,23 @@ def first_answer(problem: Problem, session: Session) -> Outcome:
         return Outcome(Status.FEASIBLE, points)
     status = Status.STOPPED if session.stop() else Status.DEADLOCK
     return Outcome(status, suspects=tuple(problem.conflicts(points)), hint=points)
+
+
+def _by_shortest_way(problem: Problem, session: Session) -> Floats | None:
+    deep_nm = -WAYS.deep * problem.scenario.rules.separation_nm
+    for margin, size in WAYS.tries:
+        start = shortest_way(
+            problem,
+            problem.base,
+            problem.movers[0],
+            session.work,
+            margin=margin,
+            size=size,
+        )
+        slp = SuccessiveLP(problem, session, start)
+        if not problem.conflicts(start, deep_nm) and slp.separate():
+            return slp.points
+    return None
 
 
 def _following(

@@ -22,9 +22,6 @@ class Effort:
     gap: float = 0.0  # for each subproblem, if that is wider than the run's
     gap_share: float = 1.0  # of the run's gap, which a subproblem may use up
     stretch: int = 1  # times as many nodes for a promising subproblem: it will be proven
-    # A subproblem that has just grown gets only these nodes at first. Its answer often shows that
-    # it must grow again, and then a long proof would have been for nothing.
-    trial_nodes: int = 0
 
 
 @dataclass(frozen=True)
@@ -48,7 +45,6 @@ class ExactSearch:
     # An objective other than deviation is bounded by a second search, of one round in each pass.
     objective_share: float = 0.5  # of the time left, for the first search
     objective_nodes: tuple[int, ...] = (300, 19_200, 19_200, 19_200, 19_200)
-    widening_steps: int = 2  # modelled beyond need before a long proof, so that one is enough
     last_share: float = 0.15  # of the time left, kept for evasions and for wording clearances
     least_evasion_s: float = 1.0  # evasions get this long, even beyond the time limit
     patience: float = 0.1  # of the time left: a replan among many then does without its proof
@@ -58,11 +54,7 @@ class ExactSearch:
 class TwoSidedSearch:
     """Under the real rules or with weather, where answers and bounds come from two models."""
 
-    # A bound comes from pairs, at first roughly; then from triples; then from all together.
-    rough_pairs: tuple[Effort, ...] = (
-        Effort(600, rounds=1, precision=0.015, gap=0.01),
-        Effort(600, rounds=3, precision=0.015, gap=0.01),
-    )
+    # A bound comes from pairs, then from triples, then from all together.
     pair: Effort = Effort(600, rounds=12, precision=0.015, gap=0.01)  # enough for most
     triple: Effort = Effort(600, rounds=4, precision=0.015, gap=0.03)
     precisions: tuple[float, ...] = (0.015, 0.004, 0.001)  # the coarse ones are far quicker
@@ -149,6 +141,38 @@ class Heuristics:
 
 
 @dataclass(frozen=True)
+class Grid:
+    """Of offsets from an aircraft's plan: along it, and to its left."""
+
+    spacing: tuple[float, float] = (0.03, 0.08)  # of the separation; a lead is slow to gain
+    nodes: tuple[int, int] = (40, 60)  # to either side of the plan
+
+
+@dataclass(frozen=True)
+class Ways:
+    """For one aircraft's shortest way through that grid."""
+
+    miss_price: float = 1500.0  # of a miss of the whole separation, in separations of deviation
+    sharing_price: float = 30.0  # instead, where the neighbours will give way
+    rising_prices: tuple[float, ...] = (10, 30, 100, 400, 1500)  # for all aircraft in turn
+    # That gives the first answer of a crowd with many conflicts, and a second one in dense traffic:
+    many_conflicts: int = 100
+    dense: float = 1.5  # conflicts for each aircraft,
+    most_movers: int = 40  # of which more take too long
+    crossings: float = 2.5  # times as long as it takes to reach the grid's side, before a conflict
+    most_steps: int = 1500  # each keeps a table of 50 KB
+    longest_jump: int = 4  # in nodes: an aircraft that could do more takes smaller moves
+    # Each try's margin and size of grid: a gap may be too tight to fly, or lie beyond the grid.
+    tries: tuple[tuple[float, int], ...] = ((0.0, 1), (0.1, 1), (0.1, 2))
+    deep: float = 0.25  # of the separation: a way that misses by more is not worth the model's time
+    polish_rounds: int = 3
+    # If no way is flyable, the search from the plan seldom finds one. So it gets little work:
+    fallback_s: float = 0.5  # at most this,
+    fallback_steps: float = 0.1  # and this share of a step
+    inquiry_s: float = 3.0  # of work, to tell if an aircraft could have resolved what was left
+
+
+@dataclass(frozen=True)
 class LinearPrograms:
     """For successive linear programs."""
 
@@ -193,8 +217,9 @@ class Clearances:
 
 
 EXACT, TWO_SIDED, BOUNDS, CUTS = ExactSearch(), TwoSidedSearch(), Bounds(), Cuts()
-STALLING = Stalling()
+STALLING, WAYS, GRID = Stalling(), Ways(), Grid()
 HEURISTICS, CLEARANCES, LINEAR = Heuristics(), Clearances(), LinearPrograms()
 ROUGH = LinearPrograms(margin_steps=3, steps_per_nm=0.6, batch_cells=400)
 # A drone steps aside and back within a few steps.
 AGILE = LinearPrograms(margin_steps=2, steps_per_nm=0.5, growth_steps=3, batch_cells=300)
+AGILE_GRID = Grid((0.12, 0.12), (30, 30))

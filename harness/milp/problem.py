@@ -83,6 +83,10 @@ class Problem:
         return bool(np.array_equal(self.free, self.rulebook.movable) and self.known.all())
 
     @cached_property
+    def movers(self) -> list[int]:
+        return list(np.unique(self.plan.aircraft[self.free]).tolist())
+
+    @cached_property
     def relaxed(self) -> Problem:
         """With limits that every legal flight meets, where the model can only approximate them."""
         if self.is_exact:

@@ -13,11 +13,12 @@ from harness.engines.session import Session
 from harness.milp.answers.incumbent import Incumbent
 from harness.milp.answers.levels import try_levels_and_level_flight
 from harness.milp.answers.other_sides import OtherSides
-from harness.milp.answers.successive_lp import SuccessiveLP, is_a_crowd
+from harness.milp.answers.shortest_way import negotiated, suits
+from harness.milp.answers.successive_lp import SuccessiveLP
 from harness.milp.bounds.groups import GroupBounds, pairs, triples
 from harness.milp.bounds.relaxation import Relaxation
-from harness.milp.first_answer import first_answer
-from harness.milp.parameters import HEURISTICS, TWO_SIDED, Effort
+from harness.milp.first_answer import first_answer, is_one_of_many
+from harness.milp.parameters import HEURISTICS, TWO_SIDED, WAYS, Effort
 from harness.milp.problem import Outcome, Problem
 from harness.rules import Conflict
 from harness.support.graphs import components
@@ -31,8 +32,12 @@ def solve_two_sided(
 ) -> Outcome:
     """It also ends once its bound shows that no answer costs less than `to_beat`."""
     search = _Search(problem, session, patience, to_beat)
-    if (first := first_answer(problem, session)).points is None:
+    is_brief = is_one_of_many(problem, session)
+    if (first := first_answer(problem, session, is_brief)).points is None:
         return first
+    if is_brief:
+        slp = SuccessiveLP(problem, session, first.points)
+        return Outcome(Status.FEASIBLE, slp.polished(WAYS.polish_rounds))
     search.best.offer(first.points)
     with session.stop.stall.watching(is_hopeless=lambda: True):
         search.improve_and_bound()
@@ -62,8 +67,9 @@ class _Search:
             self.groups.add_passings(self.planned, patience.share(TWO_SIDED.passings_share))
             proof = self._proof()
             best.report()
-        if is_a_crowd(self.planned) and not self._is_over():
-            self._start_again(SuccessiveLP(problem, session, problem.base, usual="left"))
+        if self._is_dense() and suits(problem) and not self._is_over():
+            in_time = session.until(patience.share(TWO_SIDED.restart_share))
+            self._start_again(SuccessiveLP(problem, session, negotiated(problem, in_time)))
         other_sides = OtherSides(best)
         while not self._is_over():
             is_proving = next(proof, False)
@@ -78,14 +84,10 @@ class _Search:
 
     def _proof(self) -> Iterator[bool]:
         """Pairs, then triples, then all together and ever more precisely."""
-        groups, quick = self.groups, self.groups.by_group.copy()
-        for effort in (*TWO_SIDED.rough_pairs, TWO_SIDED.pair):
-            due = sorted(pairs(self._open_conflicts()), key=lambda pair: -quick[pair])
-            if effort != TWO_SIDED.pair:  # a rough bound is no better than a passing's quick one
-                due = [pair for pair in due if not quick[pair]]
-            groups.refine(due, effort, self.patience.share(TWO_SIDED.pairs_share))
-            if effort.rounds > 1:
-                yield True
+        groups = self.groups
+        due = sorted(pairs(self._open_conflicts()), key=lambda pair: -groups.by_group[pair])
+        groups.refine(due, TWO_SIDED.pair, self.patience.share(TWO_SIDED.pairs_share))
+        yield True
         still_open = self._open_conflicts()
         if len({p for c in still_open for p in c.aircraft}) > 3:
             stop = self.patience.share(TWO_SIDED.triples_share)
@@ -114,6 +116,10 @@ class _Search:
         if slp.separate(ceiling=TWO_SIDED.hopeless_start * self.best.cost):
             self.best.offer(slp.points.copy())
             self.best.take(slp.polish(), self.patience.share(TWO_SIDED.restart_share))
+
+    def _is_dense(self) -> bool:
+        movers = len(self.problem.movers)
+        return 2 < movers <= WAYS.most_movers and len(self.planned) >= WAYS.dense * movers
 
     def _is_over(self) -> bool:
         is_late = self.session.work.now() > self._late_s

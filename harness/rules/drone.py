@@ -10,7 +10,7 @@ import numpy as np
 from harness.rules.rulebook import Rulebook
 from harness.rules.swept import SweptRules
 from harness.support.units import METRES_PER_NM
-from harness.traffic.geometry import length, unit
+from harness.traffic.geometry import Vectors, length, unit
 from harness.traffic.settings import DRONE_DASH_KT
 from harness.traffic.tracks import Floats, Ints
 
@@ -18,6 +18,8 @@ from harness.traffic.tracks import Floats, Ints
 # of acceleration count from east, since a manoeuvre along an axis deviates least.
 SPEED_CORNERS = np.radians([-180, -115, -60, -25, 0, 25, 60, 115, 180])
 ACCELERATION_CORNERS = np.radians(np.arange(-180, 181, 45))
+# Of the greatest acceleration: the drifts that a drone gains, or loses, within two steps.
+DRIFTS = np.array([x + 1j * y for x in range(-3, 4) for y in range(-3, 4) if x**2 + y**2 <= 10]) / 2
 
 
 class DroneRules(SweptRules):
@@ -59,6 +61,11 @@ class DroneRules(SweptRules):
         drift = self.plan.moves(points - self.plan.points)[:, :2]  # zero before an aircraft enters
         pushes = (drift[cells] - drift[cells - 1]) @ self.sides(ACCELERATION_CORNERS).T
         return [speeds.max(axis=1) - self.vmax[cells], pushes.max(axis=1) - self.most_acceleration]
+
+    def drifts(self, cell: int) -> Vectors:
+        drifts = DRIFTS * min(self.most_acceleration, self.vmax[cell])
+        moves = drifts + self.v0[cell] * np.exp(1j * self.heading[cell])
+        return np.asarray(drifts[(np.abs(moves) <= 1.05 * self.vmax[cell]) | (drifts == 0)])
 
     def _corners(self, cells: Ints) -> Floats:
         """Of a regular polygon around the disc, with a side square to the planned heading."""

@@ -7,7 +7,7 @@ import numpy as np
 from harness.errors import InputError
 from harness.rules.rulebook import Rulebook
 from harness.rules.swept import SweptRules
-from harness.traffic.geometry import length, unit
+from harness.traffic.geometry import Vectors, length, unit
 from harness.traffic.settings import SLOWEST_SHARE
 from harness.traffic.tracks import Floats, Ints
 
@@ -63,6 +63,14 @@ class RealRules(SweptRules):
         entering = ~self.plan.flies_on[cells - 1]
         before = np.where(entering, 0, self.split(cells - 1, points)[1] / self.v0[cells - 1])
         return [*misses, np.abs(left / self.v0[cells] - before) - self.swerve[cells]]
+
+    def drifts(self, cell: int) -> Vectors:
+        """At the least speed and the greatest, each straight on and to either side."""
+        vmin, cone = self.vmin[cell], self.cone[cell]
+        top = max(self.vmax[cell] * np.cos(cone / 4), vmin)  # as far as the chords allow all round
+        left = min(np.sqrt(top**2 - vmin**2), vmin * np.tan(cone)) * np.array([-1, -0.5, 0, 0.5, 1])
+        moves = np.append(vmin + 1j * left, np.sqrt(top**2 - left**2) + 1j * left)
+        return np.asarray(moves - self.v0[cell])
 
     @property
     def clearances(self) -> bool:

@@ -1,11 +1,14 @@
 """Separation as controllers mean it: in a straight line, and at all times."""
 
+from abc import abstractmethod
+from functools import cached_property
+
 import numpy as np
 
 from harness.rules import detection
 from harness.rules.rulebook import Rulebook
 from harness.rules.zones import Circle
-from harness.traffic.geometry import length, nearest_point
+from harness.traffic.geometry import Vectors, length, nearest_point
 from harness.traffic.tracks import Floats, Ints, Mask
 
 
@@ -14,6 +17,15 @@ class SweptRules(Rulebook):
 
     def distance(self, vectors: Floats) -> Floats:
         return length(vectors)
+
+    @cached_property
+    def axes(self) -> Vectors:
+        """For `drifts`, the direction of x at each cell: the planned heading if there is one."""
+        return np.exp(1j * self.heading * self.has_headings)
+
+    @abstractmethod
+    def drifts(self, cell: int) -> Vectors:
+        """Some legal moves out of the cell, the extreme ones among them, less the planned move."""
 
     def _too_close(
         self, points: Floats, involving: Mask, among: Mask, limit: float

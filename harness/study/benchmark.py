@@ -39,6 +39,7 @@ PARTS = (
     "reference",
     "model",
     "real",
+    "replans",
     "scale",
     "drones",
     "crowds",
@@ -122,6 +123,16 @@ def _cases(cap_s: float) -> Iterator[Case]:
             "real", name, reference(name, "real"), how, STRATEGIES[how] | {"time_limit_s": 15}
         )
     yield Case("real", "1000 aircraft", _real_field, "centralized", {"time_limit_s": 60})
+    meeting = partial(_crowd, 20, "real", False, True)
+    yield Case("real", "20 meet at a point", meeting, "centralized", {"time_limit_s": 15})
+    alone = {"circle8": reference("circle8", "real")}
+    if folder := os.environ.get("MINSEP_TRAFFIC"):  # other people's files
+        for name in ("CP_8", "RCP_30_1", "RCP_30_2", "RCP_30_3"):
+            alone[name] = partial(read, Path(folder, "acrp", f"{name}.dat"))
+    for size, seed in (*product([30], range(10)), *product([60], range(3))):
+        alone[f"{size} drones, seed {seed}"] = partial(generate_drones, size, seed)
+    for name, traffic in alone.items():
+        yield Case("replans", name, traffic, "distributed", STRATEGIES["distributed"])
     for how, options in SCALE.items():
         for size in (100, 200, 500, 1000) if how.startswith("centralized") else (1000,):
             make = partial(generate_field, size)
@@ -211,9 +222,8 @@ def _summary(part: str, runs: pd.DataFrame) -> pd.DataFrame:
             )
             .reset_index()
         )
-    shown = runs.drop(columns=["part", "slowest_replan_s"], errors="ignore").dropna(
-        axis=1, how="all"
-    )
+    hidden = ["part"] if part == "replans" else ["part", "slowest_replan_s"]
+    shown = runs.drop(columns=hidden, errors="ignore").dropna(axis=1, how="all")
     if part == "formulations" and "runtime_s" in shown:
         capped = shown["status"].isin(("feasible", "time_limit"))
         shown["runtime_s"] = np.where(capped, "at least ", "") + shown["runtime_s"].map(

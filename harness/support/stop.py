@@ -76,7 +76,7 @@ class Stop:
     @property
     def remaining_s(self) -> float:
         """By the clock; but none once the work is done."""
-        is_done = self.work_deadline < math.inf and self.now() >= self.work_deadline
+        is_done = self.work_deadline < math.inf and self.stall.work.now() >= self.work_deadline
         return 0.0 if is_done or self.is_cancelled else max(self.deadline - time.monotonic(), 0.0)
 
     def now(self) -> float:
@@ -85,7 +85,10 @@ class Stop:
     def after(self, seconds: float) -> Stop:
         if self.work_s is None:
             return replace(self, deadline=min(self.deadline, self.now() + seconds))
-        return replace(self, work_deadline=min(self.work_deadline, self.now() + seconds))
+        return self.after_work(seconds)
+
+    def after_work(self, seconds: float) -> Stop:
+        return replace(self, work_deadline=min(self.work_deadline, self.stall.work.now() + seconds))
 
     def share(self, share: float) -> Stop:
         """After that share of what is left."""

@@ -1,14 +1,24 @@
 """Vectors in the plane, along an array's last axis."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from harness.traffic.tracks import Floats
 
+Vectors = NDArray[np.complex128]  # as x + iy, where speed matters
 HEAD_ON_NM = 0.02  # a pair that passes closer has no side of its own
 
 
 def unit(angle: Floats) -> Floats:
     return np.stack([np.cos(angle), np.sin(angle)], axis=-1)
+
+
+def as_complex(vectors: Floats) -> Vectors:
+    return np.asarray(vectors[..., 0] + 1j * vectors[..., 1])
+
+
+def as_pairs(vectors: Vectors) -> Floats:
+    return np.stack([vectors.real, vectors.imag], axis=-1)
 
 
 def l1(vectors: Floats) -> Floats:

@@ -23,7 +23,7 @@ class Loss:
     is_weather: bool = False
     cause: Cause | None = None  # in a result
     vertical_ft: float | None = None  # between two aircraft, when they are closest
-    note: str = ""  # for one that the plan does not have: where it comes from
+    note: str = ""  # where one that the plan lacks comes from, or who could resolve a deadlock
     limit_nm: float = math.inf  # the separation, which `closest_nm` must not be rounded up to
 
     @property

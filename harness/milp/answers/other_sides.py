@@ -7,10 +7,11 @@ import numpy as np
 
 from harness.engines.session import Session
 from harness.milp.answers.incumbent import Incumbent, neighbourhood
+from harness.milp.answers.shortest_way import shortest_way, suits
 from harness.milp.answers.successive_lp import SuccessiveLP
 from harness.milp.answers.tangents import Way
 from harness.milp.bounds.subproblems import Pair
-from harness.milp.parameters import HEURISTICS
+from harness.milp.parameters import HEURISTICS, WAYS
 from harness.milp.problem import Problem
 from harness.rules import Conflict, Front
 from harness.support.stop import Stop
@@ -91,12 +92,14 @@ class OtherSides:
             return float(sum(cost[cells].sum() for cells in around))
 
         dear = sorted((c for c in touching if wanted[c.p] and paid(c) > 1e-3), key=paid)[::-1]
-        tries = [Try(c, "opposite", ()) for c in dear]
+        # An aircraft that starts again by its shortest way has weighed the opposite side already.
+        tries = [Try(c, "opposite", ()) for c in dear if not suits(problem)]
         if problem.rulebook.climb:
             level = [c for c in dear if not isinstance(c.q, Front)]
             ways: tuple[Way, ...] = ("above", "below")
             tries = [Try(c, way, c.aircraft) for way in ways for c in level] + tries
-        tries += [Try(c, "nearest", (p,)) for c in dear for p in c.aircraft if len(touching) > 1]
+        if suits(problem) or len(touching) > 1:
+            tries += [Try(c, "nearest", (p,)) for c in dear for p in c.aircraft]
         fresh: list[Try] = []
         for one in tries:
             key = one.conflict.pair, one.way, one.restarted
@@ -114,6 +117,9 @@ class OtherSides:
         cost = self.problem.objective.cost(points)
         ceiling = cost.sum() + (HEURISTICS.hopeless - 1) * cost[smaller.free].sum()
         start = _restarted(smaller, one.restarted)
+        if one.way == "nearest" and suits(smaller) and one.restarted[0] in smaller.movers:
+            work, price = self.session.work, WAYS.sharing_price
+            start = shortest_way(smaller, points, one.restarted[0], work, price)
         forced = [one.conflict] if one.way != "nearest" else []
         slp = SuccessiveLP(
             smaller, self.session, start, {one.conflict.pair: one.way}, forced=forced

@@ -57,13 +57,9 @@ class Relaxation:
             due = [s for s in due if spent.isdisjoint(s.cells)]
             if not due or pause():
                 return
-            new = [s for s in due if s not in self._answers]
-            if new and effort.trial_nodes:
-                self._solve_all(new, Effort(effort.trial_nodes))
-            else:
-                self._solve_all(due, effort)
-                tried.update(due)
-                spent.update(cell for s in due if self._is_hard(s, effort) for cell in s.cells)
+            self._solve_all(due, effort)
+            tried.update(due)
+            spent.update(cell for s in due if self._is_hard(s, effort) for cell in s.cells)
             if self.infeasible:
                 return
 

@@ -1,7 +1,6 @@
 """Where a relaxation's nodes go."""
 
-import pytest
-from cases import optimum, reference
+from cases import reference
 
 from harness.engines.session import Session
 from harness.milp.bounds.relaxation import Relaxation
@@ -23,14 +22,6 @@ def refined(name, effort):
     relaxation = Relaxation(Problem.whole(reference(name)), session)
     relaxation.refine(effort)
     return relaxation, solves
-
-
-def test_only_a_subproblem_that_has_had_its_trial_gets_a_long_proof():
-    relaxation, solves = refined("box10-5", Effort(100_000, trial_nodes=2))
-    long = [n for n, (_, nodes) in enumerate(solves) if nodes > 2]
-    assert long and all((solves[n][0], 2) in solves[:n] for n in long)
-    assert not relaxation.unproven
-    assert relaxation.bound == pytest.approx(optimum("box10-5"), rel=1e-4)
 
 
 def test_a_large_subproblem_with_a_wide_gap_gets_no_more_nodes_than_the_pass_has():
