@@ -16,7 +16,7 @@ FLAGS := $(strip $(if $(ENGINE),--engine $(ENGINE)) $(if $(SOLVER),--solver $(SO
 # The embedded engine needs a package for these solvers; AMPL brings its own drivers.
 NEEDED := setup $(if $(filter ampl,$(ENGINE)),,$(filter cbc gurobi,$(SOLVER)))
 
-.PHONY: reproduce paper paper-study diff test test-rest test-lowest lint seal study bench doctor setup ampl cbc gurobi dask parquet bluesky clean
+.PHONY: reproduce paper paper-study diff test test-rest test-lowest lint seal study bench figures doctor setup ampl cbc gurobi dask parquet bluesky clean
 .NOTPARALLEL:
 
 # Commands with $(FLAGS) are not echoed, since SOLVER_OPTIONS may hold a licence's secret.
@@ -66,6 +66,12 @@ study: $(NEEDED)
 
 bench: setup cbc gurobi
 	$(BIN)/minsep bench
+
+# The rows behind the tables in docs/. MINSEP_TRAFFIC must name the published benchmarks.
+figures: bench bluesky
+	cp out/bench/runs.csv docs/measured/bench.csv
+	$(BIN)/python docs/measure.py
+	$(BIN)/python docs/tables.py
 
 doctor: setup
 	$(BIN)/minsep doctor

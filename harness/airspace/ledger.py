@@ -9,6 +9,7 @@ import numpy as np
 from harness.airspace.parameters import Parameters
 from harness.engines.session import Session
 from harness.errors import SetupError
+from harness.milp.first_answer import is_one_of_many
 from harness.milp.inseparable import inseparable_encounter
 from harness.milp.parameters import EXACT
 from harness.milp.problem import Outcome, Problem
@@ -49,6 +50,7 @@ class Ledger:
         self.is_refuted = False  # by a replan of everything, under the user's own model
         self._suspects: tuple[Conflict, ...] = ()
         self._whole_ended: Status | None = None  # how the last replan did, if it was of everything
+        self._hurried: dict[int, tuple[Mask, Mask]] = {}  # replans that failed without a proof
         self._separable: set[Conflict] = set()  # or at least, not proven otherwise
 
     def left(self) -> list[Conflict]:
@@ -70,8 +72,8 @@ class Ledger:
 
     # ---- New routes
 
-    def replan(self, free: Mask, known: Mask) -> bool:
-        asked = replace(self.problem, free=free, known=known)
+    def replan(self, free: Mask, known: Mask, is_last_chance: bool = False) -> bool:
+        asked = replace(self.problem, free=free, known=known, is_last_chance=is_last_chance)
         whole = asked.is_whole
         if not free.any() and not whole:
             return False
@@ -85,6 +87,8 @@ class Ledger:
         self.is_refuted |= self._whole_ended == Status.INFEASIBLE and self.session.model.is_own
         if outcome.points is None:
             log.info("the replan ended without an answer: %s", outcome.status)
+            if outcome.status == Status.DEADLOCK and is_one_of_many(asked, self.session):
+                self._hurried[asked.movers[0]] = free, known
             return self._waive_what_blocks(free) and self.replan(free, known)
         self.replans += self.adopt(outcome.points)
         self.unproven_replans += outcome.status != Status.OPTIMAL
@@ -92,6 +96,13 @@ class Ledger:
         self.proof = outcome if whole and is_bounded else None
         self.session.progress(Replanned(self.replans, len(self.left())))
         return True
+
+    def insist(self, p: int) -> bool:
+        """Repeat p's last replan thoroughly, if it was given up for the sake of speed."""
+        asked = self._hurried.get(p)
+        is_found = asked is not None and self.replan(*asked, is_last_chance=True)
+        self._hurried.pop(p, None)
+        return is_found
 
     def fly(self, points: Floats) -> None:
         """Take a strategy's own routes, of which nothing is proven."""

@@ -38,9 +38,10 @@ def first_answer(problem: Problem, session: Session, is_brief: bool = False) -> 
 
 def is_one_of_many(problem: Problem, session: Session) -> bool:
     """A replan of one aircraft, for which the grid holds every way round and no proof is asked."""
-    is_lone = len(problem.movers) == 1 and not problem.is_whole
-    is_lone &= bool(problem.free.sum() < WAYS.most_steps)
-    return is_lone and suits(problem) and not problem.climbs and bool(session.options.replan_nodes)
+    if problem.is_whole or problem.is_last_chance or not session.options.replan_nodes:
+        return False
+    is_lone = len(problem.movers) == 1 and problem.free.sum() < WAYS.most_steps
+    return bool(is_lone) and suits(problem) and not problem.climbs
 
 
 def _from_the_plans(problem: Problem, session: Session) -> Outcome:

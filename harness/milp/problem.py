@@ -46,6 +46,7 @@ class Problem:
     fixed_sides: FixedSides | None = None
     hint: Floats | None = None  # how far an earlier search got, to start from
     levels_held: bool = False  # at those of `current`, though the rules allow level changes
+    is_last_chance: bool = False  # without an answer a conflict is left, so the search is thorough
 
     @classmethod
     def whole(cls, scenario: Scenario) -> Problem:

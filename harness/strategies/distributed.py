@@ -11,4 +11,6 @@ def resolve(sky: Airspace) -> None:
             if sky.replan([p]) and sky.conflicts() != conflicts:
                 break
         else:
-            sky.give_up(conflicts[0])  # nobody can move: a deadlock
+            first = conflicts[0]
+            if not any(sky.ledger.insist(p) for p in (first.p, first.q)):
+                sky.give_up(first)  # nobody can move: a deadlock

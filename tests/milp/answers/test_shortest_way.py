@@ -87,9 +87,12 @@ def test_a_replan_among_many_takes_a_few_solves_and_the_way_that_the_plan_does_n
     assert result.tracks.points[40, 1] == pytest.approx(6, abs=0.1)
 
 
-def test_without_a_way_the_search_from_the_plan_still_resolves(monkeypatch):
+@pytest.mark.parametrize("fallback_s", [0, 1], ids=["as a last chance", "at once"])
+def test_without_a_way_the_search_from_the_plan_still_resolves(monkeypatch, fallback_s):
+    monkeypatch.setattr(first_answer, "WAYS", replace(first_answer.WAYS, fallback_s=fallback_s))
     monkeypatch.setattr(first_answer, "shortest_way", lambda problem, points, *_, **__: points)
     assert harness.solve(wall(1), "distributed").conflict_free
+    assert harness.solve(wall(1), lambda sky: sky.replan([0])).conflict_free == bool(fallback_s)
 
 
 @pytest.mark.every(3)
