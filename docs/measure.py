@@ -3,7 +3,8 @@
 import json
 import os
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -51,8 +52,9 @@ def mvp(path: Path, folder: Path) -> dict[str, object]:
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as name, ThreadPoolExecutor(2) as threads:
+    # BlueSky starts only once in a process.
+    with tempfile.TemporaryDirectory() as name, ProcessPoolExecutor(max_tasks_per_child=1) as pool:
         folder = Path(name)
-        theirs = pd.DataFrame(threads.map(lambda path: mvp(path, folder), files(BESIDE_MVP)))
+        theirs = pd.DataFrame(pool.map(partial(mvp, folder=folder), files(BESIDE_MVP)))
         rows = pd.concat([*(ours(run, folder) for run in STUDIES), theirs])
     rows[COLUMNS].round(4).to_csv(MEASURED / "published.csv", index=False)
