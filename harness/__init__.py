@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from harness.result import Result
     from harness.runner import solve
     from harness.scoring import Score, score
+    from harness.simulation import simulate
+    from harness.simulation.flight import Simulation
     from harness.study.grid import run_study
     from harness.traffic.generator import generate
     from harness.traffic.scenario import Scenario
@@ -24,8 +26,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Airspace", "InputError", "InputWarning", "MinsepError", "Result", "Scenario", "Score",
-    "SetupError", "Verification", "conflicts", "figures", "generate", "load", "read", "run_study",
-    "score", "solve", "verify",
+    "SetupError", "Simulation", "Verification", "conflicts", "figures", "generate", "load", "read",
+    "run_study", "score", "simulate", "solve", "verify",
 ]  # fmt: skip
 
 _HOMES = {
@@ -37,6 +39,8 @@ _HOMES = {
     "result": ["Result"],
     "runner": ["solve"],
     "scoring": ["Score", "score"],
+    "simulation": ["simulate"],
+    "simulation.flight": ["Simulation"],
     "study.grid": ["run_study"],
     "traffic.generator": ["generate"],
     "traffic.scenario": ["Scenario"],

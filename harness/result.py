@@ -49,10 +49,16 @@ class Resolved:
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class Flights:
+    """What a result and a simulation have in common."""
+
     scenario: Scenario = field(repr=False)
     tracks: Tracks = field(repr=False)  # resolved as far as the run got
     conflicts: tuple[Loss, ...] = field(repr=False)  # that remain
+
+
+@dataclass(frozen=True, eq=False)
+class Result(Flights):
     status: Status
     strategy: str
     objective_nm: float | None  # the total L1 deviation

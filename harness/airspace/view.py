@@ -145,7 +145,7 @@ class Airspace:
         free = problem.free & own & (self._plan.step > max(start, self.now))
         if end is not None and end < self.last_step:
             free &= self._plan.step < end
-        known = problem.known if aware_of is None else own | self._cells(aware_of)
+        known = problem.known & (True if aware_of is None else own | self._cells(aware_of))
         return self.ledger.replan(free, known)
 
     def give_up(self, conflict: Clash) -> None:

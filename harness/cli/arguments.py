@@ -114,6 +114,15 @@ def parser() -> argparse.ArgumentParser:
     _strategy_flags(c)
     _solver_flags(c)
 
+    c = command("simulate", "fly a strategy in a closed loop, with wind, noise and lost messages")
+    _traffic_flags(c)
+    c.add_argument("--out", type=Path, required=True, metavar="DIR")
+    _simulation_flags(c)
+    _freedom_flags(c)
+    _model_flag(c)
+    _strategy_flags(c)
+    _solver_flags(c)
+
     c = command("verify", "check a result again, from its files alone")
     c.add_argument("folder", type=Path, metavar="DIR")
 
@@ -132,9 +141,7 @@ def parser() -> argparse.ArgumentParser:
     _model_flag(c)
     _solver_flags(c)
 
-    c = command(
-        "report", "write DIR/report.html and DIR/figures, for a result, a study or results/"
-    )
+    c = command("report", "write DIR/report.html and DIR/figures, for any folder that minsep wrote")
     c.add_argument("folder", type=Path, metavar="DIR")
 
     for c in (
@@ -172,7 +179,8 @@ def parser() -> argparse.ArgumentParser:
         nargs="+",
         default=None,
         metavar="PART",
-        help="of: formulations, strategies, tail, reference, model, real, scale, drones, crowds",
+        help="of: formulations, strategies, tail, reference, model, real, replans, scale, drones, "
+        "crowds",
     )
     c.add_argument(
         "--cap",
@@ -254,6 +262,23 @@ def _traffic_flags(c: argparse.ArgumentParser) -> None:
         metavar="M_S2",
         help="drone rules: of the offset from plan (3)",
     )
+
+
+def _simulation_flags(c: argparse.ArgumentParser) -> None:
+    add = c.add_argument_group("errors, and how the planners meet them").add_argument
+    add("--seed", type=int, metavar="N", help="of the errors (0)")
+    for flag, key, metavar, text in (
+        ("wind-error", "wind_error_kt", "KT", "the standard deviation of speed, or as 1m/s (0)"),
+        ("position-error", "position_error_nm", "LENGTH", "that of a reported position (0)"),
+        ("message-loss", "message_loss", "SHARE", "the chance that a message is lost, 0 to 1 (0)"),
+        ("delay", "delay_s", "SECONDS", "from sending a message to its arrival (0)"),
+        ("look-ahead", "look_ahead_s", "SECONDS", "within which conflicts are seen (20 steps)"),
+        ("margin", "margin_nm", "LENGTH", "that plans keep beyond the separation, or as 5m (0)"),
+    ):
+        add(f"--{flag}", dest=key, type=_measure, metavar=metavar, help=text)
+    add("--at-once", action="store_true", help="aircraft decide in the same instant, not in turn")
+    add("--open-loop", action="store_true", help="plan once at the start, and never again")
+    add("--on-board", action="store_true", help="each aircraft runs your own strategy for itself")
 
 
 def _freedom_flags(c: argparse.ArgumentParser) -> None:
@@ -358,7 +383,8 @@ def _solver_flags(c: argparse.ArgumentParser) -> None:
         dest="time_limit_s",
         type=float,
         metavar="S",
-        help=f"of one whole run; inf for none ({_DEFAULT.time_limit_s:g}; none in reproduce)",
+        help=f"of one whole run; inf for none ({_DEFAULT.time_limit_s:g}; "
+        "none in reproduce and simulate)",
     )
     add("--gap", type=float, help=f"relative, within which an answer is optimal ({_DEFAULT.gap:g})")
     add("--jobs", type=int, metavar="N", help=f"cores to use ({_DEFAULT.jobs} here)")

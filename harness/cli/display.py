@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:  # it loads scipy, which the solver's workers need not wait for
     from harness.result import Result
     from harness.scoring import Score
+    from harness.simulation.flight import Simulation
 
 EVERY_S = 2.0  # between lines of progress, where there is no terminal to redraw
 MOST_LISTED = 30
@@ -73,6 +74,15 @@ def summary(result: Result) -> str:
         text += ["not met" if result.own_model else "broken limits", listed(result.violations)]
     if rulebook_of(result.scenario).clearances and (said := sentences(result.manoeuvres)):
         text += ["clearances", listed(said)]
+    return "\n".join(text)
+
+
+def simulation(found: Simulation) -> str:
+    text = [f"{name:<17}{value}" for name, value in found.facts().items()]
+    if found.conflicts:
+        text += ["losses", listed([loss.describe(found.tracks) for loss in found.conflicts])]
+    if found.violations:
+        text += ["broken limits", listed(found.violations)]
     return "\n".join(text)
 
 

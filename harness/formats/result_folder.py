@@ -1,7 +1,9 @@
 """Read a result back from plan.csv, trajectories.csv and summary.json."""
 
+import contextlib
 import io
 import json
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -46,28 +48,20 @@ def load(folder: Path) -> Result:
     if not path.is_file():
         raise InputError(f"{folder}: not a result folder: it has no summary.json")
     summary = read_json(path)
-    step_s, scale = _step_and_scale(path, summary)
+    step_s, scale = step_and_scale(path, summary)
     plan, tracks = (read_steps(folder / name, step_s, scale) for name in FILES[:2])
     clearances = (
         _clearances(folder / "manoeuvres.csv", plan) if summary.get("checked_as_spoken") else None
     )
-    try:
-        origin = Origin(**summary["origin"]) if summary["origin"] else None
-        if origin:
-            require_number("the origin's latitude", origin.latitude, -90, 90)
-            require_number("the origin's longitude", origin.longitude, -720, 720)
+    with naming(path):
         _require_figures(summary)
         summary["status"] = Status(summary["status"])
         summary["options"] = without_secrets(summary["options"])  # an older file may hold some
-        reading = Reading.from_dict(summary["reading"]) if summary.get("reading") else None
-        scenario = Scenario(replace(plan, origin=origin), reading=reading)
-        # A result from before level changes had a floor was made without one.
-        scenario = scenario.replace(**{"min_altitude_ft": NO_FLOOR, **summary["scenario"]})
-        scenario = replace(scenario, plan=replace(scenario.plan, scale=scale))
+        scenario = scenario_of(summary, plan)
         return Result(
             scenario,
-            replace(tracks, origin=origin),
-            tuple(_loss(entry, scenario) for entry in summary["conflicts"]),
+            replace(tracks, origin=scenario.plan.origin),
+            tuple(loss_of(entry, scenario) for entry in summary["conflicts"]),
             **{name: summary[name] for name in PLAIN_FIELDS},
             resolved=Resolved(**summary["resolved"]) if summary.get("resolved") else None,
             clearances=clearances,
@@ -75,20 +69,35 @@ def load(folder: Path) -> Result:
             violations=tuple(map(str, summary.get("violations", ()))),
             model=_model(summary["model"]) if summary.get("model") else None,
         )
+
+
+def scenario_of(summary: dict[str, Any], plan: Tracks) -> Scenario:
+    origin = Origin(**summary["origin"]) if summary["origin"] else None
+    if origin:
+        require_number("the origin's latitude", origin.latitude, -90, 90)
+        require_number("the origin's longitude", origin.longitude, -720, 720)
+    reading = Reading.from_dict(summary["reading"]) if summary.get("reading") else None
+    scenario = Scenario(replace(plan, origin=origin), reading=reading)
+    # A result from before level changes had a floor was made without one.
+    scenario = scenario.replace(**{"min_altitude_ft": NO_FLOOR, **summary["scenario"]})
+    return replace(scenario, plan=replace(scenario.plan, scale=plan.scale))
+
+
+@contextlib.contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Whatever is wrong with a file's contents becomes an InputError that names it."""
+    try:
+        yield
     except KeyError as error:
         raise InputError(f"{path}: the key {error} is missing") from None
     except (TypeError, ValueError, IndexError, AttributeError) as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _step_and_scale(path: Path, summary: dict[str, Any]) -> tuple[float, Scale]:
+def step_and_scale(path: Path, summary: dict[str, Any]) -> tuple[float, Scale]:
     """An older result has steps of 15 s, and an airliner's tolerances at any separation."""
-    try:
+    with naming(path):
         rules = foreseen(summary["scenario"])
-    except KeyError as error:
-        raise InputError(f"{path}: the key {error} is missing") from None
-    except (TypeError, ValueError, AttributeError) as error:
-        raise InputError(f"{path}: {error}") from None
     unscaled = Scale(metric=rules.scale.metric)
     return rules.step_s, rules.scale if summary.get("small_scale") else unscaled
 
@@ -96,14 +105,17 @@ def _step_and_scale(path: Path, summary: dict[str, Any]) -> tuple[float, Scale]:
 def load_whole(folder: Path) -> Result:
     """For drawing and exporting. `load` leaves it to the verifier to reject a mismatch."""
     result = load(folder)
-    plan, tracks = result.scenario.plan, result.tracks
+    require_same_cells(folder, "trajectories.csv", result.scenario.plan, result.tracks)
+    return result
+
+
+def require_same_cells(folder: Path, name: str, plan: Tracks, tracks: Tracks) -> None:
     same_cells = np.array_equal([plan.aircraft, plan.step], [tracks.aircraft, tracks.step])
     if not same_cells or (plan.names, plan.start_s) != (tracks.names, tracks.start_s):
         raise InputError(
-            f"{folder}: the result is damaged: trajectories.csv and plan.csv do not have the "
+            f"{folder}: the result is damaged: {name} and plan.csv do not have the "
             "same aircraft at the same times"
         )
-    return result
 
 
 def _require_figures(summary: dict[str, Any]) -> None:
@@ -127,7 +139,7 @@ def _model(stored: dict[str, Any]) -> dict[str, Any]:
     return texts | {"edits": dict(stored["edits"])}
 
 
-def _loss(entry: dict[str, Any], scenario: Scenario) -> Loss:
+def loss_of(entry: dict[str, Any], scenario: Scenario) -> Loss:
     plan, (first, second) = scenario.plan, entry["aircraft"]
     cause = Cause(entry["cause"]) if entry.get("cause") else None
     numbers = {key: entry[key] for key in ("start_s", "end_s", "closest_at_s")}

@@ -9,6 +9,7 @@ from harness.errors import InputError
 from harness.formats import result_folder
 from harness.report import page, sections, style
 from harness.result import Result
+from harness.simulation import flight
 from harness.study.folder import load_study
 from harness.support.files import write_files
 from harness.support.outputs import is_ours, require_ours
@@ -43,11 +44,14 @@ def _sections(source: Result | Path) -> list[sections.Section]:
             result = result_folder.load_whole(source)
             scored = [sections.of_score(source, result)] if is_ours(source / "score.json") else []
             return [*scored, sections.of_result(result)]
+        if (source / "simulation.json").exists():
+            return [sections.of_simulation(flight.load(source))]
         if (source / "study.json").exists():
             return [sections.of_study(load_study(source))]
         if (source / "record.json").exists():
             return sections.of_reproduction(source)
     raise InputError(
         f"{source}: nothing to report on; expected a folder from `minsep solve` (summary.json), "
-        "`minsep study` (study.json) or `minsep reproduce` (record.json)"
+        "`minsep simulate` (simulation.json), `minsep study` (study.json) or "
+        "`minsep reproduce` (record.json)"
     )

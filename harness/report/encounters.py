@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from harness import verifier
-from harness.result import Result
+from harness.result import Flights, Result
 from harness.traffic.instructions import sentences
 from harness.traffic.tracks import Floats, Ints, Tracks
 from harness.verifier import Loss
@@ -43,7 +43,7 @@ def position(tracks: Tracks, p: int, step: float) -> Floats:
     )
 
 
-def meetings(result: Result) -> list[Meeting]:
+def meetings(result: Flights) -> list[Meeting]:
     """In order of time."""
     plan, numbers = result.scenario.plan, {n: p for p, n in enumerate(result.scenario.plan.names)}
     planned = verifier.conflicts_of(result.scenario, plan)

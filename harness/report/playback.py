@@ -7,6 +7,7 @@ import numpy as np
 from harness.report.encounters import Meeting
 from harness.result import Result
 from harness.rules import rulebook_of
+from harness.simulation.flight import Simulation
 from harness.support.units import METRES_PER_FT
 from harness.traffic import enlarged
 from harness.traffic.instructions import sentences
@@ -14,9 +15,10 @@ from harness.traffic.manoeuvres import moved
 from harness.traffic.tracks import FT_PER_LEVEL, Tracks
 
 
-def data(result: Result, meetings: list[Meeting]) -> dict[str, Any]:
+def data(result: Result | Simulation, meetings: list[Meeting]) -> dict[str, Any]:
     plan, flown, rules = result.scenario.plan, result.tracks, result.scenario.rules
-    changed = set(moved(plan, flown.points).tolist())
+    commanded = result.commanded if isinstance(result, Simulation) else flown
+    changed, adrift = (set(moved(plan, tracks.points).tolist()) for tracks in (commanded, flown))
 
     # The page draws at an airliner's scale, and labels a level in hundreds of feet or in metres.
     middle, zoom = enlarged.centre(plan)[:2], 1 / plan.scale.across
@@ -26,16 +28,14 @@ def data(result: Result, meetings: list[Meeting]) -> dict[str, Any]:
         points = (tracks.points[tracks.cells(p)] - [*middle, 0]) * [zoom, zoom, label]
         return points[:, : 3 if flown.has_altitude else 2].round(2).tolist()
 
-    said: list[dict[str, Any]] = []
-    if rulebook_of(result.scenario).clearances:
-        manoeuvres = result.manoeuvres
-        steps = (manoeuvres["t_s"] - plan.start_s) / plan.step_s
-        said = [
-            {"step": t, "text": text} for t, text in zip(steps, sentences(manoeuvres), strict=True)
-        ]
+    unheard: dict[str, list[int]] = {}  # the steps at which a report of each was lost
+    if isinstance(result, Simulation):
+        for name, t_s in result.messages.query("reports_lost > 0")[["aircraft", "t_s"]].to_numpy():
+            unheard.setdefault(name, []).append(round(plan.step_at(t_s)))
 
     return {
-        "instructions": said,
+        "instructions": [{"step": plan.step_at(t_s), "text": text} for t_s, text in _said(result)],
+        "isSimulated": isinstance(result, Simulation),
         "stepSeconds": plan.step_s,
         "startSeconds": plan.start_s,
         "utc": plan.has_dates,
@@ -48,7 +48,10 @@ def data(result: Result, meetings: list[Meeting]) -> dict[str, Any]:
                 "name": name,
                 "first": int(plan.first_step[p]),
                 "plan": route(plan, p),
-                "flown": route(flown, p) if p in changed else None,
+                "flown": route(flown, p) if p in changed | adrift else None,
+                "commanded": route(commanded, p) if commanded is not flown else None,
+                "moved": p in changed,
+                "unheard": unheard.get(name, []),
             }
             for p, name in enumerate(plan.names)
         ],
@@ -68,3 +71,18 @@ def data(result: Result, meetings: list[Meeting]) -> dict[str, Any]:
             for m in meetings
         ],
     }
+
+
+def _said(result: Result | Simulation) -> list[tuple[float, str]]:
+    if isinstance(result, Result):
+        if not rulebook_of(result.scenario).clearances:
+            return []
+        return list(zip(result.manoeuvres["t_s"], sentences(result.manoeuvres), strict=True))
+    said = []
+    for row in result.messages.query("routes_sent > 0").to_dict("records"):
+        name, lost = row["aircraft"], row["routes_lost"]
+        text = f"a new route is sent to {name}" + ", and is lost" * bool(lost)
+        if result.options["on_board"]:
+            text = f"{name} takes a new route" + f"; {lost} aircraft did not hear it" * bool(lost)
+        said.append((row["t_s"], f"{result.tracks.clock(row['t_s'])}: {text}"))
+    return said

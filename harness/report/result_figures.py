@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 
 from harness.report import style
 from harness.report.encounters import Meeting, position
-from harness.result import Result
+from harness.result import Flights, Result
 from harness.rules import rulebook_of
 from harness.support.units import METRES_PER_FT
 from harness.traffic.geometry import unit
@@ -39,7 +39,7 @@ def _routes(tracks: Tracks) -> list[Floats]:
     return np.split(_xy(tracks, tracks.points), tracks.bounds[1:-1])
 
 
-def _weather(axes: Axes, result: Result, step: float, alpha: float = 0.35) -> None:
+def _weather(axes: Axes, result: Flights, step: float, alpha: float = 0.35) -> None:
     for front in result.scenario.weather:
         corners = np.array(front.polygon_nm) + front.shift(result.tracks, np.array([step]))[:, :2]
         axes.add_patch(
@@ -255,7 +255,7 @@ def close_ups(result: Result, meetings: list[Meeting]) -> Figure:
     return figure
 
 
-def _distance(result: Result, tracks: Tracks, p: int, q: int) -> Floats:
+def _distance(result: Flights, tracks: Tracks, p: int, q: int) -> Floats:
     """Rows of (minutes, distance as the rules measure it); NaN while on different levels."""
     rules = result.scenario.rules
     first, last = tracks.first_step[[p, q]].max(), tracks.last_step[[p, q]].min()
@@ -270,14 +270,14 @@ def _distance(result: Result, tracks: Tracks, p: int, q: int) -> Floats:
     return np.column_stack([steps * tracks.step_s / 60, shown])
 
 
-def separation(result: Result, meetings: list[Meeting]) -> Figure:
+def separation(result: Flights, meetings: list[Meeting], outcome: str = "resolved") -> Figure:
     plan, rules, figure = result.scenario.plan, result.scenario.rules, style.figure(4.0)
     limit = rules.separation_nm * plan.scale.per_nm
     pairs = {m.aircraft: m.resolved for m in meetings if len(m.aircraft) == 2}
     upper, lower = figure.subplots(2, sharex=True, sharey=True)
     for axes, tracks, title in (
         (upper, result.scenario.plan, "planned"),
-        (lower, result.tracks, "resolved"),
+        (lower, result.tracks, outcome),
     ):
         colours = [
             style.GREY if axes is upper else style.BLUE if ok else style.RED

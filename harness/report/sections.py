@@ -17,6 +17,7 @@ from harness.paper.evidence import evidence_for
 from harness.report import encounters, playback, result_figures, study_figures
 from harness.result import Result
 from harness.rules import rulebook_of
+from harness.simulation.flight import Simulation
 from harness.study import intervals, ratios
 from harness.study.aggregates import aggregates, cost_ratios
 from harness.study.folder import Study
@@ -69,6 +70,19 @@ def of_result(result: Result, title: str = "") -> Section:
     if lost := [loss.describe(plan) for loss in result.conflicts if loss.is_of_reading]:
         tables["Conflicts that the plan does not have"] = pd.DataFrame({"Encounter": lost})
     return Section(title, result.facts(), pictures, tables, playback.data(result, meetings))
+
+
+def of_simulation(found: Simulation) -> Section:
+    meetings, plan = encounters.meetings(found), found.scenario.plan
+    caption = "The true distance of each pair that has a conflict, while it is on one level."
+    picture = Picture("separation", caption, result_figures.separation(found, meetings, "flown"))
+    lists = {
+        "Losses of separation": {"Encounter": [loss.describe(plan) for loss in found.conflicts]},
+        "What the strategy's own routes break": {"Limit": list(found.violations)},
+    }
+    tables = {name: pd.DataFrame(rows) for name, rows in lists.items() if any(rows.values())}
+    title = f"A simulation of {len(plan.names):,} aircraft, {found.strategy}"
+    return Section(title, found.facts(), [picture], tables, playback.data(found, meetings))
 
 
 def of_score(folder: Path, result: Result) -> Section:

@@ -11,6 +11,7 @@ _HEAD_BYTES = 1_000_000
 _SIGNS = {
     "summary.json": r'(?s)(?=.*"format": ?\d)(?=.*"route_changes")',
     "score.json": r'(?s)(?=.*"format": ?\d)(?=.*"verdict")',
+    "simulation.json": r'(?s)(?=.*"format": ?\d)(?=.*"failed_replans")',
     "study.json": r'(?s)(?=.*"format": ?\d)(?=.*"fingerprint")',
     "record.json": r'(?s)(?=.*"format": ?\d)(?=.*"minsep")',
     "options.json": r'(?s)(?=.*"format": ?\d)(?=.*"minsep")',

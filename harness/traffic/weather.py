@@ -45,6 +45,13 @@ class Weather:
         """How far it has drifted at each step, as (x, y, 0)."""
         return np.outer(steps, [*self.drift_kt, 0]) * plan.nm_per_kt
 
+    def widened(self, margin_nm: float) -> "Weather":
+        """With each edge so much farther out."""
+        after = self.sides()[0][:, :2]
+        before = np.roll(after, 1, axis=0)
+        outwards = (before + after) / (1 + (before * after).sum(axis=1, keepdims=True))
+        return Weather((self.polygon_nm + margin_nm * outwards).tolist(), self.drift_kt)
+
     def sides(self) -> tuple[Floats, Floats]:
         """Each edge's outward unit normal (x, y, 0), and how far along it the edge lies."""
         corners = np.array(self.polygon_nm)

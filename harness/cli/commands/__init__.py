@@ -2,9 +2,17 @@
 
 from harness.cli.commands.experiments import bench, diff, doctor, report, reproduce, study
 from harness.cli.commands.on_globe import export, fly
-from harness.cli.commands.one_scenario import conflicts, data, generate, score, solve, verify
+from harness.cli.commands.one_scenario import (
+    conflicts,
+    data,
+    generate,
+    score,
+    simulate,
+    solve,
+    verify,
+)
 
 __all__ = [
     "bench", "conflicts", "data", "diff", "doctor", "export", "fly", "generate", "report",
-    "reproduce", "score", "solve", "study", "verify",
+    "reproduce", "score", "simulate", "solve", "study", "verify",
 ]  # fmt: skip

@@ -32,7 +32,7 @@ def export(arguments: Namespace) -> int:
 
 
 def fly(arguments: Namespace) -> int:
-    from harness.cli import simulator
+    from harness.simulation import bluesky
 
     result = _on_globe(arguments, as_spoken=True)
     if not result.scenario.rules.has_headings:
@@ -42,7 +42,7 @@ def fly(arguments: Namespace) -> int:
     if arguments.resolve:
         return _fly_under_its_resolver(arguments)
     with display.progress("BlueSky") as progress:
-        flights = simulator.fly(result, progress)
+        flights = bluesky.fly(result, progress)
     for name, flight in flights.items():
         print(f"{name:<11}{flight.describe()}")
         if flight.losses and not flight.strays:
@@ -51,14 +51,14 @@ def fly(arguments: Namespace) -> int:
 
 
 def _fly_under_its_resolver(arguments: Namespace) -> int:
-    from harness.cli import resolver
+    from harness.simulation import mvp
 
     scenario = harness.load(arguments.folder).scenario
     scenario = scenario.replace(**given.flags(arguments, ["separation_nm"]))
     outputs.require_tracks_like(arguments.out, outputs.RESOLVED_BY_BLUESKY)
     require_writable(arguments.out.parent)
     with display.progress("BlueSky") as progress:
-        flown = resolver.fly_under_mvp(scenario, progress)
+        flown = mvp.fly_under_mvp(scenario, progress)
     write_files({arguments.out: flown.text})
     print(
         f"wrote {arguments.out}: BlueSky flew the plan under MVP in {flown.runtime_s:.1f} s, and "

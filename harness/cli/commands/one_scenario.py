@@ -157,6 +157,31 @@ def score(arguments: Namespace) -> int:
     return int(not found.ok)
 
 
+def simulate(arguments: Namespace) -> int:
+    from harness.simulation import conditions, flight
+
+    out, asked = arguments.out, given.flags(arguments, conditions.CONDITIONS)
+    conditions.Conditions(**asked)  # fails now, not after reading the traffic
+    options, interrupted = given.options(arguments), False
+    require_writable(out)
+    _warn_of_idle_flags(arguments.strategy, options)
+    scenario = given.scenario(arguments)
+    flight.require_room(out, scenario)
+    try:
+        with display.progress(arguments.strategy) as progress:
+            found = harness.simulate(
+                scenario, arguments.strategy, progress=progress, **asked, **options
+            )
+    except Interrupted as stopped:
+        found, interrupted = stopped.result, True
+    outdated = outputs.derived(out)
+    found.save(out)
+    folders.remove(outdated, out)
+    print(display.simulation(found))
+    print(f"{'written to':<17}{out}")
+    return 130 if interrupted else int(not found.ok)
+
+
 def _warn_of_idle_flags(strategy: str, options: dict[str, Any]) -> None:
     for name, heeded_by in _HEEDED_BY.items():
         if name in options and strategy not in heeded_by and strategy in strategies.names():

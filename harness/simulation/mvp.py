@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 import pyproj
 
-from harness.cli.simulator import started
 from harness.formats.export.bluesky import STRAIGHT_NM
+from harness.simulation.bluesky import started
 from harness.support.units import METRES_PER_FT, METRES_PER_NM
 from harness.traffic.geometry import length, straight_legs
 from harness.traffic.reading import Flight

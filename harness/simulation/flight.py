@@ -1,0 +1,196 @@
+"""What a simulation gives, and its folder."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from harness.errors import InputError
+from harness.formats import result_folder
+from harness.result import FORMAT, Flights
+from harness.rules import rulebook_of
+from harness.support import outputs
+from harness.support.files import json_text, write_files
+from harness.support.markdown import counted
+from harness.traffic.manoeuvres import extra_distance_nm
+from harness.traffic.scenario import Scenario
+from harness.traffic.tracks import Tracks
+from harness.traffic.tracks_csv import escaped, tracks_csv
+
+FILES = ("plan.csv", "flown.csv", "commanded.csv", "messages.csv", "simulation.json")
+MESSAGES = ["aircraft", "t_s", "routes_sent", "routes_lost", "reports_lost"]
+_STORED = (
+    "strategy", "finished", "steps_flown", "closest_approach_nm", "planned_conflicts", "replans",
+    "failed_replans", "slowest_replan_s", "runtime_s", "solves", "options", "versions",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation(Flights):
+    """Its `tracks` are the true positions, and its `conflicts` their losses of separation.
+
+    If it is not `finished`, the tracks and the scenario's plan end after `steps_flown`.
+    """
+
+    commanded: Tracks = field(repr=False)
+    messages: pd.DataFrame = field(repr=False)  # a row for each aircraft and step that has news
+    violations: tuple[str, ...] = field(repr=False)  # limits that a strategy's own routes break
+    strategy: str
+    finished: bool
+    steps_flown: int
+    closest_approach_nm: float | None
+    planned_conflicts: int
+    replans: int
+    failed_replans: int
+    slowest_replan_s: float
+    runtime_s: float
+    solves: int = field(repr=False)
+    options: dict[str, Any] = field(repr=False)
+    versions: dict[str, str] = field(repr=False)
+
+    @property
+    def ok(self) -> bool:
+        return self.finished and not self.conflicts and not self.violations
+
+    @property
+    def objective_nm(self) -> float:
+        return self._deviation_nm(self.tracks)
+
+    @property
+    def commanded_nm(self) -> float:
+        """The deviation that the planners asked for, without what the wind added."""
+        return self._deviation_nm(self.commanded)
+
+    @property
+    def extra_distance_nm(self) -> float:
+        plan, flown = self.scenario.plan, self.tracks
+        cells = map(plan.cells, range(len(plan.names)))
+        return sum(extra_distance_nm(plan.points[own], flown.points[own]) for own in cells)
+
+    @property
+    def routes_sent(self) -> int:
+        return int(self.messages["routes_sent"].sum())
+
+    @property
+    def messages_lost(self) -> int:
+        return int(self.messages[["routes_lost", "reports_lost"]].to_numpy().sum())
+
+    def _deviation_nm(self, tracks: Tracks) -> float:
+        return float(np.abs(tracks.points - self.scenario.plan.points)[:, :2].sum())
+
+    def summary(self) -> dict[str, Any]:
+        """The contents of simulation.json."""
+        costs = "objective_nm", "commanded_nm", "extra_distance_nm", "routes_sent", "messages_lost"
+        plan = self.scenario.plan
+        return {
+            "format": FORMAT,
+            "ok": self.ok,
+            **{key: getattr(self, key) for key in (*costs, *_STORED)},
+            "conflicts": [loss.as_dict(plan) for loss in self.conflicts],
+            "violations": list(self.violations),
+            "scenario": self.scenario.settings(),
+            "origin": vars(plan.origin) if plan.origin else None,
+            "small_scale": True,
+        }
+
+    def facts(self) -> dict[str, str]:
+        """The summary, in words."""
+        plan, options, scale = self.scenario.plan, self.options, self.scenario.plan.scale
+        losses = f"{counted(len(self.conflicts), 'loss')} of separation"
+        lines = {
+            "outcome": f"{losses}; the plans have {counted(self.planned_conflicts, 'conflict')}"
+        }
+        if not self.finished:
+            lines["outcome"] = (
+                f"unfinished: {losses} in the first {counted(self.steps_flown, 'step')}"
+            )
+        if self.violations:
+            lines["outcome"] += "; the strategy's own routes break the rules' limits"
+        if self.closest_approach_nm is not None:
+            closest = scale.length_under(
+                self.closest_approach_nm, self.scenario.rules.separation_nm
+            )
+            lines["closest approach"] = f"{closest} in a straight line"
+            if not self.scenario.rules.swept:
+                lines["closest approach"] += "; the paper's rules judge only L1, at the steps"
+        flown, commanded = (scale.length(nm, 2) for nm in (self.objective_nm, self.commanded_nm))
+        where = "on the ground"
+        if options["on_board"]:
+            where = f"on board, {'at once' if options['at_once'] else 'in turn'}"
+        when = f"looking {options['look_ahead_s']:g} s ahead"
+        if options["open_loop"]:
+            when = "at the start only"
+        return lines | {
+            "deviation": f"{flown} as flown, and {commanded} as commanded",
+            "extra distance": scale.length(self.extra_distance_nm, 2),
+            "replans": f"{self.replans}, of which {self.failed_replans} fell back on less margin "
+            "or on an evasion",
+            "slowest replan": f"{self.slowest_replan_s:.2f} s, beside a step of {plan.step_s:g} s",
+            "messages": f"{counted(self.routes_sent, 'route')} sent, "
+            f"{counted(self.messages_lost, 'message')} lost",
+            "errors": f"{scale.speed(options['wind_error_kt'])} of wind, "
+            f"{scale.length(options['position_error_nm'])} in position, "
+            f"{100 * options['message_loss']:g}% of messages lost, "
+            f"a delay of {options['delay_s']:g} s; seed {options['seed']}",
+            "planned by": f"{self.strategy} strategy, {where}, {when}, "
+            f"with a margin of {scale.length(options['margin_nm'])}",
+            "under": rulebook_of(self.scenario).describe(),
+            "runtime": f"{self.runtime_s:.2f} s, {counted(self.solves, 'solve')}",
+        }
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the files, all or none. An earlier simulation's report is removed."""
+        out = Path(folder)
+        require_room(out, self.scenario)
+        messages = self.messages.assign(aircraft=self.messages["aircraft"].map(escaped))
+        texts = [
+            *map(tracks_csv, (self.scenario.plan, self.tracks, self.commanded)),
+            messages.to_csv(index=False, lineterminator="\n"),
+            json_text(self.summary()),
+        ]
+        files = {out / name: text for name, text in zip(FILES, texts, strict=True)}
+        write_files(files, outputs.derived(out))
+
+
+def require_room(out: Path, scenario: Scenario) -> None:
+    paths = [out / name for name in FILES]
+    outputs.require_no_input(paths, scenario.reading.paths if scenario.reading else [])
+    outputs.require_earlier_output(paths, out / "simulation.json")
+
+
+def load(folder: Path) -> Simulation:
+    path = folder / "simulation.json"
+    stored = result_folder.read_json(path)
+    step_s, scale = result_folder.step_and_scale(path, stored)
+    plan, flown, commanded = (
+        result_folder.read_steps(folder / name, step_s, scale) for name in FILES[:3]
+    )
+    for name, tracks in zip(FILES[1:3], (flown, commanded), strict=True):
+        result_folder.require_same_cells(folder, name, plan, tracks)
+    messages = _messages(folder / "messages.csv", plan)
+    with result_folder.naming(path):
+        scenario = result_folder.scenario_of(stored, plan)
+        found = Simulation(
+            scenario,
+            scenario.plan.at(flown.points),
+            tuple(result_folder.loss_of(entry, scenario) for entry in stored["conflicts"]),
+            scenario.plan.at(commanded.points),
+            messages,
+            tuple(map(str, stored["violations"])),
+            **{key: stored[key] for key in _STORED},
+        )
+        found.facts()  # whatever is damaged shows here, and not halfway through a report
+    return found
+
+
+def _messages(path: Path, plan: Tracks) -> pd.DataFrame:
+    names = {escaped(name): name for name in plan.names}
+    with result_folder.naming(path):
+        try:
+            rows = pd.read_csv(path, converters={"aircraft": names.__getitem__})[MESSAGES]
+        except OSError as error:
+            raise InputError(f"cannot read: {error.strerror}") from None
+        return rows.astype({"t_s": float} | dict.fromkeys(MESSAGES[2:], int))
