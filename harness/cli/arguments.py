@@ -180,7 +180,7 @@ def parser() -> argparse.ArgumentParser:
         default=None,
         metavar="PART",
         help="of: formulations, strategies, tail, reference, model, real, replans, scale, drones, "
-        "crowds",
+        "crowds, simulation",
     )
     c.add_argument(
         "--cap",

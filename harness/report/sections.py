@@ -18,7 +18,7 @@ from harness.report import encounters, playback, result_figures, study_figures
 from harness.result import Result
 from harness.rules import rulebook_of
 from harness.simulation.flight import Simulation
-from harness.study import intervals, ratios
+from harness.study import intervals, ratios, robustness
 from harness.study.aggregates import aggregates, cost_ratios
 from harness.study.folder import Study
 
@@ -102,6 +102,8 @@ def of_score(folder: Path, result: Result) -> Section:
 
 
 def of_study(study: Study, prefix: str = "", title: str = "") -> Section:
+    if robustness.is_simulated(study.runs):
+        return _of_simulations(study)
     runs, papers, pictures = study.runs, study.of_papers_problem(), []
     measures = ["objective_nm", "route_changes", "runtime_s"]
     if cost_ratios(runs).notna().any():
@@ -137,6 +139,21 @@ def of_study(study: Study, prefix: str = "", title: str = "") -> Section:
     if "code" in runs and runs.loc[runs["status"] != "failed", "code"].nunique(dropna=False) > 1:
         facts["code"] = "these runs come from different versions of minsep; see code in runs.csv"
     return Section(title or f"The {study.name} study", facts, pictures, tables, notes=notes)
+
+
+def _of_simulations(study: Study) -> Section:
+    table, notes = robustness.for_people(study.runs)
+    answered = robustness.findings(study.runs)
+    text = [f"{question} {' '.join(answers)}" for question, answers in answered.items()]
+    pictures = []
+    if settings := robustness.settings(study.runs):
+        caption = "Cost against losses, with no message lost. Each point is named by its margin."
+        figure = study_figures.cost_against_losses(settings)
+        pictures.append(
+            Picture("cost-against-losses", f"{caption} Bars are 95% intervals.", figure)
+        )
+    tables = {"Each variant": table}
+    return Section(f"The {study.name} study", {}, pictures, tables, text=text, notes=notes)
 
 
 def _claims_judged(runs: pd.DataFrame) -> pd.DataFrame:

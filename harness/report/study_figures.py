@@ -12,7 +12,7 @@ from harness.paper import published
 from harness.paper.causes import Diagnosis
 from harness.paper.judging import as_in_paper
 from harness.report import style
-from harness.study import intervals
+from harness.study import intervals, robustness
 from harness.study.aggregates import aggregates, cost_ratios, solved
 
 LABELS = {
@@ -190,6 +190,32 @@ def against_fleet(table: pd.DataFrame) -> Figure:
             axes.fill_between(sizes, *band, color=colour, alpha=0.15, linewidth=0)
         axes.set(xlabel="aircraft", ylabel=label, xticks=table["aircraft"].unique(), ylim=(0, top))
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    return figure
+
+
+def cost_against_losses(settings: list[robustness.Setting]) -> Figure:
+    rows, columns = -(-len(settings) // 2), min(len(settings), 2)
+    figure = style.figure(0.3 + 2.6 * rows)
+    panels = list(figure.subplots(rows, columns, squeeze=False).flat)
+    for axes, setting in zip(panels, settings, strict=False):
+        scale = setting.scale
+        for strategy in robustness.BOTH:
+            if not (by_margin := dict(setting.by_margin(strategy))):
+                continue
+            x = 100 * np.array([robustness.loss_share(runs) for runs in by_margin.values()])
+            costs = (runs["commanded_nm"] * scale.per_nm for runs in by_margin.values())
+            y = np.array([intervals.median_between(cost) for cost in costs])
+            bars, colour = [np.abs(v[:, 1:] - v[:, :1]).T for v in (y, x)], _colour(strategy)
+            axes.errorbar(x[:, 0], y[:, 0], *bars, fmt="none", color=colour, alpha=0.3)
+            axes.plot(x[:, 0], y[:, 0], "o-", color=colour, markersize=3, label=strategy)
+            for margin_nm, *at in zip(by_margin, x[:, 0], y[:, 0], strict=True):
+                name, where = f"{margin_nm * scale.per_nm:.3g}", (at[0], at[1])
+                axes.annotate(name, where, (3, 3), textcoords="offset points", color=colour)
+        axes.set(xlabel="losses of separation (% of planned conflicts)", ylim=(0, None))
+        axes.set(ylabel=f"median deviation commanded ({scale.unit})", title=setting.title)
+    for spare in panels[len(settings) :]:
+        spare.set_visible(False)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
 
 

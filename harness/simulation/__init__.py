@@ -86,8 +86,7 @@ def run(
 ) -> Simulation:
     started, plan = time.perf_counter(), scenario.plan
     name, resolve = strategies.find(strategy, options.parameters)
-    built_in = strategy if strategy in strategies.names() else ""
-    conditions = settled(conditions, scenario, str(built_in))
+    conditions = settled(conditions, scenario, strategy)
     problem = require_flyable(scenario, options)
     session = Session(options, quiet_s=STALLING.quiet_s)
     session.stop = replace(session.stop, work_s=math.inf)  # so that no share is of the clock
@@ -96,8 +95,8 @@ def run(
     briefing = Briefing(
         scenario, problem.rulebook, resolve, parameters, session, conditions.margin_nm, steps
     )
-    hearing_nm = options.radius_nm if built_in in WITHIN_A_RADIUS else math.inf
-    order = options.order or ("listed" if built_in in WITHIN_A_RADIUS else "most-conflicts")
+    hearing_nm = options.radius_nm if strategy in WITHIN_A_RADIUS else math.inf
+    order = options.order or ("listed" if strategy in WITHIN_A_RADIUS else "most-conflicts")
     loop, flown, last = Loop(briefing, conditions, hearing_nm, order), 0, int(plan.step.max())
     with session.cancelled_by_ctrl_c():
         try:
@@ -120,8 +119,9 @@ def run(
     return found
 
 
-def settled(conditions: Conditions, scenario: Scenario, built_in: str) -> Conditions:
-    """With the defaults that depend on the strategy and the traffic. `built_in` may be empty."""
+def settled(conditions: Conditions, scenario: Scenario, strategy: str | Strategy) -> Conditions:
+    """With the defaults that depend on the strategy and the traffic."""
+    built_in = strategy if strategy in strategies.names() else None
     plan, on_board = scenario.plan, built_in in ON_BOARD if built_in else bool(conditions.on_board)
     if conditions.on_board not in (None, on_board):
         place = "on board" if on_board else "on the ground"

@@ -42,7 +42,8 @@ def stopped(runs: pd.DataFrame) -> pd.Series:
 
 def same_problem(runs: pd.DataFrame) -> list[str]:
     """The columns in which two runs must agree to have the same optimum."""
-    names = ("aircraft", "seed", "file", "side_nm", *SETTINGS, *READING_KEYS, "model_sha256")
+    names: tuple[str, ...] = ("aircraft", "seed", "file", "pattern", "side_nm", "model_sha256")
+    names += (*SETTINGS, *READING_KEYS)
     return [name for name in dict.fromkeys(names) if name in runs]
 
 

@@ -21,6 +21,7 @@ from harness.errors import SetupError, require_choice, require_number
 from harness.formats.reader import read
 from harness.options import FORMULATIONS, SOLVERS
 from harness.runner import solve_telling
+from harness.simulation import simulate
 from harness.study.task import conflicting_pairs
 from harness.support import assets, machine, markdown
 from harness.support.files import require_writable, write_files
@@ -43,6 +44,7 @@ PARTS = (
     "scale",
     "drones",
     "crowds",
+    "simulation",
 )
 TAIL_SEEDS = 100  # a few hard instances are most of what a user waits for
 STRATEGIES: dict[str, dict[str, Any]] = {
@@ -146,6 +148,10 @@ def _cases(cap_s: float) -> Iterator[Case]:
         make = partial(_crowd, size, rules, clearances, ring)
         options = STRATEGIES[how] | {"time_limit_s": 5}
         yield Case("crowds", name + ", clearances" * clearances, make, how, options)
+    errors = {"wind_error_kt": 10, "position_error_nm": 0.05, "margin_nm": 0.5}
+    for how, seed in product(both, range(5)):
+        options = STRATEGIES[how] | errors | {"seed": seed}
+        yield Case("simulation", "20 aircraft", partial(generate, 20, seed), how, options)
 
 
 def _crowd(aircraft: int, rules: str, clearances: bool, ring: bool) -> Scenario:
@@ -174,6 +180,9 @@ def _measure(case: Case) -> dict[str, Any]:
         "pairs": conflicting_pairs(scenario),
         "run": case.how,
     }
+    if case.part == "simulation":
+        flown = simulate(scenario, **case.options)
+        return row | {key: getattr(flown, key) for key in FIGURES[3:]}
     started, answered_s = time.perf_counter(), []
 
     def progress(news: Progress) -> None:

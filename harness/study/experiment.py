@@ -11,14 +11,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from harness import strategies
+from harness import simulation, strategies
 from harness.engines.model import Model
 from harness.errors import InputError, InputWarning, require_choice, require_number
 from harness.formats import toml_file
 from harness.formats.model_file import read_model
 from harness.formats.text import read_text
 from harness.runner import model_for
-from harness.study.task import PARAMETER, RUN_KEYS, Task, TrafficFile, conflicting_pairs
+from harness.study.task import ERROR_KEYS, PARAMETER, RUN_KEYS, Task, TrafficFile, conflicting_pairs
 from harness.support import assets
 from harness.support.markdown import first_few
 from harness.support.units import in_own_units
@@ -60,14 +60,20 @@ def read_experiment(path: Path, overrides: Mapping[str, Any]) -> Experiment:
     with toml_file.located(path, text):
         if "columns" in contents:
             raise InputError("this is one of the paper's tables; run it with `minsep reproduce`")
-        require_keys(contents, ("files", *_GENERATOR_KEYS, "run", *RUN_KEYS[1:]))
+        require_keys(contents, ("files", *_GENERATOR_KEYS, "run", "simulate", *RUN_KEYS[1:]))
         shared = _flat({key: contents[key] for key in RUN_KEYS if key in contents})
+        if not isinstance(is_simulated := contents.get("simulate", False), bool):
+            raise InputError("simulate must be true or false", key="simulate")
+        shared |= {"simulate": True} if is_simulated else {}
         for key in shared:
             if key.startswith(PARAMETER) and isinstance(shared[key], list):
                 raise InputError(f"a list of values for {key} belongs in a [[run]]", "parameters")
         common = Task(0, 0, "", shared=shared | overrides, folder=folder)
         traffic, instances = (_files if "files" in contents else _generated)(contents, common)
         tasks = _stamped(_tasks(contents.get("run"), instances, overrides))
+        if any("pattern" in task.choices for task in tasks):
+            for key in contents.keys() & {"files", *_GENERATOR_KEYS[2:]}:
+                raise InputError(f"{key} cannot go with a pattern in a [[run]]", key=key)
     experiment = Experiment(path.stem, tasks, traffic)
     if edits := experiment.models()[0].edits:
         text = f"trajectory.mod has been edited ({first_few(edits)}), so these runs are of a "
@@ -157,7 +163,7 @@ def _tasks(runs: Any, instances: list[Task], overrides: Mapping[str, Any]) -> li
     has_own = ".py" in str([run.get("strategy") for run in runs])
     for number, run in enumerate(runs, 1):
         try:
-            require_keys(run, ("aircraft", *RUN_KEYS))
+            require_keys(run, ("aircraft", "pattern", *RUN_KEYS))
             sizes = _sizes(run, instances)
             for strategy, choices in _variants(run, instances[0].folder, overrides):
                 shared = instances[0].shared
@@ -219,9 +225,16 @@ def _checked(task: Task, scenarios: dict[str, Scenario]) -> Task:
         file = TrafficFile(task.file.name, paths, scenario.plan.scale)
         task = replace(task, aircraft=len(scenario.plan.names), file=file)
     else:
+        require_choice("pattern", task.pattern, PATTERNS)
         scenario = task.scenario()
     strategies.find(task.strategy, task.options().parameters)
     require_number("disturb_nm", task.given.get("disturb_nm", 0), 0, 100)
+    for key in task.given.keys() & ({"disturb_nm"} if task.is_simulated else ERROR_KEYS):
+        cause = "cannot go with" if task.is_simulated else "needs"
+        raise InputError(f"{key} {cause} simulate = true, at the top of the file", key=key)
+    if task.is_simulated:
+        simulation.settled(task.conditions(), scenario, task.strategy)
+        simulation.require_flyable(scenario, task.options())
     model = model_for(scenario, task.options())
     if model.is_own and "disturb_nm" in task.given:
         raise InputError(f"disturb_nm cannot honour {model.describe()}", "disturb_nm")

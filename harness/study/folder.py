@@ -36,9 +36,9 @@ class Study:
     def of_papers_problem(self) -> pd.DataFrame:
         """The runs that have the paper's model, rules and kind of traffic."""
         runs = of_papers_model(self.runs)
-        if self.record.get("traffic", PAPERS_TRAFFIC) != PAPERS_TRAFFIC:
+        if self.record.get("traffic", PAPERS_TRAFFIC) != PAPERS_TRAFFIC or "simulate" in runs:
             return runs[:0]
-        for key, papers in (generate(1).settings() | {"cone_deg": 45}).items():
+        for key, papers in (generate(1).settings() | {"cone_deg": 45, "pattern": "box"}).items():
             if key in runs and key != "aircraft":
                 runs = runs[runs[key].isna() | (runs[key] == papers)]
         return runs
@@ -67,7 +67,7 @@ def read_csv(path: Path, needed: Iterable[str], dtype: Any = None) -> pd.DataFra
 
 def runs_frame(rows: list[Row]) -> pd.DataFrame:
     keys = dict.fromkeys(key for row in rows for key in row)
-    given = [key for key in ("file", "side_nm", *RUN_KEYS[1:]) if key in keys]
+    given = [key for key in ("file", "pattern", "side_nm", *RUN_KEYS[1:]) if key in keys]
     given = [key for key in given if key not in MEASURES]
     given += [key for key in keys if key.startswith(PARAMETER)]
     first = ["aircraft", "seed", "strategy", "variant", *given, "conflicting_pairs", *MEASURES]

@@ -14,7 +14,7 @@ import pandas as pd
 from harness.errors import InputError, InputWarning
 from harness.formats.result_folder import read_json
 from harness.options import Options, Solving
-from harness.study import executors
+from harness.study import executors, robustness
 from harness.study.aggregates import aggregates
 from harness.study.experiment import Experiment, read_experiment
 from harness.study.folder import FORMAT, csv_text, load_study, runs_frame
@@ -155,13 +155,14 @@ def _result_folder(task: Task) -> str:
 
 def _will_do(row: Row | None, keep_results: bool, folder: Path) -> bool:
     if row and keep_results:
-        return "result" in row and (folder / row["result"] / "summary.json").is_file()
+        return "result" in row and (folder / row["result"] / "plan.csv").is_file()
     return row is not None
 
 
 def _as_named_now(task: Task, row: Row) -> Row:
     """A file may have been renamed, or an option moved into a [[run]]."""
-    return row | {key: value for key, value in heading(task).items() if key not in MEASURES}
+    kept = (*MEASURES, *robustness.ERRORS) if "losses" in row else MEASURES
+    return row | {key: value for key, value in heading(task).items() if key not in kept}
 
 
 def _write(folder: Path, rows: list[Row], record: dict[str, Any]) -> None:
@@ -174,12 +175,18 @@ def _write(folder: Path, rows: list[Row], record: dict[str, Any]) -> None:
     }
     files = {
         path: text,
-        folder / "aggregates.csv": csv_text(aggregates(runs).merge(beside_ours(runs))),
+        folder / "aggregates.csv": csv_text(_aggregates(runs)),
         folder / "study.json": json_text(record),
     }
     is_as_before = path.is_file() and path.read_bytes() == text.encode()
     write_files(files, [] if is_as_before else outputs.derived(folder))
     _warn_of_what_does_not_compare(runs[runs["status"] != "failed"])
+
+
+def _aggregates(runs: pd.DataFrame) -> pd.DataFrame:
+    if robustness.is_simulated(runs):
+        return robustness.aggregates(runs)
+    return aggregates(runs).merge(beside_ours(runs))
 
 
 def _warn_of_what_does_not_compare(runs: pd.DataFrame) -> None:

@@ -18,9 +18,9 @@ def intervals(runs: pd.DataFrame) -> pd.DataFrame:
     for (aircraft, variant), group in runs.groupby(["aircraft", "variant"], sort=False):
         share = binomtest(int(solved(group).sum()), len(group))
         found = {
-            "cost_ratio": _median(group["cost_ratio"]),
+            "cost_ratio": median_between(group["cost_ratio"]),
             "share_resolved": (share.statistic, *share.proportion_ci(method="wilson")),
-            "runtime_s": _median(group["runtime_s"]),
+            "runtime_s": median_between(group["runtime_s"]),
         }
         row = {"aircraft": aircraft, "variant": variant, "strategy": group["strategy"].iloc[0]}
         for name, values in found.items():
@@ -29,7 +29,7 @@ def intervals(runs: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _median(values: pd.Series) -> tuple[float, float, float]:
+def median_between(values: pd.Series) -> tuple[float, float, float]:
     """Its interval is between two of the values, so it assumes nothing of their distribution."""
     from scipy.stats import binom
 

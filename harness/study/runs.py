@@ -9,14 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from harness import runner
+from harness import runner, simulation
 from harness.airspace.ledger import Ledger
 from harness.engines.session import Session
 from harness.errors import InputError, InputWarning, SetupError, UnreadParameter
 from harness.milp.problem import Outcome, Problem
 from harness.result import Result
 from harness.rules import find_conflicts
+from harness.simulation.flight import Simulation
 from harness.study import stability
+from harness.study.robustness import ERRORS
 from harness.study.task import Task, conflicting_pairs
 from harness.support import assets
 from harness.support.credentials import without_secrets
@@ -30,6 +32,11 @@ MEASURES = (
     "status", "objective_nm", "lower_bound_nm", "objective_value", "lower_bound", "route_changes",
     "replans", "unproven_replans", "widenings", "closest_approach_nm", "runtime_s",
     "slowest_replan_s", "solves", "rules", "objective", "engine", "solver", "formulation",
+)  # fmt: skip
+_OF_A_SIMULATION = (
+    "objective_nm", "commanded_nm", "extra_distance_nm", "closest_approach_nm", "planned_conflicts",
+    "replans", "failed_replans", "routes_sent", "messages_lost", "slowest_replan_s", "runtime_s",
+    "solves",
 )  # fmt: skip
 
 
@@ -47,7 +54,7 @@ def run_task(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore", InputWarning)  # those about a file were given on reading it
         warnings.simplefilter("always", UnreadParameter)
-        result, more = _run(task, jobs, tell)
+        result, more = _simulated(task, jobs) if task.is_simulated else _run(task, jobs, tell)
     for warning in caught:
         if isinstance(warning.message, UnreadParameter):
             more["unread_parameters"] = " ".join(warning.message.names)
@@ -58,7 +65,23 @@ def run_task(
     if task.keep:
         result.save(task.keep)
         more["result"] = "/".join(task.keep.parts[-2:])
-    return row_of(task, result) | more
+    return more if isinstance(result, Simulation) else row_of(task, result) | more
+
+
+def _simulated(task: Task, jobs: int) -> tuple[Simulation, Row]:
+    """The errors that a study compares are numbers in its rows, also where they were not given."""
+    scenario, options = task.scenario(), task.options(jobs)
+    flown = simulation.run(scenario, task.strategy, task.conditions(), options)
+    status = "separated" if flown.ok else "lost_separation" if flown.conflicts else "broke_limits"
+    return flown, heading(task) | {
+        "conflicting_pairs": conflicting_pairs(scenario),
+        "status": status if flown.finished else "time_limit",
+        **{key: flown.options[key] for key in (*ERRORS, "engine", "solver", "formulation")},
+        **{key: getattr(flown, key) for key in _OF_A_SIMULATION},
+        **{key: scenario.settings()[key] for key in ("rules", "objective", "units")},
+        "losses": len(flown.conflicts),
+        "code": flown.versions["code"],
+    }
 
 
 def _run(task: Task, jobs: int, tell: Callable[[Progress], None] | None) -> tuple[Result, Row]:

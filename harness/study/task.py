@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -16,6 +17,7 @@ from harness.formats.text import read_bytes, read_text
 from harness.options import Options
 from harness.rules import find_conflicts
 from harness.runner import OPTIONS, options_for
+from harness.simulation.conditions import CONDITIONS, Conditions
 from harness.support.units import in_own_units
 from harness.traffic.generator import PATTERNS
 from harness.traffic.scale import Scale
@@ -25,7 +27,8 @@ from harness.traffic.settings import foreseen
 _OPTION_KEYS = [key for key in OPTIONS if key not in ("jobs", "keep_data")]
 _SETTING_KEYS = [key for key in SETTINGS if key not in ("aircraft", "weather")]
 READING_KEYS = ("speeds", "starts")  # of the generator
-RUN_KEYS = ("strategy", *_OPTION_KEYS, *_SETTING_KEYS, *READING_KEYS, "disturb_nm")
+ERROR_KEYS = ("error_seed", *(key for key in CONDITIONS if key != "seed"))  # of a simulation
+RUN_KEYS = ("strategy", *_OPTION_KEYS, *_SETTING_KEYS, *READING_KEYS, "disturb_nm", *ERROR_KEYS)
 PARAMETER = "parameters."  # before each one's name, which may be an option's too
 
 
@@ -70,19 +73,32 @@ class Task:
     def settings(self) -> dict[str, Any]:
         return self._given(_SETTING_KEYS)
 
+    @property
+    def pattern(self) -> str:
+        return str({**self.shape, **self.choices}.get("pattern", "box"))
+
+    @property
+    def is_simulated(self) -> bool:
+        return "simulate" in self.shared
+
+    def conditions(self) -> Conditions:
+        given = self._given(ERROR_KEYS)
+        return Conditions(seed=given.pop("error_seed", self.seed), **given)
+
     def describe(self) -> str:
         traffic = self.file.name if self.file else f"{self.aircraft} aircraft, seed {self.seed}"
         return f"{traffic}, {self.variant}"
 
     def scenario(self) -> Scenario:
         reading = self._given(READING_KEYS)
-        if reading and (self.file or "pattern" in self.shape):
+        if reading and (self.file or self.pattern != "box"):
             raise InputError(f"{min(reading)} is for the paper's pattern, box", key=min(reading))
         if self.file:
             return read(self.folder / self.file.name, **self.settings)
         shape = {**self.shape, **in_own_units(self._given(["side_nm"])), **reading}
-        generate = PATTERNS[shape.pop("pattern", "box")]
-        return generate(self.aircraft, self.seed, **shape).replace(**self.settings)
+        shape = reading if "pattern" in self.choices else shape
+        shape.pop("pattern", None)
+        return PATTERNS[self.pattern](self.aircraft, self.seed, **shape).replace(**self.settings)
 
     def options(self, jobs: int = 1) -> Options:
         given = self._given(_OPTION_KEYS)
@@ -95,8 +111,9 @@ class Task:
             given["solver"] = self.solver
         if isinstance(given.get("model"), str):
             given["model"] = Path(os.path.normpath(self.folder / given["model"]))
-        rules = {"rules": "drone"} if self.shape.get("pattern") == "drones" else {}
+        rules = {"rules": "drone"} if self.pattern == "drones" else {}
         scale = (self.file and self.file.scale) or foreseen(rules | self.given).scale
+        given = {"time_limit_s": math.inf} | given if self.is_simulated else given
         return options_for(scale, {"order_seed": self.seed, "jobs": jobs, **given})
 
     def hash_of_texts(self) -> str:

@@ -34,6 +34,7 @@ _DERIVED = (
 _FIGURES = (
     r"tracks|encounters-\d+|separation|deviation|side-by-side"  # of a result, and of a study:
     r"|objective-nm|route-changes|runtime-s|cost-ratio|spread|cost-against-time|against-fleet"
+    r"|cost-against-losses"
 )
 
 

@@ -65,7 +65,7 @@ def diff(arguments: Namespace) -> int:
 
 def study(arguments: Namespace) -> int:
     from harness.engines.choice import choose
-    from harness.study import ratios
+    from harness.study import ratios, robustness
     from harness.study.experiment import read_experiment
     from harness.study.folder import load_study
     from harness.study.grid import run_grid
@@ -85,7 +85,12 @@ def study(arguments: Namespace) -> int:
     finally:
         folders.remove([path for path in pages if not path.exists()], out)
     runs = load_study(out).runs
-    table, notes = ratios.for_people(runs)
+    if robustness.is_simulated(runs):
+        table, notes = robustness.for_people(runs)
+        for question, answers in robustness.findings(runs).items():
+            notes += ["", question, *(f"- {answer}" for answer in answers)]
+    else:
+        table, notes = ratios.for_people(runs)
     print(markdown.table(table), "", *(textwrap.fill(note, 100) for note in notes), sep="\n")
     print(f"\n{len(runs)} runs in {out / 'runs.csv'}, {new} of them new; next: minsep report {out}")
     if not experiment.models()[0].edits and (home := folders.reproduction_around(out)):

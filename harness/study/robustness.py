@@ -1,0 +1,205 @@
+"""A study of simulations: its table, and what it shows of centralized and distributed control."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from harness.study.intervals import median_between
+from harness.study.task import RUN_KEYS
+from harness.support.markdown import number
+from harness.traffic.scale import Scale
+
+SAFE = 0.05  # losses for each planned conflict, under which we call control safe
+BOTH = ("centralized", "distributed")
+ERRORS = ("wind_error_kt", "message_loss", "margin_nm")  # that the questions are about
+EXPLAINED = (
+    "Losses are counted on the true positions, over all of a variant's finished runs. Their 95% "
+    "interval takes them to be independent (Poisson). The deviation is as commanded, without the "
+    "wind's share. It and the routes sent are medians, with 95% intervals from the runs' order."
+)
+
+
+def is_simulated(runs: pd.DataFrame) -> bool:
+    return "simulate" in runs
+
+
+def finished(runs: pd.DataFrame) -> pd.DataFrame:
+    own = runs[runs["status"].isin(("separated", "lost_separation", "broke_limits"))]
+    return own.assign(**own.reindex(columns=ERRORS).astype(float))
+
+
+def aggregates(runs: pd.DataFrame) -> pd.DataFrame:
+    """A row for each fleet size and variant. Each `_low` and `_high` ends a 95% interval."""
+    rows = []
+    for (aircraft, variant), group in runs.groupby(["aircraft", "variant"], sort=False):
+        own = finished(group)
+        row = {"aircraft": aircraft, "variant": variant, "runs": len(group), "finished": len(own)}
+        if len(own):
+            row |= {k: int(own[k].sum()) for k in ("planned_conflicts", "losses", "failed_replans")}
+            found = {"loss_share": loss_share(own)}
+            found |= {
+                f"median_{k}": median_between(own[k]) for k in ("commanded_nm", "routes_sent")
+            }
+            for name, values in found.items():
+                row |= dict(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
+            row |= {"median_runtime_s": own["runtime_s"].median()}
+            row |= {"slowest_replan_s": own["slowest_replan_s"].max()}
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def loss_share(runs: pd.DataFrame) -> tuple[float, float, float]:
+    """Losses for each planned conflict, and an exact interval."""
+    from scipy.stats import gamma
+
+    losses, planned = runs["losses"].sum(), runs["planned_conflicts"].sum() or np.nan
+    low = gamma.ppf(0.025, losses) if losses else 0.0
+    return losses / planned, low / planned, gamma.ppf(0.975, losses + 1) / planned
+
+
+def for_people(runs: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """The table, and the sentences that stand with it."""
+    rows = []
+    for (aircraft, variant), own in finished(runs).groupby(["aircraft", "variant"], sort=False):
+        scale, (share, *ends) = _scale(own), loss_share(own)
+        deviation = _ranged(*median_between(own["commanded_nm"] * scale.per_nm))
+        rows.append(
+            {
+                "aircraft": aircraft,
+                "variant": variant,
+                "runs": len(own),
+                "losses": f"{own['losses'].sum():.0f} for {own['planned_conflicts'].sum():.0f}",
+                "losses, % of planned conflicts": _ranged(*(100 * x for x in (share, *ends))),
+                "deviation": f"{deviation} {scale.unit}",
+                "routes sent": _ranged(*median_between(own["routes_sent"])),
+            }
+        )
+    left_out = len(runs) - len(finished(runs))
+    unfinished = [f"Runs that did not finish are left out: {left_out}."] * bool(left_out)
+    return pd.DataFrame(rows), [EXPLAINED, *unfinished]
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """The runs of both kinds of control that differ only in ERRORS, under one wind."""
+
+    runs: pd.DataFrame
+
+    @property
+    def scale(self) -> Scale:
+        return _scale(self.runs)
+
+    @property
+    def title(self) -> str:
+        first = self.runs.iloc[0]
+        kind = "drones" if first["rules"] == "drone" else "aircraft"
+        wind = self.scale.speed(first["wind_error_kt"])
+        return f"{first['aircraft']} {kind}, a wind error of {wind}{first['besides']}"
+
+    def by_margin(self, strategy: str) -> Iterator[tuple[float, pd.DataFrame]]:
+        """With no message lost, from the least margin up."""
+        own = self.runs[(self.runs["strategy"] == strategy) & (self.runs["message_loss"] == 0)]
+        for _, runs in own.groupby("margin_nm"):
+            yield runs["margin_nm"].iloc[0], runs
+
+    def safe(self, strategy: str) -> tuple[float, pd.DataFrame] | None:
+        return next((one for one in self.by_margin(strategy) if loss_share(one[1])[0] < SAFE), None)
+
+
+def settings(runs: pd.DataFrame) -> list[Setting]:
+    runs = finished(runs)
+    others = [key for key in ("side_nm", *RUN_KEYS[1:]) if key in runs and key not in ERRORS]
+    keys = ["aircraft", "rules", "wind_error_kt"]
+    others = [key for key in others if key not in (*keys, "error_seed")]
+    found = []
+    for _, group in runs[runs["strategy"].isin(BOTH)].groupby(keys, sort=False):
+        texts = group[others].astype("string").fillna("its default")
+        besides = pd.Series("", group.index)
+        for key in texts.columns[texts.nunique() > 1]:
+            besides += f", {key} " + texts[key]
+        groups = (own for _, own in group.assign(besides=besides).groupby("besides", sort=False))
+        found += [Setting(own) for own in groups if own["strategy"].nunique() == len(BOTH)]
+    return found
+
+
+def findings(runs: pd.DataFrame) -> dict[str, list[str]]:
+    """The answers to each question that these runs can answer."""
+    found = settings(runs)
+    swept = [one for one in found if len(list(one.by_margin(BOTH[0]))) > 1]
+    answers = {
+        f"How much margin does each kind of control need, to lose under {SAFE:.0%} of the "
+        "planned conflicts?": [_margins(one) for one in swept],
+        "Does centralized control stay cheaper once both are that safe?": [
+            _costs(one) for one in swept
+        ],
+        "Which suffers more from lost messages?": [
+            text for one in found for text in _lost_messages(one)
+        ],
+    }
+    return {question: texts for question, texts in answers.items() if texts}
+
+
+def _margins(setting: Setting) -> str:
+    def need(strategy: str) -> str:
+        if safe := setting.safe(strategy):
+            return setting.scale.length(safe[0])
+        most_nm = max(dict(setting.by_margin(strategy)), default=0)
+        return f"more than {setting.scale.length(most_nm)}"
+
+    central, alone = map(need, BOTH)
+    needs = f"centralized control needs {central}, and distributed control {alone}"
+    return f"With {setting.title}, {f'both need {central}' if central == alone else needs}."
+
+
+def _costs(setting: Setting) -> str:
+    central, alone = map(setting.safe, BOTH)
+    if not (central and alone):
+        return f"With {setting.title}, no margin that was tried makes both that safe."
+    costs = [_by_instance(runs, "commanded_nm") for _, runs in (central, alone)]
+    ratio, low, high = median_between(costs[1] / costs[0].where(costs[0] > 0))
+    verdict = "yes" if low > 1 else "no" if high < 1 else "these runs cannot tell"
+    times = f"distributed control commands {_ranged(ratio, low, high)} times as much deviation"
+    return f"With {setting.title}, {verdict}: {times}."
+
+
+def _lost_messages(setting: Setting) -> Iterator[str]:
+    """By a sign test, over the instances on which the two gain different numbers of losses."""
+    from scipy.stats import binomtest
+
+    for _, runs in setting.runs.groupby("margin_nm"):
+        least, most = runs["message_loss"].agg(["min", "max"])
+        cells = dict(list(runs.groupby(["strategy", "message_loss"])))
+        if least == most or any((s, loss) not in cells for s in BOTH for loss in (least, most)):
+            continue
+        losses = {key: _by_instance(own, "losses") for key, own in cells.items()}
+        central, alone = (losses[s, most] - losses[s, least] for s in BOTH)
+        worse, better = int((central - alone > 0).sum()), int((central - alone < 0).sum())
+        verdict = "these runs cannot tell"
+        if worse != better and binomtest(worse, worse + better).pvalue < 0.05:
+            verdict = f"{BOTH[worse < better]} control does"
+        shares = [f"{loss_share(cells[s, x])[0]:.0%}" for s in BOTH for x in (least, most)]
+        margin = setting.scale.length(runs["margin_nm"].iloc[0])
+        yield (
+            f"With {setting.title} and a margin of {margin}, {verdict}. "
+            f"From {least:.0%} to {most:.0%} of messages lost, losses go from "
+            f"{shares[0]} to {shares[1]} of the planned conflicts under centralized control, and "
+            f"from {shares[2]} to {shares[3]} under distributed control."
+        )
+
+
+def _by_instance(runs: pd.DataFrame, figure: str) -> pd.Series:
+    instance = [key for key in ("seed", "file", "error_seed") if key in runs]
+    return runs.groupby(instance, dropna=False)[figure].mean()
+
+
+def _scale(runs: pd.DataFrame) -> Scale:
+    return Scale(metric=bool(runs["units"].iloc[0] == "metric"))
+
+
+def _ranged(middle: float, low: float, high: float) -> str:
+    middle_text, *ends = (
+        number(float(value), 2 if value > 10 else 3) for value in (middle, low, high)
+    )
+    return middle_text if np.isnan(low) else f"{middle_text} ({ends[0]} to {ends[1]})"
