@@ -54,7 +54,11 @@ class ExactSearch:
 class TwoSidedSearch:
     """Under the real rules or with weather, where answers and bounds come from two models."""
 
-    # A bound comes from pairs, then from triples, then from all together.
+    # A bound comes from pairs, at first roughly; then from triples; then from all together.
+    rough_pairs: tuple[Effort, ...] = (
+        Effort(600, rounds=1, precision=0.015, gap=0.01),
+        Effort(600, rounds=3, precision=0.015, gap=0.01),
+    )
     pair: Effort = Effort(600, rounds=12, precision=0.015, gap=0.01)  # enough for most
     triple: Effort = Effort(600, rounds=4, precision=0.015, gap=0.03)
     precisions: tuple[float, ...] = (0.015, 0.004, 0.001)  # the coarse ones are far quicker

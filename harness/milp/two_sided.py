@@ -84,10 +84,14 @@ class _Search:
 
     def _proof(self) -> Iterator[bool]:
         """Pairs, then triples, then all together and ever more precisely."""
-        groups = self.groups
-        due = sorted(pairs(self._open_conflicts()), key=lambda pair: -groups.by_group[pair])
-        groups.refine(due, TWO_SIDED.pair, self.patience.share(TWO_SIDED.pairs_share))
-        yield True
+        groups, quick = self.groups, self.groups.by_group.copy()
+        for effort in (*TWO_SIDED.rough_pairs, TWO_SIDED.pair):
+            due = sorted(pairs(self._open_conflicts()), key=lambda pair: -quick[pair])
+            if effort != TWO_SIDED.pair:  # a rough bound is no better than a passing's quick one
+                due = [pair for pair in due if not quick[pair]]
+            groups.refine(due, effort, self.patience.share(TWO_SIDED.pairs_share))
+            if effort.rounds > 1:
+                yield True
         still_open = self._open_conflicts()
         if len({p for c in still_open for p in c.aircraft}) > 3:
             stop = self.patience.share(TWO_SIDED.triples_share)

@@ -92,8 +92,7 @@ class OtherSides:
             return float(sum(cost[cells].sum() for cells in around))
 
         dear = sorted((c for c in touching if wanted[c.p] and paid(c) > 1e-3), key=paid)[::-1]
-        # An aircraft that starts again by its shortest way has weighed the opposite side already.
-        tries = [Try(c, "opposite", ()) for c in dear if not suits(problem)]
+        tries = [Try(c, "opposite", ()) for c in dear]
         if problem.rulebook.climb:
             level = [c for c in dear if not isinstance(c.q, Front)]
             ways: tuple[Way, ...] = ("above", "below")
