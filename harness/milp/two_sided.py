@@ -14,7 +14,7 @@ from harness.milp.answers.incumbent import Incumbent
 from harness.milp.answers.levels import try_levels_and_level_flight
 from harness.milp.answers.other_sides import OtherSides
 from harness.milp.answers.shortest_way import negotiated, suits
-from harness.milp.answers.successive_lp import SuccessiveLP
+from harness.milp.answers.successive_lp import SuccessiveLP, is_a_crowd
 from harness.milp.bounds.groups import GroupBounds, pairs, triples
 from harness.milp.bounds.relaxation import Relaxation
 from harness.milp.first_answer import first_answer, is_one_of_many
@@ -67,9 +67,8 @@ class _Search:
             self.groups.add_passings(self.planned, patience.share(TWO_SIDED.passings_share))
             proof = self._proof()
             best.report()
-        if self._is_dense() and suits(problem) and not self._is_over():
-            in_time = session.until(patience.share(TWO_SIDED.restart_share))
-            self._start_again(SuccessiveLP(problem, session, negotiated(problem, in_time)))
+        if not self._is_over():
+            self._try_a_second_start()
         other_sides = OtherSides(best)
         while not self._is_over():
             is_proving = next(proof, False)
@@ -121,9 +120,16 @@ class _Search:
             self.best.offer(slp.points.copy())
             self.best.take(slp.polish(), self.patience.share(TWO_SIDED.restart_share))
 
-    def _is_dense(self) -> bool:
-        movers = len(self.problem.movers)
-        return 2 < movers <= WAYS.most_movers and len(self.planned) >= WAYS.dense * movers
+    def _try_a_second_start(self) -> None:
+        """A small crowd goes round the other way. Other dense traffic takes its shortest ways."""
+        problem, session, movers = self.problem, self.session, len(self.problem.movers)
+        is_dense = 2 < movers <= WAYS.most_movers and len(self.planned) >= WAYS.dense * movers
+        if is_a_crowd(self.planned):
+            if not (len(self.planned) > WAYS.many_conflicts and suits(problem)):
+                self._start_again(SuccessiveLP(problem, session, problem.base, usual="left"))
+        elif is_dense and suits(problem):
+            in_time = session.until(self.patience.share(TWO_SIDED.restart_share))
+            self._start_again(SuccessiveLP(problem, session, negotiated(problem, in_time)))
 
     def _is_over(self) -> bool:
         is_late = self.session.work.now() > self._late_s
