@@ -56,7 +56,7 @@ class _Search:
         self._late_s = session.work.now() + TWO_SIDED.early_s
 
     def improve_and_bound(self) -> None:
-        problem, session, best, patience = self.problem, self.session, self.best, self.patience
+        problem, best, patience = self.problem, self.best, self.patience
         if self._is_over():
             return
         self._polish(patience.share(TWO_SIDED.polish_share))
