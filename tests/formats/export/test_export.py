@@ -56,4 +56,4 @@ def test_bluesky_loses_separation_on_the_plan_and_not_on_the_resolution(tmp_path
         command("fly", tmp_path, "--separation", 5), capture_output=True, text=True
     )
     assert ran.returncode == 0, ran.stderr
-    assert "plan       1 losses" in ran.stdout and "resolution 0 losses" in ran.stdout
+    assert "plan       1 loss of" in ran.stdout and "resolution 0 losses" in ran.stdout
