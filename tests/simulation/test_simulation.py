@@ -157,7 +157,10 @@ def test_its_routes_are_held_to_the_limits():
     assert not flown.conflicts and not flown.ok and "route for a from 0 s" in flown.violations[0]
 
 
-def test_ctrl_c_keeps_the_steps_that_were_flown(tmp_path):
+def test_ctrl_c_keeps_the_steps_that_were_flown(tmp_path, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job has none
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+
     def progress(text):
         if text.startswith("7 of"):
             os.kill(os.getpid(), signal.SIGINT)
