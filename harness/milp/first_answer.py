@@ -10,7 +10,7 @@ from harness.engines.session import Session
 from harness.milp.answers.incumbent import neighbourhood
 from harness.milp.answers.levels import levels_then_turns
 from harness.milp.answers.other_sides import untangle
-from harness.milp.answers.shortest_way import negotiated, shortest_way, suits
+from harness.milp.answers.shortest_way import shortest_way, suits
 from harness.milp.answers.successive_lp import SuccessiveLP, is_a_crowd
 from harness.milp.bounds.relaxation import Relaxation
 from harness.milp.parameters import HEURISTICS, TWO_SIDED, WAYS
@@ -48,8 +48,6 @@ def _from_the_plans(problem: Problem, session: Session) -> Outcome:
     slp = SuccessiveLP(problem, session, problem.base if problem.hint is None else problem.hint)
     if problem.hint is None and is_a_crowd(slp.conflicts):
         slp.usual = "right"
-        if len(slp.conflicts) > WAYS.many_conflicts and suits(problem):
-            slp = SuccessiveLP(problem, session, negotiated(problem, session))
     if not slp.separate() and session.stop():
         return Outcome(Status.STOPPED, hint=slp.points)
     if problem.climbs and not slp.is_answer:

@@ -159,8 +159,7 @@ class Ways:
     miss_price: float = 1500.0  # of a miss of the whole separation, in separations of deviation
     sharing_price: float = 30.0  # instead, where the neighbours will give way
     rising_prices: tuple[float, ...] = (10, 30, 100, 400, 1500)  # for all aircraft in turn
-    # That gives the first answer of a crowd with many conflicts, and a second one in dense traffic:
-    many_conflicts: int = 100
+    # That gives a second answer in dense traffic, with so many
     dense: float = 1.5  # conflicts for each aircraft,
     most_movers: int = 40  # of which more take too long
     crossings: float = 2.5  # times as long as it takes to reach the grid's side, before a conflict

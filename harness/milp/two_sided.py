@@ -121,12 +121,11 @@ class _Search:
             self.best.take(slp.polish(), self.patience.share(TWO_SIDED.restart_share))
 
     def _try_a_second_start(self) -> None:
-        """A small crowd goes round the other way. Other dense traffic takes its shortest ways."""
+        """A crowd goes round the other way. Other dense traffic takes its shortest ways."""
         problem, session, movers = self.problem, self.session, len(self.problem.movers)
         is_dense = 2 < movers <= WAYS.most_movers and len(self.planned) >= WAYS.dense * movers
         if is_a_crowd(self.planned):
-            if not (len(self.planned) > WAYS.many_conflicts and suits(problem)):
-                self._start_again(SuccessiveLP(problem, session, problem.base, usual="left"))
+            self._start_again(SuccessiveLP(problem, session, problem.base, usual="left"))
         elif is_dense and suits(problem):
             in_time = session.until(self.patience.share(TWO_SIDED.restart_share))
             self._start_again(SuccessiveLP(problem, session, negotiated(problem, in_time)))
