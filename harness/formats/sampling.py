@@ -90,12 +90,12 @@ def sample(found: Flights, reading: Reading) -> Tracks:
     step_s, spans, brief = found.period.step_s, {}, []
     for name in sorted(flights, key=natural_order):
         first, last = max(flights[name].t[0], start_s), min(flights[name].t[-1], end_s)
-        if last - first > 2 * ON_STEP * step_s:
+        # One that only touches the period keeps a move: it may have a conflict at that instant.
+        if first <= last and np.ptp(flights[name].t) > 2 * ON_STEP * step_s:
             reading.spans_s[name] = float(first), float(last)
-            spans[name] = range(
-                math.floor((first - start_s) / step_s + ON_STEP),
-                math.ceil((last - start_s) / step_s - ON_STEP) + 1,
-            )
+            enters = math.floor((first - start_s) / step_s + ON_STEP)
+            leaves = math.ceil((last - start_s) / step_s - ON_STEP)
+            spans[name] = range(enters, max(leaves, enters + 1) + 1)
         elif first <= last:
             brief.append(name)
     if not spans:

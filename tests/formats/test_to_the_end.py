@@ -34,6 +34,17 @@ def test_a_flight_briefer_than_a_step_is_kept_clear_of():
     assert result.conflict_free and result.route_changes == 1
 
 
+@pytest.mark.parametrize(
+    ("period", "causes"), [({"end": 150}, []), ({"start": 165}, ["inseparable"])]
+)
+def test_a_flight_that_only_touches_the_period_has_its_conflict_in_the_plan(period, causes):
+    rows = tracks(("A", 0, 0, 0), ("A", 300, 40, 0), ("B", 150, 20, 1), ("B", 165, 22, 1))
+    scenario = harness.read(rows, rules="real", **period)
+    [found] = harness.conflicts(scenario).to_dict("records")
+    assert "cause" not in found and found["closest_nm"] == pytest.approx(1)
+    assert [loss.cause for loss in harness.solve(scenario, gap=0.5).conflicts] == causes
+
+
 @pytest.mark.parametrize("rules", ["paper", "real"])
 @pytest.mark.parametrize(
     "other",

@@ -68,9 +68,9 @@ def test_what_falls_between_steps_is_found_in_the_rows(minsep, tmp_path):
 
 
 def test_an_aircraft_that_is_there_for_an_instant_is_still_named(minsep, tmp_path):
-    rows = "aircraft,t_s,x_nm,y_nm\nA,0,0,0\nA,300,40,0\nB,151,20,1\nB,160,20,2\n"
+    rows = "aircraft,t_s,x_nm,y_nm\nA,0,0,0\nA,300,40,0\nB,151,20,1\nB,151.000001,20,1\n"
     (tmp_path / "brief.csv").write_text(rows)
-    flags = "--rules", "real", "--to", 151, "--out", tmp_path / "out"
+    flags = "--rules", "real", "--out", tmp_path / "out"
     solved = minsep("solve", tmp_path / "brief.csv", *flags)
     assert solved.status == 1
     assert "A and B from 151 s" in solved.out
