@@ -9,10 +9,10 @@ translated matrix.
 """
 
 import heapq
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import cycle
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -40,6 +40,9 @@ METHODS = (
     {"presolve": "off", "simplex_strategy": 4},  # primal
     {"solver": "ipm"},
 )
+# With no choice to make and so many rows, the interior-point method goes first. On a crowd's
+# 20,000 rows it is six times as fast.
+MANY_ROWS = 6000
 ModelStatus = highspy.HighsModelStatus
 
 
@@ -70,6 +73,8 @@ class Lane:
         self.dropped = np.inf  # the least bound of a node within the gap, or whose solve failed
         self.solved = 0
         self._loaded = ROOT  # the node whose bounds the solver has
+        is_large_lp = not len(choices.options) and lp.getNumRow() > MANY_ROWS
+        self._methods = (METHODS[-1], *METHODS[:-1]) if is_large_lp else METHODS
 
     @property
     def wanted(self) -> float:
@@ -99,7 +104,7 @@ class Lane:
 
     def _visit(self, node: Node) -> None:
         _move(self.lp, self.choices, self._loaded, node)
-        self._loaded, status = node, _solve(self.lp, self.best_cost, self.stop)
+        self._loaded, status = node, _solve(self.lp, self._methods, self.best_cost, self.stop)
         self.solved += 1
         if status in (ModelStatus.kUnknown, ModelStatus.kTimeLimit):
             self.dropped = min(self.dropped, node.bound)
@@ -203,10 +208,12 @@ def _move(lp: highspy.Highs, choices: Choices, old: Node, new: Node) -> None:
         lp.changeRowBounds(int(choices.rows[n]), choices.lower[n], upper)
 
 
-def _solve(lp: highspy.Highs, ceiling: float, stop: Stop) -> highspy.HighsModelStatus:
+def _solve(
+    lp: highspy.Highs, methods: Sequence[Mapping[str, Any]], ceiling: float, stop: Stop
+) -> highspy.HighsModelStatus:
     """kUnknown if no method settles it."""
     lp.setOptionValue("objective_bound", ceiling)
-    for method in METHODS:
+    for method in methods:
         if not (seconds := stop.remaining_s):
             return ModelStatus.kTimeLimit
         for name, value in method.items():

@@ -10,7 +10,7 @@ from harness.engines.session import Session
 from harness.milp.answers.incumbent import neighbourhood
 from harness.milp.answers.levels import levels_then_turns
 from harness.milp.answers.other_sides import untangle
-from harness.milp.answers.shortest_way import shortest_way, suits
+from harness.milp.answers.shortest_way import is_worth_negotiating, negotiated, shortest_way, suits
 from harness.milp.answers.successive_lp import SuccessiveLP, is_a_crowd
 from harness.milp.bounds.relaxation import Relaxation
 from harness.milp.parameters import HEURISTICS, TWO_SIDED, WAYS
@@ -24,14 +24,16 @@ log = logging.getLogger(__name__)
 
 def first_answer(problem: Problem, session: Session, is_brief: bool = False) -> Outcome:
     """A brief search of one aircraft soon gives up, if none of its shortest ways can be flown."""
-    if len(problem.movers) != 1 or not suits(problem) or not problem.conflicts(problem.base):
-        return _from_the_plans(problem, session)
-    if (points := _by_shortest_way(problem, session)) is not None:
-        return Outcome(Status.FEASIBLE, points)
-    if not is_brief:
-        return _from_the_plans(problem, session)
-    brief_s = min(WAYS.fallback_s, WAYS.fallback_steps * problem.plan.step_s)
-    found = _from_the_plans(problem, session.until(session.stop.after_work(brief_s)))
+    planned, in_time = problem.conflicts(problem.base) if suits(problem) else [], session
+    if problem.hint is None and is_a_crowd(planned) and is_worth_negotiating(problem, planned):
+        return _of_a_crowd(problem, session)
+    if planned and len(problem.movers) == 1:
+        if (points := _by_shortest_way(problem, session)) is not None:
+            return Outcome(Status.FEASIBLE, points)
+        if is_brief:
+            brief_s = min(WAYS.fallback_s, WAYS.brief_steps * problem.plan.step_s)
+            in_time = session.until(session.stop.after_work(brief_s))
+    found = _from_the_plans(problem, in_time)
     is_given_up = found.status == Status.STOPPED and not session.stop()
     return Outcome(Status.DEADLOCK) if is_given_up else found
 
@@ -44,10 +46,21 @@ def is_one_of_many(problem: Problem, session: Session) -> bool:
     return bool(is_lone) and suits(problem) and not problem.climbs
 
 
+def _of_a_crowd(problem: Problem, session: Session) -> Outcome:
+    """Side by side: a roundabout, which seldom fails, and shortest ways, which may cost less."""
+    both = session.map(lambda start: start(problem, session), [_from_the_plans, _by_negotiation])
+    return min(both, key=lambda one: np.inf if one.points is None else problem.cost(one.points))
+
+
+def _by_negotiation(problem: Problem, session: Session) -> Outcome:
+    slp = SuccessiveLP(problem, session, negotiated(problem, session), is_crowd=True)
+    return Outcome(Status.FEASIBLE, slp.points) if slp.separate() else Outcome(Status.DEADLOCK)
+
+
 def _from_the_plans(problem: Problem, session: Session) -> Outcome:
     slp = SuccessiveLP(problem, session, problem.base if problem.hint is None else problem.hint)
     if problem.hint is None and is_a_crowd(slp.conflicts):
-        slp.usual = "right"
+        slp = SuccessiveLP(problem, session, problem.base, usual="right", is_crowd=True)
     if not slp.separate() and session.stop():
         return Outcome(Status.STOPPED, hint=slp.points)
     if problem.climbs and not slp.is_answer:
@@ -96,19 +109,13 @@ def _from_the_plans(problem: Problem, session: Session) -> Outcome:
 
 
 def _by_shortest_way(problem: Problem, session: Session) -> Floats | None:
-    deep_nm = -WAYS.deep * problem.scenario.rules.separation_nm
+    p, deep_nm = problem.movers[0], -WAYS.deep * problem.scenario.rules.separation_nm
     for margin, size in WAYS.tries:
-        start = shortest_way(
-            problem,
-            problem.base,
-            problem.movers[0],
-            session.work,
-            margin=margin,
-            size=size,
-        )
-        slp = SuccessiveLP(problem, session, start)
-        if not problem.conflicts(start, deep_nm) and slp.separate():
-            return slp.points
+        start = shortest_way(problem, problem.base, p, session.work, margin=margin, size=size)
+        if not problem.conflicts(start, deep_nm):
+            slp = SuccessiveLP(problem, session, start)
+            if slp.separate():
+                return slp.points
     return None
 
 

@@ -158,7 +158,7 @@ class Ways:
 
     miss_price: float = 1500.0  # of a miss of the whole separation, in separations of deviation
     sharing_price: float = 30.0  # instead, where the neighbours will give way
-    rising_prices: tuple[float, ...] = (10, 30, 100, 400, 1500)  # for all aircraft in turn
+    rising_prices: tuple[float, ...] = (3, 10, 30, 100, 400, 1500)  # for all aircraft in turn
     # That gives a second answer in dense traffic, with so many
     dense: float = 1.5  # conflicts for each aircraft,
     most_movers: int = 40  # of which more take too long
@@ -168,10 +168,10 @@ class Ways:
     # Each try's margin and size of grid: a gap may be too tight to fly, or lie beyond the grid.
     tries: tuple[tuple[float, int], ...] = ((0.0, 1), (0.1, 1), (0.1, 2))
     deep: float = 0.25  # of the separation: a way that misses by more is not worth the model's time
-    polish_rounds: int = 3
-    # If no way is flyable, the search from the plan seldom finds one. So it gets little work:
-    fallback_s: float = 0.5  # at most this,
-    fallback_steps: float = 0.1  # and this share of a step
+    polish_rounds: int = 3  # at most,
+    brief_steps: float = 0.075  # and with work for at most this share of a step
+    # If no way is flyable, the search from the plan seldom finds one. So it gets as little work,
+    fallback_s: float = 0.5  # and at most this
     inquiry_s: float = 3.0  # of work, to tell if an aircraft could have resolved what was left
 
 
@@ -222,6 +222,8 @@ class Clearances:
 EXACT, TWO_SIDED, BOUNDS, CUTS = ExactSearch(), TwoSidedSearch(), Bounds(), Cuts()
 STALLING, WAYS, GRID = Stalling(), Ways(), Grid()
 HEURISTICS, CLEARANCES, LINEAR = Heuristics(), Clearances(), LinearPrograms()
+# In a crowd everybody binds everybody, so small programs get nowhere.
+CROWD = LinearPrograms(quick_cells=LINEAR.most_cells, steps_per_nm=7)
 ROUGH = LinearPrograms(margin_steps=3, steps_per_nm=0.6, batch_cells=400)
 # A drone steps aside and back within a few steps.
 AGILE = LinearPrograms(margin_steps=2, steps_per_nm=0.5, growth_steps=3, batch_cells=300)

@@ -13,7 +13,7 @@ from harness.engines.session import Session
 from harness.milp.answers.incumbent import Incumbent
 from harness.milp.answers.levels import try_levels_and_level_flight
 from harness.milp.answers.other_sides import OtherSides
-from harness.milp.answers.shortest_way import negotiated, suits
+from harness.milp.answers.shortest_way import is_worth_negotiating, negotiated
 from harness.milp.answers.successive_lp import SuccessiveLP, is_a_crowd
 from harness.milp.bounds.groups import GroupBounds, pairs, triples
 from harness.milp.bounds.relaxation import Relaxation
@@ -31,13 +31,14 @@ def solve_two_sided(
     problem: Problem, session: Session, patience: Stop, to_beat: float = np.inf
 ) -> Outcome:
     """It also ends once its bound shows that no answer costs less than `to_beat`."""
-    search = _Search(problem, session, patience, to_beat)
-    is_brief = is_one_of_many(problem, session)
+    late_s, is_brief = session.work.now() + TWO_SIDED.early_s, is_one_of_many(problem, session)
     if (first := first_answer(problem, session, is_brief)).points is None:
         return first
     if is_brief:
-        slp = SuccessiveLP(problem, session, first.points)
+        in_time = session.until(session.stop.after_work(WAYS.brief_steps * problem.plan.step_s))
+        slp = SuccessiveLP(problem, in_time, first.points)
         return Outcome(Status.FEASIBLE, slp.polished(WAYS.polish_rounds))
+    search = _Search(problem, session, patience, to_beat, late_s)
     search.best.offer(first.points)
     with session.stop.stall.watching(is_hopeless=lambda: True):
         search.improve_and_bound()
@@ -47,13 +48,14 @@ def solve_two_sided(
 
 
 class _Search:
-    def __init__(self, problem: Problem, session: Session, patience: Stop, to_beat: float) -> None:
+    def __init__(
+        self, problem: Problem, session: Session, patience: Stop, to_beat: float, late_s: float
+    ) -> None:
         self.problem, self.session, self.patience = problem, session, patience
-        self.to_beat = to_beat
+        self.to_beat, self._late_s = to_beat, late_s
         self.planned = problem.conflicts(problem.base)
         self.groups = GroupBounds(problem.relaxed, session)
         self.best = Incumbent(problem, session, lambda: self.groups.bound)
-        self._late_s = session.work.now() + TWO_SIDED.early_s
 
     def improve_and_bound(self) -> None:
         problem, best, patience = self.problem, self.best, self.patience
@@ -122,11 +124,11 @@ class _Search:
 
     def _try_a_second_start(self) -> None:
         """A crowd goes round the other way. Other dense traffic takes its shortest ways."""
-        problem, session, movers = self.problem, self.session, len(self.problem.movers)
-        is_dense = 2 < movers <= WAYS.most_movers and len(self.planned) >= WAYS.dense * movers
+        problem, session = self.problem, self.session
         if is_a_crowd(self.planned):
-            self._start_again(SuccessiveLP(problem, session, problem.base, usual="left"))
-        elif is_dense and suits(problem):
+            slp = SuccessiveLP(problem, session, problem.base, usual="left", is_crowd=True)
+            self._start_again(slp)
+        elif is_worth_negotiating(problem, self.planned):
             in_time = session.until(self.patience.share(TWO_SIDED.restart_share))
             self._start_again(SuccessiveLP(problem, session, negotiated(problem, in_time)))
 

@@ -55,6 +55,11 @@ def shortest_way(
     return points
 
 
+def is_worth_negotiating(problem: Problem, planned: list[Conflict]) -> bool:
+    movers = len(problem.movers)
+    return 2 < movers <= WAYS.most_movers and len(planned) >= WAYS.dense * movers and suits(problem)
+
+
 def negotiated(problem: Problem, session: Session) -> Floats:
     """Each mover in turn takes its shortest way, round after round, and a miss gets ever dearer.
 
@@ -130,8 +135,8 @@ class _Sky:
         price = self._deviation(complex(self.axes[cell].round(3))).copy()
         for at, move in self._traffic.get(cell, ()):
             reach = self.radius_nm + abs(move) / 2
-            rows = slice(*np.searchsorted(self.x[:, 0], [at.real - reach, at.real + reach]))
-            columns = slice(*np.searchsorted(self.y, [at.imag - reach, at.imag + reach]))
+            rows = slice(*self.x[:, 0].searchsorted([at.real - reach, at.real + reach]))
+            columns = slice(*self.y.searchsorted([at.imag - reach, at.imag + reach]))
             apart = self.nodes[rows, columns] - at
             when = (apart * (1 / (move + 1e-9))).real.clip(-0.5, 0.5)
             miss = np.maximum(self.radius_nm - np.abs(apart - when * move), 0)

@@ -18,7 +18,15 @@ from harness.milp.bounds.subproblems import Pair, grouped, runs_of
 from harness.milp.dat_rows import Row, Tables, rows
 from harness.milp.data.figure1 import positions, render
 from harness.milp.data.tight import tight_tables
-from harness.milp.parameters import AGILE, CLEARANCES, HEURISTICS, LINEAR, TWO_SIDED, LinearPrograms
+from harness.milp.parameters import (
+    AGILE,
+    CLEARANCES,
+    CROWD,
+    HEURISTICS,
+    LINEAR,
+    TWO_SIDED,
+    LinearPrograms,
+)
 from harness.milp.problem import Problem
 from harness.rules import Conflict
 from harness.support.graphs import clusters
@@ -41,12 +49,14 @@ class SuccessiveLP:
         usual: Way = "nearest",
         forced: Sequence[Conflict] = (),
         tuning: LinearPrograms | None = None,
+        is_crowd: bool = False,
     ) -> None:
         """A pair in `forced` is to pass its new way, even though it is clear now."""
         self.problem, self.session, self.points = problem, session, points.copy()
         self.conflicts = [*problem.conflicts(points), *forced]
         self._ways, self.usual = dict(ways or {}), usual
-        self.tuning = tuning or (LINEAR if problem.rulebook.has_headings else AGILE)
+        for_airliners = CROWD if is_crowd else LINEAR
+        self.tuning = tuning or (for_airliners if problem.rulebook.has_headings else AGILE)
         self._window = np.zeros(len(points), dtype=bool)
         self._open((points != problem.base).any(axis=1), 3)
         self._unsettled = self._window.copy()  # cells whose subproblems may have more to gain

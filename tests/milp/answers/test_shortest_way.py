@@ -81,6 +81,16 @@ def test_in_turns_a_pair_shares_its_manoeuvre():
     assert not problem.conflicts(points, ROUGHLY_NM) and farthest.min() > 0.7
 
 
+@pytest.mark.rest
+def test_a_crowd_starts_from_its_shortest_ways_where_those_beat_a_roundabout():
+    ways = np.exp(2j * np.pi * np.arange(14) / 14)[:, None].view(float)
+    routes = {f"p{p}": line(-70 * way, 1.75 * way, STEPS) for p, way in enumerate(ways)}
+    problem, session = Problem.whole(scenario(routes, rules="real")), Session(Options())
+    roundabout = first_answer._from_the_plans(problem, session).points
+    found = first_answer.first_answer(problem, session).points
+    assert problem.is_solved_by(found) and problem.cost(found) < 0.95 * problem.cost(roundabout)
+
+
 def test_a_replan_among_many_takes_a_few_solves_and_the_way_that_the_plan_does_not_suggest():
     result = harness.solve(wall(1, -7, -15), lambda sky: sky.replan([0]))
     assert result.conflict_free and result.solves <= 8
