@@ -11,6 +11,7 @@ import shutil
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,7 @@ from harness.options import Options
 from harness.paper.comparison import comparison
 from harness.paper.reproduction import UNFINISHED, Reproduction
 from harness.paper.schedule import Run, Spec, read_specs, schedule
-from harness.result import Result
+from harness.result import FILES
 from harness.study import executors
 from harness.study.aggregates import stopped
 from harness.study.folder import runs_frame
@@ -36,6 +37,7 @@ from harness.study.task import Task
 from harness.support import assets, machine
 from harness.support.credentials import without_secrets
 from harness.support.files import json_text, locked, require_writable, write_files
+from harness.support.status import Status
 from harness.traffic.generator import generate
 from harness.traffic.tracks_csv import tracks_csv
 
@@ -48,18 +50,23 @@ class _State:
     specs: dict[str, Spec]
     options: dict[str, Any]  # those given, but for `jobs`
     record: dict[str, Any]
-    results: dict[str, Result] = field(default_factory=dict)  # by the run's key
-    rows: dict[str, Row] = field(default_factory=dict)
+    rows: dict[str, Row] = field(default_factory=dict)  # by the run's key
+    failures: dict[str, str] = field(default_factory=dict)  # likewise, in words
 
     def runs(self) -> list[Run]:
-        return schedule(self.specs, self.options, self.results)[0]
+        return schedule(self.specs, self.options, self.failures)[0]
 
     def due(self) -> list[Run]:
-        due = [run for run in self.runs() if run.key not in self.results]
+        due = [run for run in self.runs() if run.key not in self.rows]
         return sorted(due, key=lambda run: run.turn)
 
-    def add(self, ended: Run, result: Result, row: Row) -> None:
-        self.results[ended.key], self.rows[ended.key] = result, row
+    def add(self, ended: Run, row: Row, saved: Path) -> None:
+        """An edited model may fail on every seed, so its failures stay in the tables."""
+        self.rows[ended.key] = {key: row[key] for key in row if key != "result"}
+        if row["status"] in (Status.DEADLOCK, Status.INFEASIBLE) and "model_sha256" not in row:
+            result = result_folder.load(saved)
+            first = result.conflicts[0].describe(result.tracks)
+            self.failures[ended.key] = f"{ended.task.strategy}: {result.status}, {first}"
 
 
 def reproduce(
@@ -89,12 +96,11 @@ def reproduce(
                     tell = partial(_tell, progress, title)
                     journal.carry_out(executors.here([task], chosen.jobs, tell))
                 except Interrupted as interrupted:  # shown for now, and solved again on resuming
-                    state.add(run, interrupted.result, row_of(task, interrupted.result))
                     interrupted.result.save(work / "interrupted")
+                    state.add(run, row_of(task, interrupted.result), work / "interrupted")
                     write_files(_so_far(state).files(meanwhile))
                     raise
-            row = journal.rows[task.stamp][task.key]
-            state.add(run, result_folder.load(saved), {k: row[k] for k in row if k != "result"})
+            state.add(run, journal.rows[task.stamp][task.key], saved)
         found = _so_far(state, finished=True)
         write_files(_all_files(out, state, found))
         shutil.rmtree(work)
@@ -109,8 +115,8 @@ def _is_done(task: Task, saved: Path, journal: Journal) -> bool:
     """One that its time limit stopped is solved again if it may now take longer."""
     if not (saved / "summary.json").exists():
         return False
+    result = result_folder.load(saved)  # which refuses one that is damaged
     if not (row := journal.latest(task)):  # earlier releases saved only the result
-        result = result_folder.load(saved)
         row = row_of(task, result) | {"time_limit_s": result.options["time_limit_s"] or math.inf}
         journal.add(task, row)
     has_more_time = task.options().time_limit_s > row["time_limit_s"]
@@ -160,7 +166,7 @@ def _record(session: Session) -> dict[str, Any]:
 
 
 def _so_far(state: _State, finished: bool = False) -> Reproduction:
-    runs, skipped = schedule(state.specs, state.options, state.results)
+    runs, skipped = schedule(state.specs, state.options, state.failures)
     frame = runs_frame([state.rows.get(run.key) or heading(run.task) for run in runs])
     tables = {}
     for name, spec in state.specs.items():
@@ -174,7 +180,7 @@ def _so_far(state: _State, finished: bool = False) -> Reproduction:
     frame.insert(1, "row", [run.label for run in runs])
     seeds = frame[["table", "aircraft", "seed"]].drop_duplicates().to_dict("records")
     record = {"format": 1, "finished": finished, "seeds": seeds, **state.record}
-    if engines := sorted({result.engine for result in state.results.values()}):
+    if engines := sorted({row["engine"] for row in state.rows.values()}):
         record["engine"] = " and ".join(engines)
     why = pd.DataFrame(skipped, columns=["table", "aircraft", "seed", "why"])
     return Reproduction(tables, frame, why, record)
@@ -193,9 +199,9 @@ def _cells(row: Row | None, was_stopped: bool) -> dict[str, str]:
 
 def _all_files(out: Path, state: _State, found: Reproduction) -> dict[Path, str]:
     files: dict[Path, str] = {}
-    for ended in state.runs():
-        if ended.label:
-            files |= state.results[ended.key].files(out / "runs" / ended.name)
+    for ended, name in product([run for run in state.runs() if run.label], FILES):
+        saved = out / UNFINISHED / "saved" / ended.key / name
+        files[out / "runs" / ended.name / name] = saved.read_text()
     for aircraft, seed in {(run.task.aircraft, run.task.seed) for run in state.runs()}:
         path = out / "instances" / f"aircraft{aircraft}-seed{seed}.csv"
         files[path] = tracks_csv(generate(aircraft, seed).plan)

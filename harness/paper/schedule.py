@@ -10,11 +10,9 @@ from harness.errors import InputError
 from harness.formats import toml_file
 from harness.formats.text import read_text
 from harness.paper.published import TITLES
-from harness.result import Result
 from harness.study.runs import Row
 from harness.study.task import RUN_KEYS, Task, conflicting_pairs
 from harness.support import assets
-from harness.support.status import Status
 from harness.traffic.generator import generate
 from harness.traffic.scenario import require_keys
 
@@ -45,9 +43,9 @@ def read_specs() -> dict[str, Spec]:
 
 
 def schedule(
-    specs: Mapping[str, Spec], options: Mapping[str, Any], results: Mapping[str, Result]
+    specs: Mapping[str, Spec], options: Mapping[str, Any], failures: Mapping[str, str]
 ) -> tuple[list[Run], list[Row]]:
-    """The runs, and the seeds skipped, as far as the results so far decide them."""
+    """The runs, and the seeds skipped, as far as the failed runs so far decide them."""
     runs: list[Run] = []
     skipped: list[Row] = []
     for table, spec in specs.items():
@@ -55,7 +53,7 @@ def schedule(
             instance = 1
             for seed in range(spec["first_seed"], spec["first_seed"] + _SEEDS_TRIED):
                 own = list(_runs(table, spec, aircraft, seed, instance, options))
-                if why := _why_skipped(own, least, results):
+                if why := _why_skipped(own, least, failures):
                     skipped.append({"table": table, "aircraft": aircraft, "seed": seed, "why": why})
                     continue
                 runs += own
@@ -82,22 +80,10 @@ def _runs(
         yield Run(table, label, name, Task(aircraft, seed, keys["strategy"], choices, shared))
 
 
-def _why_skipped(runs: list[Run], least: int, results: Mapping[str, Result]) -> str | None:
+def _why_skipped(runs: list[Run], least: int, failures: Mapping[str, str]) -> str | None:
     if (pairs := pairs_of(runs[0].task.aircraft, runs[0].task.seed)) < least:
         return f"{pairs} conflicting pairs; the rule asks for {least}"
-    for run in runs:
-        result = results.get(run.key)
-        # An edited model may fail on every seed, so its failures stay in the tables.
-        is_shipped = result and not result.own_model
-        if (
-            run.label
-            and result
-            and is_shipped
-            and result.status in (Status.DEADLOCK, Status.INFEASIBLE)
-        ):
-            first = result.conflicts[0].describe(result.tracks)
-            return f"{run.task.strategy}: {result.status}, {first}"
-    return None
+    return next((failures[run.key] for run in runs if run.label and run.key in failures), None)
 
 
 @cache

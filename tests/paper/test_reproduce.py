@@ -39,7 +39,7 @@ def solved(monkeypatch):
     monkeypatch.setattr(reproduce, "read_specs", lambda: specs)
     monkeypatch.setattr(runner, "run", counting)
     monkeypatch.setattr(reproduce, "comparison", lambda out, found: {})
-    monkeypatch.setattr("harness.report.write_report", lambda out: out)
+    monkeypatch.setattr("harness.report.write_report", lambda out, **_: out)
     return runs
 
 
@@ -92,7 +92,7 @@ def small(monkeypatch):
     monkeypatch.setattr(reproduce, "read_specs", lambda: specs)
     monkeypatch.setattr(runner, "run", noting)
     monkeypatch.setattr(reproduce, "comparison", lambda out, found: {})
-    monkeypatch.setattr("harness.report.write_report", lambda out: out)
+    monkeypatch.setattr("harness.report.write_report", lambda out, **_: out)
     return limits
 
 
@@ -222,6 +222,8 @@ def test_the_wheel_reproduces_the_paper_outside_the_checkout(minsep, tmp_path):
     )
     assert "conflicting pairs; the rule asks for" in (results / "skipped.csv").read_text()
     page = (results / "report.html").read_text()
-    for text in (page, (results / "comparison.md").read_text()):
-        assert text.index("gives the least deviation") < text.index("Objective Value (n.m.)")
+    article = (results / "comparison.md").read_text()
+    assert article.index("gives the least deviation") < article.index("Objective Value (n.m.)")
+    assert page.index("Kincaid") < page.index("Objective Value (n.m.)\npaper")
+    assert page.count(">does not hold<") == article.count(": does not hold.**")
     assert 'href="#section-4"' in page and "table1:" not in page and "objective nm" not in page

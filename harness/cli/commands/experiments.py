@@ -31,7 +31,7 @@ def reproduce(arguments: Namespace) -> int:
             )
             raise
         progress("drawing the report")
-        page = write_report(out)
+        page = write_report(out, with_pdf=False)
     if found.caveat:
         print(f"{found.caveat}\n")
     for name, table in found.tables.items():
