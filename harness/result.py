@@ -56,6 +56,14 @@ class Flights:
     tracks: Tracks = field(repr=False)  # resolved as far as the run got
     conflicts: tuple[Loss, ...] = field(repr=False)  # that remain
 
+    def _closest_in_words(self, closest_nm: float) -> str:
+        rules, scale = self.scenario.rules, self.scenario.plan.scale
+        text = f"{scale.length_under(closest_nm, rules.separation_nm)} in a straight line"
+        if rules.swept or closest_nm >= rules.separation_nm:
+            return text
+        limit = scale.length(rules.separation_nm)
+        return f"{text}; the paper's rules ask for {limit} only in L1, and only at the steps"
+
 
 @dataclass(frozen=True, eq=False)
 class Result(Flights):
@@ -218,8 +226,7 @@ class Result(Flights):
         if self.widenings:
             lines["replans"] += f", {counted(self.widenings, 'widening')}"
         if self.closest_approach_nm is not None:
-            closest = scale.length_under(self.closest_approach_nm, scenario.rules.separation_nm)
-            lines["closest approach"] = f"{closest} in a straight line"
+            lines["closest approach"] = self._closest_in_words(self.closest_approach_nm)
         lines["runtime"] = f"{self.runtime_s:.2f} s, {counted(self.solves, 'solve')}"
         lines["solved by"] = (
             f"{self.strategy} strategy, {self.engine} engine, {self.solver}, "

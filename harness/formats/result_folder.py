@@ -139,12 +139,13 @@ def _model(stored: dict[str, Any]) -> dict[str, Any]:
     return texts | {"edits": dict(stored["edits"])}
 
 
-def loss_of(entry: dict[str, Any], scenario: Scenario) -> Loss:
+def loss_of(entry: dict[str, Any], scenario: Scenario, on_its_cells: bool = True) -> Loss:
+    """A score's are not `on_its_cells`: they may be of other aircraft and times than the plan's."""
     plan, (first, second) = scenario.plan, entry["aircraft"]
     cause = Cause(entry["cause"]) if entry.get("cause") else None
     numbers = {key: entry[key] for key in ("start_s", "end_s", "closest_at_s")}
     note = str(entry.get("note", ""))
-    is_planned = not note or cause == Cause.DEADLOCK  # or it is the file's alone
+    is_planned = on_its_cells and (not note or cause == Cause.DEADLOCK)  # or it is the file's alone
     is_weather = second not in plan.names and str(second).startswith("weather ")
     if is_planned and not (first in plan.names and (is_weather or second in plan.names)):
         raise InputError(

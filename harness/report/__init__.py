@@ -1,57 +1,83 @@
 """Pictures, and the page that holds them: of a result, a study, or what `reproduce` wrote."""
 
+import contextlib
 import os
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
 from harness.errors import InputError
 from harness.formats import result_folder
-from harness.report import page, sections, style
+from harness.report import page, style
+from harness.report.reproduction_page import of_reproduction
+from harness.report.result_page import of_result, of_score, of_simulation
+from harness.report.study_page import of_study
 from harness.result import Result
 from harness.simulation import flight
+from harness.study.executors import new_process
 from harness.study.folder import load_study
 from harness.support.files import write_files
+from harness.support.machine import cores
 from harness.support.outputs import is_ours, require_ours
 
 
 def figures(source: Result | str | os.PathLike[str]) -> dict[str, Figure]:
     """The report's figures by name, for a result or for the folder of a result or a study."""
-    parts = _sections(source if isinstance(source, Result) else Path(source))
-    return {picture.name: picture.figure for part in parts for picture in part.pictures}
+    parts = [of_result(source)] if isinstance(source, Result) else _sections(Path(source))
+    with style.applied():
+        return {picture.name: picture.draw() for part in parts for picture in part.pictures}
 
 
-def write_report(folder: Path) -> Path:
-    parts = _sections(folder)
-    files: dict[Path, str | bytes] = {}
-    drawings = {}
-    pictures = [picture for part in parts for picture in part.pictures]
-    for picture in pictures:
-        saved = style.saved(picture.figure, picture.name)
-        files |= {folder / "figures" / f"{picture.name}.{kind}": saved[kind] for kind in saved}
-        drawings[picture.name] = saved["svg"].decode()
+def write_report(folder: Path, with_pdf: bool = True) -> Path:
+    """PDF takes the longest to write. Without it, those of an earlier report are removed."""
+    kinds = ["svg", "png"] + ["pdf"] * with_pdf
+    with _map_for(folder) as for_each:
+        parts = _sections(folder)
+        pictures = [picture for part in parts for picture in part.pictures]
+        narrow = for_each(_for_a_phone, pictures)
+        wide = {one.name: style.saved(one.draw, one.name, kinds) for one in pictures}
+        drawings = {name: [wide[name]["svg"].decode(), next(narrow)] for name in wide}
+    files: dict[Path, str | bytes] = {
+        folder / "figures" / f"{name}.{kind}": wide[name][kind] for name in wide for kind in kinds
+    }
     files[folder / "report.html"] = page.html(folder.resolve().name, parts, drawings)
+    pdfs = [] if with_pdf else [folder / "figures" / f"{name}.pdf" for name in wide]
     require_ours(files)
-    write_files(files)
+    write_files(files, outdated=list(filter(is_ours, pdfs)))
     return folder / "report.html"
 
 
-def _sections(source: Result | Path) -> list[sections.Section]:
-    with style.applied():
-        if isinstance(source, Result):
-            return [sections.of_result(source)]
-        if (source / "summary.json").exists():
-            result = result_folder.load_whole(source)
-            scored = [sections.of_score(source, result)] if is_ours(source / "score.json") else []
-            return [*scored, sections.of_result(result)]
-        if (source / "simulation.json").exists():
-            return [sections.of_simulation(flight.load(source))]
-        if (source / "study.json").exists():
-            return [sections.of_study(load_study(source))]
-        if (source / "record.json").exists():
-            return sections.of_reproduction(source)
+def _for_a_phone(picture: page.Picture) -> str:
+    return style.saved(picture.draw, picture.name, ["svg"], style.NARROW_IN)["svg"].decode()
+
+
+@contextlib.contextmanager
+def _map_for(folder: Path) -> Iterator[Callable[..., Iterator[str]]]:
+    """Only the page of `reproduce` has pictures enough to repay starting a second process."""
+    if cores() == 1 or not (folder / "record.json").exists():
+        yield map
+        return
+    other = new_process()
+    other.submit(style.width_in)  # so that it loads the libraries meanwhile
+    try:
+        yield other.map
+    finally:
+        other.shutdown(cancel_futures=True)
+
+
+def _sections(folder: Path) -> list[page.Section]:
+    if (folder / "summary.json").exists():
+        result = result_folder.load_whole(folder)
+        return of_score(folder, result) if is_ours(folder / "score.json") else [of_result(result)]
+    if (folder / "simulation.json").exists():
+        return [of_simulation(flight.load(folder))]
+    if (folder / "study.json").exists():
+        return [of_study(load_study(folder))]
+    if (folder / "record.json").exists():
+        return of_reproduction(folder)
     raise InputError(
-        f"{source}: nothing to report on; expected a folder from `minsep solve` (summary.json), "
+        f"{folder}: nothing to report on; expected a folder from `minsep solve` (summary.json), "
         "`minsep simulate` (simulation.json), `minsep study` (study.json) or "
         "`minsep reproduce` (record.json)"
     )

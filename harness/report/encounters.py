@@ -1,24 +1,47 @@
-"""A result's encounters, as the figures and the page show them."""
+"""A result's encounters: who meets whom, how close they come, and what each does about it."""
 
+from collections import defaultdict
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from harness import verifier
-from harness.result import Flights, Result
-from harness.traffic.instructions import sentences
-from harness.traffic.tracks import Floats, Ints, Tracks
+from harness.result import Flights
+from harness.support.markdown import in_words
+from harness.support.status import Cause
+from harness.traffic.geometry import as_complex
+from harness.traffic.scenario import Scenario
+from harness.traffic.tracks import FT_PER_LEVEL, Floats, Ints, Tracks
 from harness.verifier import Loss
+
+AROUND_STEPS = 10  # a manoeuvre may move an encounter so far in time, and it is still the same
+LEAST_SAID = 0.005  # of an airliner's n.m. or level: a smaller move would read as zero
+WHY_LEFT = {
+    Cause.INSEPARABLE: "it is proven that no routes resolve both it and the others",
+    Cause.DEADLOCK: "this strategy found no way",
+    Cause.STOPPED: "time ran out",
+    Cause.OWN_MODEL: "no flights meet your model",
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Meeting:
     loss: Loss  # as planned; or as left, if the plan had none there
+    left: Loss | None  # the worst that remains of it
     aircraft: tuple[int, ...]  # one only, if it meets weather
     step: float  # of the closest approach
-    deviation_nm: float  # of those aircraft, around that time
-    resolved: bool
+    span_s: tuple[float, float]  # the time around it, short of the pair's other encounters
+    deviation_nm: float  # of those aircraft, in that time
+
+    @property
+    def resolved(self) -> bool:
+        return self.left is None
+
+    @property
+    def is_planned(self) -> bool:
+        return self.left is not self.loss
 
     @property
     def title(self) -> str:
@@ -26,7 +49,7 @@ class Meeting:
 
     @property
     def caveat(self) -> str:
-        return "" if self.resolved else ", not resolved"
+        return "" if self.resolved else ", not resolved" if self.is_planned else ", a new conflict"
 
     def cells(self, tracks: Tracks, p: int, around: int) -> Ints:
         first, last = map(tracks.step_at, (self.loss.start_s, self.loss.end_s))
@@ -44,34 +67,109 @@ def position(tracks: Tracks, p: int, step: float) -> Floats:
 
 
 def meetings(result: Flights) -> list[Meeting]:
-    """In order of time."""
+    """Those left come first, then by time. A pair may meet twice, and be resolved only once."""
     plan, numbers = result.scenario.plan, {n: p for p, n in enumerate(result.scenario.plan.names)}
-    planned = verifier.conflicts_of(result.scenario, plan)
-    left = {loss.aircraft for loss in result.conflicts}
-    known = {loss.aircraft for loss in planned}
-    # One that was lost in reading is on no track that could be drawn. The summary lists it.
-    new = [one for one in result.conflicts if one.aircraft not in known and not one.is_of_reading]
-    offset = plan.offsets(result.tracks.points)
-    found = []
-    for loss in sorted(planned + new, key=lambda loss: loss.start_s):
-        aircraft = tuple(numbers[name] for name in loss.aircraft[: 1 if loss.is_weather else 2])
-        at_s = (loss.start_s + loss.end_s) / 2 if loss.is_weather else loss.closest_at_s
-        step = plan.step_at(at_s)
-        near = sum(offset[plan.cells(p, int(step) - 10, int(step) + 10)].sum() for p in aircraft)
-        found.append(Meeting(loss, aircraft, step, float(near), loss.aircraft not in left))
-    return found
+    around_s, offset, found = AROUND_STEPS * plan.step_s, plan.offsets(result.tracks.points), []
+    by_pair, left = defaultdict(list), defaultdict(list)
+    for loss in verifier.conflicts_of(result.scenario, plan):
+        by_pair[loss.aircraft].append(loss)
+    for loss in result.conflicts:
+        if not loss.is_of_reading:  # which is on no track that could be drawn
+            left[loss.aircraft].append(loss)
+            if not any(loss.overlaps(one, around_s) for one in by_pair[loss.aircraft]):
+                by_pair[loss.aircraft].append(loss)
+    for pair, own in by_pair.items():
+        own.sort(key=lambda loss: loss.start_s)
+        edges_s = [-np.inf, *((a.end_s + b.start_s) / 2 for a, b in pairwise(own)), np.inf]
+        for loss, (from_s, to_s) in zip(own, pairwise(edges_s), strict=True):
+            span_s = max(from_s, loss.start_s - around_s), min(to_s, loss.end_s + around_s)
+            within = [a for a in left[pair] if a.start_s <= span_s[1] and span_s[0] <= a.end_s]
+            worst = loss if loss in within else min(within, key=_nearness, default=None)
+            aircraft = tuple(numbers[name] for name in pair[: 1 if loss.is_weather else 2])
+            at_s = (loss.start_s + loss.end_s) / 2 if loss.is_weather else loss.closest_at_s
+            first, last = (int(plan.step_at(time_s)) for time_s in span_s)
+            paid_nm = float(sum(offset[plan.cells(p, first, last)].sum() for p in aircraft))
+            found.append(Meeting(loss, worst, aircraft, plan.step_at(at_s), span_s, paid_nm))
+    return sorted(found, key=lambda meeting: (meeting.resolved, meeting.step))
 
 
-def clearances(result: Result, found: list[Meeting]) -> pd.DataFrame:
-    """Beside each encounter, all that its aircraft are told: one clearance may serve several."""
-    manoeuvres, plan = result.manoeuvres, result.scenario.plan
-    said = pd.Series(sentences(manoeuvres), index=manoeuvres["aircraft"], dtype=object)
-    rows = [
-        (
-            m.title + m.caveat,
-            plan.clock(round(plan.time_s(m.step))),
-            "\n".join(said[said.index.isin(m.loss.aircraft)]),
-        )
-        for m in found
+def _nearness(loss: Loss) -> float:
+    return loss.closest_nm
+
+
+def table(result: Flights, found: list[Meeting], commanded: Tracks) -> pd.DataFrame:
+    """What each aircraft does is read off the `commanded` tracks, which no wind has moved."""
+    scenario, plan = result.scenario, result.scenario.plan
+    planned, flown = (verifier.closest_of(scenario, one) for one in (plan, result.tracks))
+    rows = []
+    for m in found:
+        as_planned = _as_lost(scenario, m.loss)
+        if not m.is_planned:
+            as_planned = _as_kept(scenario, plan, m, planned)
+        as_flown = _as_kept(scenario, result.tracks, m, flown)
+        if m.left:
+            why = _why_left(plan, m.aircraft, m.left)
+            as_flown = _as_lost(scenario, m.left) + m.caveat + f": {why}" * bool(why)
+        does = "\n".join(_what_it_does(plan, commanded, m, p) for p in m.aircraft)
+        rows.append((m.title, time_of(plan, m.step), as_planned, as_flown, does))
+    columns = ["Who", "When", "Closest as planned", "Closest as flown", "What each does"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def time_of(plan: Tracks, step: float) -> str:
+    """Without the date."""
+    return plan.clock(round(plan.time_s(step))).split(" ", plan.has_dates)[-1]
+
+
+def _why_left(plan: Tracks, aircraft: tuple[int, ...], left: Loss) -> str:
+    """A simulation's losses have no cause."""
+    if left.start_s <= plan.time_s(plan.first_step[list(aircraft)].max()) + 0.01:
+        return "it has begun by the time that they enter"
+    return "; ".join(filter(None, [left.cause and WHY_LEFT[left.cause], left.note]))
+
+
+def _as_lost(scenario: Scenario, loss: Loss) -> str:
+    if loss.is_weather:
+        return f"inside for {loss.end_s - loss.start_s:.3g} s"
+    return scenario.plan.scale.length_under(loss.closest_nm, scenario.rules.separation_nm)
+
+
+def _as_kept(scenario: Scenario, tracks: Tracks, m: Meeting, closest: verifier.Closest) -> str:
+    if m.loss.is_weather:
+        return "outside it"
+    rules, scale, (p, q) = scenario.rules, scenario.plan.scale, m.aircraft
+    (by_rules_nm, straight_nm), at_s = closest(p, q, m.span_s), tracks.time_s(m.step)
+    if by_rules_nm is None or closest(p, q, (at_s, at_s))[1] is None:
+        own, other = (np.interp(m.step, *_levels(tracks, r)) for r in (p, q))
+        return f"{scale.height(FT_PER_LEVEL * abs(own - other))} apart vertically"
+    if rules.swept or straight_nm is None:
+        return scale.length(by_rules_nm, 2)
+    return f"{scale.length(by_rules_nm, 2)}\n({scale.length(straight_nm, 2)} in a straight line)"
+
+
+def _levels(tracks: Tracks, p: int) -> tuple[Ints, Floats]:
+    return tracks.step[tracks.cells(p)], tracks.points[tracks.cells(p), 2]
+
+
+def _what_it_does(plan: Tracks, tracks: Tracks, meeting: Meeting, p: int) -> str:
+    """Where it is farthest from its plan during the encounter, seen along its planned heading."""
+    scale, cells = plan.scale, meeting.cells(plan, p, around=0)
+    offsets = tracks.points[cells] - plan.points[cells]
+    farthest, highest = np.hypot(*offsets[:, :2].T).argmax(), np.abs(offsets[:, 2]).argmax()
+    start = cells[farthest] - (not plan.flies_on[cells[farthest]])
+    move = complex(as_complex(plan.points[start + 1] - plan.points[start]))
+    off, up = complex(as_complex(offsets[farthest])), offsets[highest, 2]
+    lengths_nm = {"moves {} from where it was to hover": abs(off)}
+    if abs(move) > LEAST_SAID * scale.across:
+        off *= abs(move) / move
+        lengths_nm = {"moves {} to its left": off.imag, "moves {} to its right": -off.imag}
+        lengths_nm |= {"gets {} ahead": off.real, "falls {} behind": -off.real}
+    words = [
+        text.format(scale.length(nm, 2))
+        for text, nm in lengths_nm.items()
+        if nm >= LEAST_SAID * scale.across
     ]
-    return pd.DataFrame(rows, columns=["Encounter", "Closest as planned", "Instructions"])
+    if abs(up) >= LEAST_SAID * scale.up:
+        height = scale.height(FT_PER_LEVEL * abs(up))
+        words.append(f"flies {height} {'higher' if up > 0 else 'lower'}")
+    return f"{plan.names[p]} {in_words(words) or 'keeps to its plan'}."

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.report.encounters import Meeting
+from harness.report.encounters import Meeting, time_of
 from harness.result import Result
 from harness.rules import rulebook_of
 from harness.simulation.flight import Simulation
@@ -13,6 +13,7 @@ from harness.traffic import enlarged
 from harness.traffic.instructions import sentences
 from harness.traffic.manoeuvres import moved
 from harness.traffic.tracks import FT_PER_LEVEL, Tracks
+from harness.verifier import Loss
 
 
 def data(result: Result | Simulation, meetings: list[Meeting]) -> dict[str, Any]:
@@ -28,6 +29,16 @@ def data(result: Result | Simulation, meetings: list[Meeting]) -> dict[str, Any]
         points = (tracks.points[tracks.cells(p)] - [*middle, 0]) * [zoom, zoom, label]
         return points[:, : 3 if flown.has_altitude else 2].round(2).tolist()
 
+    def span(loss: Loss) -> dict[str, Any]:
+        """A loss at one step of the paper's rules shows from half a step before to half after."""
+        pad = 0.02 if rules.swept or loss.is_weather else 0.5
+        return {
+            "aircraft": [numbers[name] for name in loss.aircraft[: 2 - loss.is_weather]],
+            "first": plan.step_at(loss.start_s) - pad,
+            "last": plan.step_at(loss.end_s) + pad,
+        }
+
+    numbers = {name: p for p, name in enumerate(plan.names)}
     unheard: dict[str, list[int]] = {}  # the steps at which a report of each was lost
     if isinstance(result, Simulation):
         for name, t_s in result.messages.query("reports_lost > 0")[["aircraft", "t_s"]].to_numpy():
@@ -41,6 +52,9 @@ def data(result: Result | Simulation, meetings: list[Meeting]) -> dict[str, Any]
         "utc": plan.has_dates,
         "lastStep": int(plan.step.max()),
         "separation": rules.separation_nm * zoom,
+        "scale": {"unit": plan.scale.unit, "length": plan.scale.per_nm / zoom},
+        "plannedConflicts": [span(m.loss) for m in meetings if m.is_planned],
+        "flownConflicts": [span(loss) for loss in result.conflicts if not loss.is_of_reading],
         "levelUnit": " m" if plan.scale.metric else "",
         "round": rulebook_of(result.scenario).swept,
         "aircraft": [
@@ -64,9 +78,9 @@ def data(result: Result | Simulation, meetings: list[Meeting]) -> dict[str, Any]
         ],
         "encounters": [
             {
-                "title": f"{m.title}, {plan.clock(round(plan.time_s(m.step)))}{m.caveat}",
-                "step": m.step,
-                "centre": ((m.centre(plan) - middle) * zoom).tolist(),
+                "title": f"{m.title}, {time_of(plan, m.step)}{m.caveat}",
+                "aircraft": m.aircraft,
+                "step": plan.step_at(m.left.closest_at_s) if m.left else m.step,
             }
             for m in meetings
         ],

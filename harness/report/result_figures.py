@@ -1,7 +1,5 @@
 """The figures of one result."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -13,13 +11,14 @@ from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
 from harness.report import style
-from harness.report.encounters import Meeting, position
+from harness.report.encounters import Meeting, position, time_of
 from harness.result import Flights, Result
 from harness.rules import rulebook_of
 from harness.support.units import METRES_PER_FT
 from harness.traffic.geometry import unit
 from harness.traffic.settings import ROUTE_CHANGE_NM
 from harness.traffic.tracks import FT_PER_LEVEL, Floats, Tracks
+from harness.verifier import Loss
 
 NAMED_UP_TO = 40  # aircraft; more names than this would cover the picture
 DART = Path([(0, 1), (0.6, -0.8), (0, -0.35), (-0.6, -0.8), (0, 1)], closed=True)
@@ -81,7 +80,7 @@ def draw_tracks(axes: Axes, result: Result, meetings: list[Meeting]) -> list[Lin
             markerfacecolor=style.GREY,
             label="plan, and its start",
         ),
-        Line2D([], [], color=style.BLUE, linewidth=1.7, label="resolved, where off plan"),
+        Line2D([], [], color=style.BLUE, linewidth=1.7, label="route, where off plan"),
     ]
     for resolved, marker, label in (
         (True, "o", "conflict resolved"),
@@ -102,38 +101,45 @@ def draw_tracks(axes: Axes, result: Result, meetings: list[Meeting]) -> list[Lin
         _weather(axes, result, 0)
         _weather(axes, result, plan.step.max(), alpha=0.15)
         entries.append(Patch(color=style.SKY, alpha=0.35, label="weather (paler: at the end)"))
-    for name, start in zip(plan.names if count <= NAMED_UP_TO else (), starts, strict=False):
-        axes.annotate(
-            style.short(name),
-            start,
-            xytext=(2, 2),
-            textcoords="offset points",
-            fontsize=6,
-            color=style.GREY,
-        )
+    if count <= NAMED_UP_TO:
+        _name(axes, plan, starts)
     axes.set(xlabel=f"x ({plan.scale.unit})", ylabel=f"y ({plan.scale.unit})")
     axes.set_aspect("equal", adjustable="datalim")
     axes.autoscale_view()
     return entries
 
 
+def _name(axes: Axes, plan: Tracks, starts: Floats) -> None:
+    """Each beside its start, on the side of the middle. A name that has no room is left out."""
+    figure = axes.get_figure(root=True)
+    assert figure
+    extent, middle = np.ptp(_xy(plan, plan.points), axis=0), np.median(starts[:, 0])
+    per_point = (extent / (figure.get_size_inches() - 0.8)).max() / 72 * 1.2
+    taken: list[tuple[float, float, float]] = []
+    for name, (x, y) in zip(map(style.short, plan.names), starts, strict=True):
+        side = 1 if x <= middle else -1
+        left, right = sorted([x, x + side * per_point * style.SMALL_PT * (0.7 * len(name) + 0.5)])
+        height = per_point * 1.3 * style.SMALL_PT
+        if not any(left < b and a < right and abs(y - at) < height for a, b, at in taken):
+            taken.append((left, right, y))
+            text = axes.annotate(name, (x, y), (2 * side, 2), textcoords="offset points")
+            text.set(ha="left" if side > 0 else "right", size=style.SMALL_PT, color="#555")
+
+
 def tracks(result: Result, meetings: list[Meeting]) -> Figure:
     width, height = np.ptp(result.scenario.plan.points[:, :2], axis=0) + result.tracks.scale.across
-    figure = style.figure(float(np.clip(style.WIDTH_IN * height / width, 3, 6.4)))
+    figure = style.figure(float(np.clip(height / width, 0.4, 0.87)) * style.width_in() + 0.3)
     entries = draw_tracks(figure.subplots(), result, meetings)
-    figure.legend(handles=entries, loc="outside upper center", ncols=len(entries))
+    style.legend(figure, entries, 3)
     return figure
 
 
-def side_by_side(result: Result, flown: Tracks, losses: list[dict[str, Any]]) -> Figure:
+def side_by_side(result: Result, flown: Tracks, losses: list[Loss]) -> Figure:
     """Somebody's flown tracks with their conflicts, and ours, each over the plan."""
-    plan, figure = result.scenario.plan, style.figure(4.3)
-    ours = result.tracks, [loss.as_dict(plan) for loss in result.conflicts]
+    plan, ours = result.scenario.plan, (result.tracks, list(result.conflicts))
     answers = {"flown": (flown, losses), f"ours, {result.strategy}": ours}
-    panels, width = (
-        figure.subplots(1, 2, sharex=True, sharey=True),
-        0.9 if len(plan.names) <= 100 else 0.35,
-    )
+    figure, panels = style.panels(2, 2, 3.3 if style.is_narrow() else 4, sharex=True, sharey=True)
+    width = 0.9 if len(plan.names) <= 100 else 0.35
     for axes, (title, (tracks, left)) in zip(panels, answers.items(), strict=True):
         _weather(axes, result, 0)
         axes.add_collection(
@@ -152,12 +158,12 @@ def side_by_side(result: Result, flown: Tracks, losses: list[dict[str, Any]]) ->
             label="start",
         )
         places = [
-            position(tracks, tracks.names.index(name), tracks.step_at(loss["closest_at_s"]))
+            position(tracks, tracks.names.index(name), tracks.step_at(loss.closest_at_s))
             for loss in left
-            if (name := loss["aircraft"][0]) in tracks.names
+            if (name := loss.aircraft[0]) in tracks.names
         ]
         axes.plot(*_xy(plan, np.reshape(places, (-1, 2))).T, "X", color=style.RED, label="conflict")
-        axes.set(title=title, xlabel=f"x ({plan.scale.unit})")
+        axes.set(title=title, xlabel=f"x ({plan.scale.unit})", ylabel=f"y ({plan.scale.unit})")
     both = _xy(plan, np.concatenate([plan.points, flown.points, result.tracks.points]))
     middle, reach = (
         (both.max(axis=0) + both.min(axis=0)) / 2,
@@ -169,8 +175,7 @@ def side_by_side(result: Result, flown: Tracks, losses: list[dict[str, Any]]) ->
             ylim=middle[1] + np.array([-reach, reach]),
             aspect="equal",
         )
-    panels[0].set_ylabel(f"y ({plan.scale.unit})")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    style.legend(figure, panels[0].get_legend_handles_labels()[0], 4)
     return figure
 
 
@@ -212,34 +217,24 @@ def draw_close_up(axes: Axes, result: Result, meeting: Meeting) -> None:
         aspect="equal",
     )
     axes.locator_params(nbins=3)
-    axes.tick_params(labelsize=6)
-    title = " and ".join(map(style.short, meeting.loss.aircraft)) + "\n"
-    title += (
-        plan.clock(round(plan.time_s(meeting.step)))
-        .removesuffix(" UTC")
-        .split(" ", plan.has_dates)[-1]
-    )
+    axes.tick_params(labelsize=style.SMALL_PT)
+    title = style.wrapped(" and ".join(map(style.short, meeting.loss.aircraft)), 26)
+    title += "\n" + time_of(plan, meeting.step).removesuffix(" UTC") + meeting.caveat
     heights = [_offsets(result)[meeting.cells(plan, p, 2), 2].max() for p in meeting.aircraft]
     if sum(heights) > ROUTE_CHANGE_NM * plan.scale.up:
-        title += f", {plan.scale.height(FT_PER_LEVEL * sum(heights))} of level change"
-    axes.set_title(
-        title + meeting.caveat,
-        fontsize=7,
-        color="black" if meeting.resolved else style.RED,
-    )
+        title += f"\n{plan.scale.height(FT_PER_LEVEL * sum(heights))} of level change"
+    axes.set_title(title, size=style.SMALL_PT, color="black" if meeting.resolved else style.RED)
 
 
 def close_ups(result: Result, meetings: list[Meeting]) -> Figure:
-    columns = min(len(meetings), 4) if len(meetings) != 4 else 2
+    columns = min(len(meetings), 2 if len(meetings) == 4 or style.is_narrow() else 4)
     rows = -(-len(meetings) // columns)
-    figure = style.figure(rows * min(style.WIDTH_IN / columns + 0.25, 3.6) + 0.5)
+    figure = style.figure(rows * min(style.width_in() / columns + 0.3, 4) + 0.3)
     for n, meeting in enumerate(meetings):
         draw_close_up(figure.add_subplot(rows, columns, n + 1), result, meeting)
     entries = [
         Line2D([], [], color=style.GREY, linestyle="--", linewidth=0.6, label="plan"),
-        Line2D(
-            [], [], color=style.GREY, marker=".", linewidth=1, label="resolved, a dot each step"
-        ),
+        Line2D([], [], color=style.GREY, marker=".", linewidth=1, label="flown, a dot each step"),
         Line2D(
             [],
             [],
@@ -250,8 +245,8 @@ def close_ups(result: Result, meetings: list[Meeting]) -> Figure:
         ),
         Patch(color=style.BLUE, alpha=0.12, label="the first aircraft's zone then"),
     ]
-    figure.legend(handles=entries, loc="outside upper center", ncols=4)
-    figure.supxlabel(f"x and y in {result.tracks.scale.unit}", fontsize=7)
+    style.legend(figure, entries, 2)
+    figure.supxlabel(f"x and y in {result.tracks.scale.unit}", fontsize=8)
     return figure
 
 
@@ -270,14 +265,15 @@ def _distance(result: Flights, tracks: Tracks, p: int, q: int) -> Floats:
     return np.column_stack([steps * tracks.step_s / 60, shown])
 
 
-def separation(result: Flights, meetings: list[Meeting], outcome: str = "resolved") -> Figure:
+def separation(result: Flights, meetings: list[Meeting]) -> Figure:
     plan, rules, figure = result.scenario.plan, result.scenario.rules, style.figure(4.0)
     limit = rules.separation_nm * plan.scale.per_nm
-    pairs = {m.aircraft: m.resolved for m in meetings if len(m.aircraft) == 2}
+    left = {m.aircraft for m in meetings if not m.resolved}
+    pairs = {m.aircraft: m.aircraft not in left for m in meetings if len(m.aircraft) == 2}
     upper, lower = figure.subplots(2, sharex=True, sharey=True)
     for axes, tracks, title in (
         (upper, result.scenario.plan, "planned"),
-        (lower, result.tracks, outcome),
+        (lower, result.tracks, "flown"),
     ):
         colours = [
             style.GREY if axes is upper else style.BLUE if ok else style.RED
@@ -321,7 +317,8 @@ def deviation(result: Result) -> Figure:
     per_ft, height_unit = (METRES_PER_FT, "m") if plan.scale.metric else (1, "ft")
     highest = np.maximum.reduceat(offsets[:, 2], plan.bounds[:-1]) * FT_PER_LEVEL * per_ft
     order = np.lexsort((-highest, -totals.round(4)))
-    named = len(order) <= NAMED_UP_TO
+    most = NAMED_UP_TO // (1 + style.is_narrow())
+    named = len(order) <= most
     for axes, values, label in zip(
         panels,
         (totals, highest),
@@ -333,7 +330,7 @@ def deviation(result: Result) -> Figure:
             axes.set_xticks(
                 np.arange(len(order)),
                 [style.short(plan.names[p]) for p in order],
-                rotation=90 * (len(order) > 12),
+                rotation=90 * (max(len(order), 6) * max(map(len, plan.names)) > 2 * most),
             )
             axes.set_xlim(-1, max(len(order), 6))
         else:

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -13,7 +12,8 @@ from harness.paper.causes import Diagnosis
 from harness.paper.judging import as_in_paper
 from harness.report import style
 from harness.study import intervals, robustness
-from harness.study.aggregates import aggregates, cost_ratios, solved
+from harness.study.aggregates import aggregates, cost_ratios, scale_of, solved
+from harness.traffic.scale import Scale
 
 LABELS = {
     "objective_nm": "objective value (n.m.)",
@@ -36,22 +36,22 @@ def _colour(strategy: str) -> str:
     return style.STRATEGY_COLOURS.get(strategy, style.GREY)
 
 
-def _panels(figure: Figure, count: int, **shared: Any) -> list[Axes]:
-    rows, columns = -(-count // 3), min(count, 3)
-    panels = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
-    for spare in panels[count:]:
-        spare.set_visible(False)
-    return panels[:count]
+def label_of(measure: str, scale: Scale) -> str:
+    return f"deviation ({scale.unit})" if measure == "objective_nm" else LABELS[measure]
 
 
 def distribution(runs: pd.DataFrame, measure: str, papers: pd.DataFrame) -> Figure:
     """A dot for each run, and a box for the quartiles. Published numbers stand beside `papers`."""
-    runs = runs.assign(cost_ratio=cost_ratios(runs))
+    scale = scale_of(runs)
+    runs = runs.assign(
+        cost_ratio=cost_ratios(runs), objective_nm=runs["objective_nm"] * scale.per_nm
+    )
     variants, sizes = list(runs["variant"].unique()), sorted(runs["aircraft"].unique())
-    figure = style.figure(-(-len(sizes) // 3) * (1.0 + 0.27 * len(variants)))
+    labels = [style.wrapped(variant, 18 if style.is_narrow() else 32) for variant in variants]
+    each_in = 0.9 + len(labels) * (0.14 + 0.13 * max(text.count("\n") + 1 for text in labels))
     paper, rng, starred = published.rows(), np.random.default_rng(0), False
     logarithmic = measure in ("runtime_s", "cost_ratio")
-    panels = _panels(figure, len(sizes), sharey=True, sharex=logarithmic)
+    figure, panels = style.panels(len(sizes), 3, each_in, sharey=True, sharex=logarithmic)
     for axes, size in zip(panels, sizes, strict=True):
         of_size = runs[runs["aircraft"] == size]
         for row, variant in enumerate(variants):
@@ -87,12 +87,12 @@ def distribution(runs: pd.DataFrame, measure: str, papers: pd.DataFrame) -> Figu
             if failures := int((~solved(own)).sum()):
                 axes.text(
                     1,
-                    row - 0.3,
-                    f"{failures} failed",
+                    row - 0.36,
+                    f"{failures} unresolved",
                     transform=axes.get_yaxis_transform(),
                     ha="right",
                     va="center",
-                    fontsize=5.5,
+                    fontsize=style.SMALL_PT,
                     color=style.GREY,
                 )
             theirs = paper[(paper["aircraft"] == size) & (paper["strategy"] == strategy)]
@@ -104,19 +104,17 @@ def distribution(runs: pd.DataFrame, measure: str, papers: pd.DataFrame) -> Figu
                 starred = True
                 axes.plot(theirs[measure], [row] * len(theirs), zorder=5, **_STAR)
         axes.set_title(f"{size} aircraft")
-        axes.set_yticks(range(len(variants)), variants)
+        axes.set_yticks(range(len(variants)), labels)
         axes.set_ylim(len(variants) - 0.5, -0.6)
         if not logarithmic:
-            axes.locator_params(axis="x", integer=True, nbins=5)
+            axes.locator_params(axis="x", integer=True, nbins=3)
     if logarithmic and np.isfinite(runs[measure].astype(float)).any():
         panels[0].set_xscale("log")
         panels[0].autoscale_view()
         style.log_axis(panels[0].xaxis)
-        if measure == "runtime_s":
-            panels[0].xaxis.get_major_locator().set_params(numticks=5)  # type: ignore[call-arg]
-    figure.supxlabel(LABELS[measure], fontsize=8)
+    figure.supxlabel(label_of(measure, scale), fontsize=8)
     if starred:
-        figure.legend(handles=[Line2D([], [], label="published", **_STAR)], loc="lower right")
+        style.legend(figure, [Line2D([], [], label="published, on other instances", **_STAR)], 1)
     return figure
 
 
@@ -126,11 +124,9 @@ def cost_against_time(runs: pd.DataFrame) -> Figure:
     relative = np.isfinite(table["median_cost_ratio"]).any()
     cost = "median_cost_ratio" if relative else "median_objective_nm"
     variants = runs.drop_duplicates("variant").set_index("variant")["strategy"]
-    columns = 3 if variants.index.str.len().max() < 34 else 2
-    figure = style.figure(
-        -(-len(sizes) // 3) * (2.6 if len(sizes) > 1 else 3.4) + 0.16 * -(-len(variants) // columns)
-    )
-    panels = _panels(figure, len(sizes), sharey=True)
+    table["median_objective_nm"] *= scale_of(runs).per_nm
+    figure, panels = style.panels(len(sizes), 3, 2.4 if len(sizes) > 1 else 3.2, sharey=True)
+    label = "cost over centralized" if relative else label_of("objective_nm", scale_of(runs))
     for axes, size in zip(panels, sizes, strict=True):
         own = table[table["aircraft"] == size].set_index("variant")
         for number, (variant, strategy) in enumerate(variants.items(), 1):
@@ -140,8 +136,7 @@ def cost_against_time(runs: pd.DataFrame) -> Figure:
                     *point,
                     "o",
                     color=_colour(strategy),
-                    markersize=9,
-                    alpha=0.85,
+                    markersize=11,
                     markeredgecolor="white",
                     markeredgewidth=0.5,
                     zorder=2 * number,
@@ -152,14 +147,13 @@ def cost_against_time(runs: pd.DataFrame) -> Figure:
                     color="white",
                     ha="center",
                     va="center_baseline",
-                    fontsize=5.5,
+                    fontsize=style.SMALL_PT,
                     zorder=2 * number + 1,
                 )
         axes.margins(0.12)
-        axes.set(title=f"{size} aircraft", xlim=(0, None))
-        axes.locator_params(axis="x", nbins=5)
-    panels[0].set_ylabel("median cost over centralized" if relative else "median deviation (n.m.)")
-    panels[len(panels) // 2].set_xlabel("median runtime (s)")
+        axes.set(title=f"{size} aircraft", xlim=(0, None), xlabel="median runtime (s)")
+        axes.locator_params(axis="x", nbins=4)
+    figure.supylabel(f"median {label}", fontsize=8)
     entries = [
         Line2D(
             [],
@@ -171,15 +165,15 @@ def cost_against_time(runs: pd.DataFrame) -> Figure:
         )
         for number, (variant, strategy) in enumerate(variants.items(), 1)
     ]
-    figure.legend(handles=entries, loc="outside lower center", ncols=columns, fontsize=7)
+    style.legend(figure, entries, 3 if variants.index.str.len().max() < 30 else 2, "lower")
     return figure
 
 
 def against_fleet(table: pd.DataFrame) -> Figure:
     """Of `intervals`. An interval without an upper end runs off the top."""
-    figure = style.figure(2.7)
+    figure, panels = style.panels(3, 3, 2.4)
     labels = "median cost over centralized", "share of runs resolved", "median runtime (s)"
-    for axes, measure, label in zip(_panels(figure, 3), intervals.MEASURES, labels, strict=True):
+    for axes, measure, label in zip(panels, intervals.MEASURES, labels, strict=True):
         values = table[[measure, f"{measure}_low", f"{measure}_high"]]
         top = 1.05 * values.where(np.isfinite(values), 0).to_numpy().max(initial=1)
         for variant, own in table.groupby("variant", sort=False):
@@ -189,15 +183,13 @@ def against_fleet(table: pd.DataFrame) -> Figure:
             band = np.minimum(low, top), np.minimum(high, top)
             axes.fill_between(sizes, *band, color=colour, alpha=0.15, linewidth=0)
         axes.set(xlabel="aircraft", ylabel=label, xticks=table["aircraft"].unique(), ylim=(0, top))
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    style.legend(figure, axes.get_legend_handles_labels()[0], 3)
     return figure
 
 
 def cost_against_losses(settings: list[robustness.Setting]) -> Figure:
-    rows, columns = -(-len(settings) // 2), min(len(settings), 2)
-    figure = style.figure(0.3 + 2.6 * rows)
-    panels = list(figure.subplots(rows, columns, squeeze=False).flat)
-    for axes, setting in zip(panels, settings, strict=False):
+    figure, panels = style.panels(len(settings), 2, 2.7)
+    for axes, setting in zip(panels, settings, strict=True):
         scale = setting.scale
         for strategy in robustness.BOTH:
             if not (by_margin := dict(setting.by_margin(strategy))):
@@ -205,17 +197,17 @@ def cost_against_losses(settings: list[robustness.Setting]) -> Figure:
             x = 100 * np.array([robustness.loss_share(runs) for runs in by_margin.values()])
             costs = (runs["commanded_nm"] * scale.per_nm for runs in by_margin.values())
             y = np.array([intervals.median_between(cost) for cost in costs])
-            bars, colour = [np.abs(v[:, 1:] - v[:, :1]).T for v in (y, x)], _colour(strategy)
-            axes.errorbar(x[:, 0], y[:, 0], *bars, fmt="none", color=colour, alpha=0.3)
+            across, up = (np.abs(v[:, 1:] - v[:, :1]).T for v in (x, y))
+            colour = _colour(strategy)
+            axes.errorbar(x[:, 0], y[:, 0], up, across, fmt="none", color=colour, alpha=0.3)
             axes.plot(x[:, 0], y[:, 0], "o-", color=colour, markersize=3, label=strategy)
             for margin_nm, *at in zip(by_margin, x[:, 0], y[:, 0], strict=True):
                 name, where = f"{margin_nm * scale.per_nm:.3g}", (at[0], at[1])
                 axes.annotate(name, where, (3, 3), textcoords="offset points", color=colour)
         axes.set(xlabel="losses of separation (% of planned conflicts)", ylim=(0, None))
-        axes.set(ylabel=f"median deviation commanded ({scale.unit})", title=setting.title)
-    for spare in panels[len(settings) :]:
-        spare.set_visible(False)
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+        axes.set(ylabel=f"median deviation commanded ({scale.unit})")
+        axes.set_title(style.wrapped(setting.title, 44))
+    style.legend(figure, panels[0].get_legend_handles_labels()[0], 2)
     return figure
 
 
@@ -240,7 +232,7 @@ def ratio_against_speed(found: Diagnosis) -> Figure:
     # By the inverse of the speed, so that a limit which never binds still fits on the axis.
     axes.set_xscale("function", functions=(lambda kt: -1 / np.maximum(kt, 1), lambda x: -1 / x))
     axes.set_xlim(0.97 * speeds[0], 1.3 * speeds[-1])
-    axes.set_xticks(speeds, [f"{kt:,.0f}" for kt in speeds])
+    axes.set_xticks(speeds, [f"{kt:,.0f}" for kt in speeds], rotation=90 * style.is_narrow())
     axes.set(xlabel="greatest speed of constraint (3), in kt (L1)", ylim=(1, None))
     axes.set_ylabel("distributed over centralized deviation")
     axes.legend()
@@ -249,10 +241,8 @@ def ratio_against_speed(found: Diagnosis) -> Figure:
 
 def tables(ours: pd.DataFrame, theirs: pd.DataFrame) -> Figure:
     """The rows of all three tables, which `label` names."""
-    figure = style.figure(3.6)
-    for axes, measure in zip(
-        _panels(figure, 3, sharey=True), ("route_changes", "objective_nm", "runtime_s"), strict=True
-    ):
+    figure, panels = style.panels(3, 3, 2.8 if style.is_narrow() else 3.4, sharey=True)
+    for axes, measure in zip(panels, ("route_changes", "objective_nm", "runtime_s"), strict=True):
         rows = np.arange(len(ours))
         values = [
             pd.to_numeric(frame[measure].astype("str").str.lstrip("<>"), errors="coerce")
@@ -266,6 +256,5 @@ def tables(ours: pd.DataFrame, theirs: pd.DataFrame) -> Figure:
         axes.set_ylim(len(ours) - 0.5, -0.5)
     axes.set_xscale("log")
     style.log_axis(axes.xaxis)
-    axes.xaxis.get_major_locator().set_params(numticks=5)  # type: ignore[call-arg]
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    style.legend(figure, axes.get_legend_handles_labels()[0], 2)
     return figure

@@ -151,7 +151,10 @@ def align(scenario: Scenario, flights: Flights, reading: Reading) -> Aligned:
             f"{first_s:.10g} s, is taken as the plan's first, {plan.clock(plan.start_s)}"
         )
     if plan.has_altitude and not _has_altitude(flights) and not reading.no_common_datum:
-        notes.append("the flown tracks have no altitudes, so each is taken to keep its planned one")
+        notes.append(
+            "the flown tracks have no altitudes, so each is taken to fly its plan's, with any "
+            "planned climb or descent; any other level change is in our own answer"
+        )
     if not plan.has_altitude and _has_altitude(flights):
         level = float(np.median([flight.points[0, 2] for flight in flights.by_name.values()]))
     if level:

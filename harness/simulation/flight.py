@@ -110,12 +110,7 @@ class Simulation(Flights):
         if self.violations:
             lines["outcome"] += "; the strategy's own routes break the rules' limits"
         if self.closest_approach_nm is not None:
-            closest = scale.length_under(
-                self.closest_approach_nm, self.scenario.rules.separation_nm
-            )
-            lines["closest approach"] = f"{closest} in a straight line"
-            if not self.scenario.rules.swept:
-                lines["closest approach"] += "; the paper's rules judge only L1, at the steps"
+            lines["closest approach"] = self._closest_in_words(self.closest_approach_nm)
         flown, commanded = (scale.length(nm, 2) for nm in (self.objective_nm, self.commanded_nm))
         where = "on the ground"
         if options["on_board"]:

@@ -6,6 +6,7 @@ import pandas as pd
 from harness.options import Options
 from harness.study.task import READING_KEYS
 from harness.support.status import Status
+from harness.traffic.scale import Scale
 from harness.traffic.scenario import SETTINGS
 from harness.traffic.settings import RULES, Rules
 from harness.traffic.tracks import Floats
@@ -15,6 +16,13 @@ STATUSES = (*map(str, Status), "failed")  # the last for a run that crashed
 
 def solved(runs: pd.DataFrame) -> pd.Series:
     return runs["status"].isin(("optimal", "feasible"))
+
+
+def scale_of(runs: pd.DataFrame) -> Scale:
+    """To speak in metres, if all the runs do. Drones do unless told otherwise."""
+    given = runs.reindex(columns=["units", "rules"]).dropna(how="all")
+    is_metric = (given["units"] == "metric") | (given["units"].isna() & (given["rules"] == "drone"))
+    return Scale(metric=bool(len(given) and is_metric.all()))
 
 
 def of_papers_model(runs: pd.DataFrame) -> pd.DataFrame:

@@ -72,7 +72,7 @@ def locally(tasks: list[Task], jobs: int) -> Ended:
     waiting = deque((task, RETRIES) for task in tasks)
     # A pool for each process: when one dies, its own task is the only one lost.
     others = set(multiprocessing.active_children())
-    idle = [_process() for _ in range(min(jobs, len(tasks)))]
+    idle = [new_process() for _ in range(min(jobs, len(tasks)))]
     running: dict[Future[Row], tuple[ProcessPoolExecutor, Task, int]] = {}
     try:
         while waiting or running:
@@ -82,7 +82,7 @@ def locally(tasks: list[Task], jobs: int) -> Ended:
                 try:
                     running[process.submit(run_task, task)] = process, task, retries
                 except BrokenProcessPool:  # it died between tasks
-                    idle.append(_process())
+                    idle.append(new_process())
                     waiting.appendleft((task, retries))
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 process, task, retries = running.pop(future)
@@ -91,7 +91,7 @@ def locally(tasks: list[Task], jobs: int) -> Ended:
                     process.shutdown()
                     waiting.appendleft((task, retries))
                     continue
-                idle.append(_process() if isinstance(error, BrokenProcessPool) else process)
+                idle.append(new_process() if isinstance(error, BrokenProcessPool) else process)
                 if error and retries:
                     waiting.appendleft((task, retries - 1))
                 elif isinstance(error, LicenceInUse):
@@ -105,7 +105,7 @@ def locally(tasks: list[Task], jobs: int) -> Ended:
             child.kill()
 
 
-def _process() -> ProcessPoolExecutor:
+def new_process() -> ProcessPoolExecutor:
     context = multiprocessing.get_context("spawn")
     process = ProcessPoolExecutor(1, context, initializer=_obey_parent, initargs=(os.getpid(),))
     # A new process would import the user's script, and so begin its study again.

@@ -1,5 +1,7 @@
 """Each variant beside our own answer: the centralized run on the same traffic and settings."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -23,12 +25,12 @@ RATIOS = {
 }  # fmt: skip
 EXPLAINED = (
     "Ours is the study's centralized run on the same traffic and settings. Each ratio is a median "
-    "over the instances that have a conflict and that both resolved, which `compared` counts."
+    "over the instances that have a conflict and that both resolved. The column named "
+    "compared counts those."
 )
 
 
-def beside_ours(runs: pd.DataFrame) -> pd.DataFrame:
-    """A row for each fleet size and variant."""
+def beside_ours(runs: pd.DataFrame, by: Sequence[str] = ("aircraft", "variant")) -> pd.DataFrame:
     same, figures = same_problem(runs), ["objective_nm", "extra_distance_nm", "lower_bound_nm"]
     runs = runs.assign(resolved=solved(runs), **runs.reindex(columns=figures).astype(float))
     central = runs[runs["strategy"] == "centralized"].sort_values("objective_value", kind="stable")
@@ -42,11 +44,11 @@ def beside_ours(runs: pd.DataFrame) -> pd.DataFrame:
     }
     both["hindrance"] = np.select(list(hindrances.values()), range(len(hindrances)), -1)
     rows = []
-    for (aircraft, variant), group in both.groupby(["aircraft", "variant"], sort=False):
+    for key, group in both.groupby(list(by), sort=False):
         compared = group[group["hindrance"] < 0]
         # The last hindrance is that of the runs that came nearest to a ratio.
         whys = [] if len(compared) else [list(hindrances)[group["hindrance"].max()]]
-        row = {"aircraft": aircraft, "variant": variant, "compared": len(compared)}
+        row = dict(zip(by, key, strict=True)) | {"compared": len(compared)}
         for name, (_, own, our, why) in RATIOS.items():
             divisor = compared[f"{our}_ours"]
             ratios = (compared[own] / divisor.where(divisor > LEAST_NM)).dropna()

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from harness.study.aggregates import scale_of
 from harness.study.intervals import median_between
 from harness.study.task import RUN_KEYS
-from harness.support.markdown import number
+from harness.support.markdown import ranged
 from harness.traffic.scale import Scale
 
 SAFE = 0.05  # losses for each planned conflict, under which we call control safe
@@ -63,17 +64,17 @@ def for_people(runs: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """The table, and the sentences that stand with it."""
     rows = []
     for (aircraft, variant), own in finished(runs).groupby(["aircraft", "variant"], sort=False):
-        scale, (share, *ends) = _scale(own), loss_share(own)
-        deviation = _ranged(*median_between(own["commanded_nm"] * scale.per_nm))
+        scale, (share, *ends) = scale_of(own), loss_share(own)
+        deviation = ranged(*median_between(own["commanded_nm"] * scale.per_nm))
         rows.append(
             {
                 "aircraft": aircraft,
                 "variant": variant,
                 "runs": len(own),
                 "losses": f"{own['losses'].sum():.0f} for {own['planned_conflicts'].sum():.0f}",
-                "losses, % of planned conflicts": _ranged(*(100 * x for x in (share, *ends))),
+                "losses, % of planned conflicts": ranged(*(100 * x for x in (share, *ends))),
                 "deviation": f"{deviation} {scale.unit}",
-                "routes sent": _ranged(*median_between(own["routes_sent"])),
+                "routes sent": ranged(*median_between(own["routes_sent"])),
             }
         )
     left_out = len(runs) - len(finished(runs))
@@ -89,7 +90,7 @@ class Setting:
 
     @property
     def scale(self) -> Scale:
-        return _scale(self.runs)
+        return scale_of(self.runs)
 
     @property
     def title(self) -> str:
@@ -160,7 +161,7 @@ def _costs(setting: Setting) -> str:
     costs = [_by_instance(runs, "commanded_nm") for _, runs in (central, alone)]
     ratio, low, high = median_between(costs[1] / costs[0].where(costs[0] > 0))
     verdict = "yes" if low > 1 else "no" if high < 1 else "these runs cannot tell"
-    times = f"distributed control commands {_ranged(ratio, low, high)} times as much deviation"
+    times = f"distributed control commands {ranged(ratio, low, high)} times as much deviation"
     return f"With {setting.title}, {verdict}: {times}."
 
 
@@ -192,14 +193,3 @@ def _lost_messages(setting: Setting) -> Iterator[str]:
 def _by_instance(runs: pd.DataFrame, figure: str) -> pd.Series:
     instance = [key for key in ("seed", "file", "error_seed") if key in runs]
     return runs.groupby(instance, dropna=False)[figure].mean()
-
-
-def _scale(runs: pd.DataFrame) -> Scale:
-    return Scale(metric=bool(runs["units"].iloc[0] == "metric"))
-
-
-def _ranged(middle: float, low: float, high: float) -> str:
-    middle_text, *ends = (
-        number(float(value), 2 if value > 10 else 3) for value in (middle, low, high)
-    )
-    return middle_text if np.isnan(low) else f"{middle_text} ({ends[0]} to {ends[1]})"

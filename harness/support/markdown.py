@@ -24,6 +24,12 @@ def number(value: object, digits: int = 3) -> str:
     return f"{value:.{min(digits - 1 - math.floor(math.log10(abs(value))), 4)}f}"
 
 
+def ranged(middle: float, low: float, high: float) -> str:
+    """A figure, and its interval if it has one."""
+    text, *ends = (number(float(value), 2 if value > 10 else 3) for value in (middle, low, high))
+    return text if math.isnan(low) else f"{text} ({ends[0]} to {ends[1]})"
+
+
 def in_words(items: list[str]) -> str:
     """Such as `a, b and c`."""
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

@@ -7,8 +7,8 @@ a mistake would have to be made twice to pass.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,7 +19,7 @@ from harness.traffic.scenario import Scenario
 from harness.traffic.settings import ROUTE_CHANGE_NM
 from harness.traffic.tracks import Tracks
 from harness.verifier import second_opinion
-from harness.verifier.joined_rows import at_steps, between
+from harness.verifier.joined_rows import Track, at_steps, between
 from harness.verifier.judge import Judge
 from harness.verifier.loss import TOLERANCE, Loss
 from harness.verifier.motion import motion_violations
@@ -27,6 +27,9 @@ from harness.verifier.spoken import as_spoken, spoken_violations
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# Of a pair, within a span of seconds: as the rules measure it, and in a straight line.
+Closest = Callable[[int, int, tuple[float, float]], tuple[float | None, float | None]]
 
 
 @dataclass(frozen=True)
@@ -59,10 +62,26 @@ def _while_in_the_files(scenario: Scenario) -> list[Loss]:
     return Judge(scenario, [a for t in tracks for a in between(t, *spans_s[t.name])]).losses()
 
 
+def closest_of(scenario: Scenario, flown: Tracks) -> Closest:
+    """None for a pair that is not on one level then; the first also if it is far apart."""
+    tracks, rules = _tracks(scenario, flown), scenario.rules
+    wide = replace(scenario, rules=replace(rules, separation_nm=10 * rules.separation_nm))
+
+    def closest(p: int, q: int, span_s: tuple[float, float]) -> tuple[float | None, float | None]:
+        judge = Judge(wide, [part for r in (p, q) for part in between(tracks[r], *span_s)])
+        by_rules_nm = min((loss.closest_nm for *_, loss in judge.conflicts()), default=None)
+        return by_rules_nm, judge.closest_approach()
+
+    return closest
+
+
 def _judge(scenario: Scenario, flown: Tracks) -> Judge:
+    return Judge(scenario, _tracks(scenario, flown))
+
+
+def _tracks(scenario: Scenario, flown: Tracks) -> list[Track]:
     plan = scenario.plan
-    off_level = np.abs(flown.points - plan.points)[:, 2] > TOLERANCE * plan.scale.up
-    return Judge(scenario, at_steps(flown, off_level))
+    return at_steps(flown, np.abs(flown.points - plan.points)[:, 2] > TOLERANCE * plan.scale.up)
 
 
 def as_planned(scenario: Scenario) -> list[Loss]:

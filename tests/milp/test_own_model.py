@@ -275,7 +275,7 @@ def test_reproduce_does_not_pass_an_edited_model_off_as_the_papers(
     few = {"aircraft": [2], "min_conflicts": [0], "instances": 1}
     specs = {name: spec | few for name, spec in reproduce.read_specs().items()}
     monkeypatch.setattr(reproduce, "read_specs", lambda: specs)
-    monkeypatch.setattr("harness.report.write_report", lambda out: out)
+    monkeypatch.setattr("harness.report.write_report", lambda out, **_: out)
     said = [minsep("reproduce", "--out", tmp_path / "r").out, minsep("diff", tmp_path / "r").out]
     for text in (*said, (tmp_path / "r" / "comparison.md").read_text()):
         assert "These tables are not the paper's: trajectory.mod was edited (deviation)" in text

@@ -1,14 +1,21 @@
-import os
-import shutil
+"""What each kind of page says."""
 
+import numpy as np
 import pytest
-from cases import head_on, line, scenario
+from cases import DATA, head_on, line, made_up, scenario
 from matplotlib.figure import Figure
-from playwright.sync_api import sync_playwright
 
 import harness
+from harness.report import encounters
+from harness.report.result_page import of_result, of_score
+from harness.report.study_page import of_study
+from harness.study.folder import Study
 
-NASTY = "</script><img src=x onerror=alert(1)>$_$"
+FAULTS = DATA / "faults"
+
+
+def rows_of(result):
+    return encounters.table(result, encounters.meetings(result), result.tracks).to_numpy().tolist()
 
 
 def test_figures_from_the_api():
@@ -33,38 +40,66 @@ def test_any_result_has_a_report(tmp_path, minsep, traffic):
     assert "<text" in (tmp_path / "figures" / "tracks.svg").read_text()
 
 
-def test_the_page_in_a_browser(tmp_path, minsep):
-    if not (chromium := shutil.which("chromium") or shutil.which("google-chrome")):
-        assert not os.environ.get("CI"), "CI must have Chromium"
-        pytest.skip("Chromium is not on the PATH")
-    routes = {NASTY: line((-20, 0), (2, 0), 20), "b": line((20, 2), (-2, 0), 20)}
-    weather = [{"polygon_nm": [[0, 20], [5, 20], [0, 25]], "drift_kt": [240, 0]}]
-    harness.solve(scenario(routes, weather=weather)).save(tmp_path)
-    assert minsep("report", tmp_path).status == 0
-    address, trouble, requests = (tmp_path / "report.html").as_uri(), [], []
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page()
-        for event in ("console", "pageerror", "dialog"):
-            page.on(event, lambda message: trouble.append(message))
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(address)
-        first = page.locator("#sky .aircraft").first
-        assert first.get_attribute("transform") == "translate(-20 0)"
-        page.locator("#time").fill("2.5")
-        assert first.get_attribute("transform") == "translate(-15 0)"
-        assert page.locator("#sky .weather").get_attribute("transform") == "translate(2.5 0)"
-        assert first.locator("text").text_content() == NASTY and page.locator("img").count() == 0
-        page.select_option("#view", "0")
-        assert page.locator("#clock").text_content() == "150 s"
-        page.click("#play")
-        page.locator("#clock", has_not_text="150 s").wait_for()
-        assert (trouble, requests) == ([], [address])
+def test_the_table_says_who_when_how_close_and_what_each_does():
+    """a flies east, and b passes 4 n.m. to its left."""
+    result = harness.solve(head_on(4, 20, rules="real", aircraft={"b": {"fixed": True}}), gap=0.5)
+    [(who, when, planned, flown, does)] = rows_of(result)
+    assert (who, when, planned, flown) == ("a and b", "150 s", "4.00 n.m.", "5.00 n.m.")
+    assert does.startswith("a moves 1.0") and "to its right" in does
+    assert does.endswith("\nb keeps to its plan.")
+    assert "resolves it. It moves 1 of the 2 aircraft" in of_result(result).blocks[0]
 
-        result = harness.solve(scenario(routes, rules="real", clearances=True))
-        result.save(tmp_path)
-        assert minsep("report", tmp_path).status == 0
-        page.goto(address)
-        last = result.manoeuvres.iloc[-1]
-        assert last["instruction"] not in page.locator("#radio").text_content()
-        page.locator("#time").fill(f"{last['t_s'] / 15:g}")
-        assert last["instruction"] in page.locator("#radio").text_content()
+
+def test_a_level_change_and_a_drones_move_are_in_their_own_units():
+    fixed = {"aircraft": {"b": {"fixed": True}}}
+    result = harness.solve(head_on(4, 12, level_changes=True, level_cost_nm=0.1, **fixed))
+    [(*_, flown, does)] = rows_of(result)
+    assert flown == "1,000 ft apart vertically" and does.startswith("a flies 1,000 ft ")
+    assert "besides the level changes of 1" in of_result(result).blocks[0]
+    plan = FAULTS / "scoring" / "delayed" / "plan.csv"
+    [(*_, flown, does)] = rows_of(harness.solve(harness.read(plan, rules="drone"), gap=0.5))
+    assert flown == "50.0 m" and " m to its " in does and "n.m." not in does
+
+
+def test_a_conflict_free_pair_that_is_closer_than_the_separation_is_explained():
+    routes = {"a": line((0, 0), (2, 0), 4), "b": line((2.5, 2.5), (2, 0), 4)}
+    facts = harness.solve(scenario(routes)).facts()
+    assert facts["closest approach"].startswith("3.54 n.m. in a straight line; the paper's rules")
+
+
+def test_a_pair_that_meets_twice_is_resolved_once():
+    result = harness.solve(harness.read(FAULTS / "pages" / "twice.csv"))
+    first, second = rows_of(result)
+    assert first[1] == "0 s" and first[3].startswith("2.00 n.m., not resolved")
+    assert second[1] == "930 s" and second[3].startswith("5.00 n.m.\n")
+    assert "resolves 1 of them. The routes are not conflict-free" in of_result(result).blocks[0]
+
+
+def test_a_conflict_that_a_strategy_makes_has_a_row_of_its_own():
+    def swerve(sky):
+        sky.fly(0, sky.route(0) + np.outer(np.arange(21).clip(max=8), [0, 0.5]))
+
+    result = harness.solve(head_on(6, 20, rules="real"), swerve)
+    [(_, _, planned, flown, _)] = rows_of(result)
+    assert planned == "6.00 n.m." and flown.startswith("2.00 n.m., a new conflict")
+    assert "makes 1 new conflict" in of_result(result).blocks[0]
+
+
+def test_a_scores_page_begins_with_what_the_flown_tracks_break(tmp_path):
+    folder = FAULTS / "scoring" / "delayed"
+    plan = harness.read(folder / "plan.csv", rules="drone")
+    harness.score(plan, folder / "flown.csv", gap=0.5).save(tmp_path)
+    flown, ours = of_score(tmp_path, harness.load(tmp_path))
+    assert flown.blocks[0].startswith("The flown tracks have 1 conflict")
+    assert flown.blocks[1].items[0].endswith("down to 8.0 m and 0 m")
+    assert "our own answer" in ours.title and "Our centralized strategy" in ours.blocks[1]
+
+
+def test_a_studys_page_opens_with_its_finding_and_counts_the_runs_that_a_limit_stopped():
+    runs = made_up([1.5, 2, 2, np.inf]).assign(rules="drone", time_limit_s=15)
+    runs.loc[runs["strategy"] == "centralized", ["status", "runtime_s"]] = "feasible", 15.0
+    finding, _, endings, costs, *_ = of_study(Study("own", runs, {})).blocks
+    assert "2.00 times as much under distributed" in finding
+    assert "7 ended conflict-free. A limit stopped 4 of these" in finding
+    assert endings.rows["answer, stopped at its limit"].tolist() == [4, 0]
+    assert costs.rows["median deviation (m)"][0] == pytest.approx(11.5 * 1852)

@@ -161,7 +161,7 @@ def test_a_report_draws_both_and_a_new_result_removes_the_score(minsep, tmp_path
     assert minsep("verify", out).status == 0
     figure = harness.figures(out)["side-by-side"]
     assert [axes.get_title() for axes in figure.axes] == ["flown", "ours, centralized"]
-    style.saved(figure, "side-by-side")
+    style.saved(lambda: figure, "side-by-side", [])
     assert figure.get_tightbbox().y0 >= 0  # the labels below are not cut off
     for name in ("flown.csv", "trajectories.csv"):
         assert "is an input" in minsep("score", plan, "--flown", out / name, "--out", out).err

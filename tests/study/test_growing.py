@@ -11,7 +11,7 @@ import pytest
 from cases import DATA, head_on, made_up
 
 import harness
-from harness.report.sections import of_study
+from harness.report.study_page import of_study
 from harness.study import executors
 from harness.study.experiment import read_experiment
 from harness.study.folder import Study
@@ -119,7 +119,7 @@ def test_a_study_of_an_earlier_release_grows(tmp_path, made):
         with pytest.warns(harness.InputWarning, match="8 of the .* came from other code"):
             runs = harness.run_study(home / "experiment.toml", home / "study")
         assert len(made) == 4 and runs["runtime_s"][:8].equals(before["runtime_s"])
-    assert "code" in of_study(Study("old", runs, {})).facts
+    assert "different versions of minsep" in of_study(Study("old", runs, {})).blocks[0]
 
 
 @pytest.mark.parametrize("gone", ["", "journal.jsonl"])
@@ -223,4 +223,7 @@ def test_a_missing_ratio_has_its_reason(change, why):
 )
 def test_the_papers_claims_are_judged_only_on_its_own_problem(columns, record, is_judged):
     section = of_study(Study("own", made_up([1.5] * 6).assign(**columns), record))
-    assert any("claims" in title for title in section.tables) == is_judged
+    assert (
+        any("claims" in block.title for block in section.blocks if hasattr(block, "rows"))
+        == is_judged
+    )

@@ -1,0 +1,164 @@
+"""What the page of one flight says and shows: of a result, a simulation or a score."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from harness import scoring
+from harness.formats import result_folder
+from harness.report import encounters, playback, result_figures
+from harness.report.encounters import Meeting
+from harness.report.page import Block, Items, Picture, Playback, Section, Table
+from harness.result import Result
+from harness.rules import rulebook_of
+from harness.simulation.flight import Simulation
+from harness.support.markdown import counted
+from harness.support.status import Status
+from harness.traffic.instructions import sentences
+from harness.traffic.scenario import Scenario
+from harness.traffic.settings import ROUTE_CHANGE_NM
+
+CLOSE_UPS_EACH, MOST_CLOSE_UPS = 12, 36
+
+
+def of_result(result: Result, title: str = "", whose: str = "The") -> Section:
+    meetings, plan = encounters.meetings(result), result.scenario.plan
+    lost = [loss.describe(plan) for loss in result.conflicts if loss.is_of_reading]
+    tracks = partial(result_figures.tracks, result, meetings)
+    blocks: list[Block] = [
+        _outcome(result, meetings, whose),
+        Items("Conflicts that the file has, or may have, and the plan has not", lost),
+        Items("What these routes break", result.violations),
+        *_encounters(result, meetings),
+        result.facts(),
+        Picture("tracks", "The plans, and where the routes leave them.", tracks),
+        *_close_ups(result, meetings),
+        _separation(result, meetings),
+        Picture("deviation", "Deviation by aircraft.", partial(result_figures.deviation, result)),
+    ]
+    return Section(title or f"{len(plan.names):,} aircraft, {result.strategy}", blocks)
+
+
+def _outcome(result: Result, meetings: list[Meeting], whose: str) -> str:
+    planned, plan = [m for m in meetings if m.is_planned], result.scenario.plan
+    resolved, new = sum(m.resolved for m in planned), len(meetings) - len(planned)
+    text = (
+        f"The plans have {counted(len(planned), 'encounter')} in which separation would be lost. "
+        f"{whose} {result.strategy} strategy resolves "
+    )
+    if resolved == len(planned):
+        text += {1: "it", 2: "both"}.get(resolved, "them all")
+    else:
+        text += f"{resolved:,} of them" if len(planned) > 1 else "none"
+    text += f", but makes {counted(new, 'new conflict')}" * bool(new)
+    if not meetings:
+        text = "The plan has no conflict"
+    if not result.conflict_free:
+        text += f". {whose} routes are not {'conflict-free' if result.conflicts else 'legal'}."
+        pairs = [{m.loss.aircraft for m in planned if m.resolved == is_so} for is_so in (0, 1)]
+        rule = " Below, a pair counts as resolved only if all its encounters are."
+        return text + rule * bool(pairs[0] & pairs[1])
+    if not result.route_changes:
+        return f"{text}, and no aircraft leaves its plan."
+    is_off_level = abs(result.tracks.points - plan.points)[:, 2] > ROUTE_CHANGE_NM * plan.scale.up
+    climbers = len(set(plan.aircraft[is_off_level]))
+    is_least = result.status == Status.OPTIMAL and (result.gap or 0) < 5e-5
+    return (
+        f"{text}. It moves {result.route_changes:,} of the {len(plan.names):,} aircraft, which "
+        f"deviate by {plan.scale.length(result.objective_nm or 0, 1)} in all"
+        + f", besides the level changes of {climbers:,}" * bool(climbers)
+        + ". An independent verifier has found these routes conflict-free"
+        + ", and it is proven that none cost less" * is_least
+        + "."
+    )
+
+
+def _encounters(result: Result | Simulation, meetings: list[Meeting]) -> list[Block]:
+    """Their table, and the playback that it leads to."""
+    scenario, shown = result.scenario, Playback(playback.data(result, meetings))
+    commanded = result.commanded if isinstance(result, Simulation) else result.tracks
+    rows = encounters.table(result, meetings, commanded)
+    notes = [
+        "Choose a row to see it in the playback. A move is measured from the aircraft's plan, and "
+        "one move may serve several encounters."
+        + " The moves are as commanded, without the wind."
+        * isinstance(result, Simulation),
+        _separation_asked(scenario) + " The table gives L1 first." * (not scenario.rules.swept),
+    ]
+    if isinstance(result, Result) and rulebook_of(scenario).clearances:
+        given = result.manoeuvres
+        said = pd.Series(sentences(given), index=given["aircraft"], dtype=object)
+        rows["Clearances"] = ["\n".join(said[said.index.isin(m.loss.aircraft)]) for m in meetings]
+    title = f"The {len(rows):,} encounters" if len(rows) > 1 else "The encounter"
+    return [Table(title, rows, notes, is_linked=True), shown] if meetings else [shown]
+
+
+def _separation_asked(scenario: Scenario) -> str:
+    separation = scenario.plan.scale.length(scenario.rules.separation_nm)
+    if scenario.rules.swept:
+        return f"The rules ask for {separation} between aircraft on one level, at all times."
+    return (
+        f"The paper's rules ask for {separation} only at the steps, and only in L1 distance, "
+        "which adds the east-west and north-south distances. So in a straight line, or between "
+        "two steps, a conflict-free pair can be closer than that."
+    )
+
+
+def _close_ups(result: Result, meetings: list[Meeting]) -> list[Picture]:
+    worst = sorted(meetings, key=lambda m: (m.resolved, -m.deviation_nm))[:MOST_CLOSE_UPS]
+    shown, caption = [m for m in meetings if m in worst], "Each encounter, close up."
+    if len(shown) < len(meetings):
+        caption = f"Of {len(meetings):,} encounters, the {len(shown)} that cost most or are left."
+    batches = [shown[n : n + CLOSE_UPS_EACH] for n in range(0, len(shown), CLOSE_UPS_EACH)]
+    return [
+        Picture(f"encounters-{n}", caption, partial(result_figures.close_ups, result, batch))
+        for n, batch in enumerate(batches, 1)
+    ]
+
+
+def _separation(result: Result | Simulation, meetings: list[Meeting]) -> Picture:
+    caption = "The distance of each pair that has an encounter, while the two are on one level."
+    return Picture("separation", caption, partial(result_figures.separation, result, meetings))
+
+
+def of_simulation(found: Simulation) -> Section:
+    meetings, plan = encounters.meetings(found), found.scenario.plan
+    losses = [loss.describe(plan) for loss in found.conflicts]
+    outcome = (
+        f"The plans have {counted(found.planned_conflicts, 'encounter')} in which separation would "
+        f"be lost. Flown under the {found.strategy} strategy, the aircraft's true positions have "
+        f"{counted(len(losses), 'loss') if losses else 'no loss'} of separation"
+    )
+    if not found.finished:
+        outcome += f" in the first {counted(found.steps_flown, 'step')}; the rest was not flown"
+    blocks: list[Block] = [
+        f"{outcome}.",
+        Items("Losses of separation", losses),
+        Items("What the strategy's own routes break", found.violations),
+        *_encounters(found, meetings),
+        found.facts(),
+        _separation(found, meetings),
+    ]
+    return Section(f"A simulation of {len(plan.names):,} aircraft, {found.strategy}", blocks)
+
+
+def of_score(folder: Path, result: Result) -> list[Section]:
+    scenario, plan, path = result.scenario, result.scenario.plan, folder / "score.json"
+    summary = result_folder.read_json(path)
+    flown = result_folder.read_steps(folder / "flown.csv", plan.step_s, plan.scale)
+    with result_folder.naming(path):
+        losses = [result_folder.loss_of(entry, scenario, False) for entry in summary["conflicts"]]
+        notes = [f"Note that {note}." for note in summary["notes"]] + [_separation_asked(scenario)]
+        draw = partial(result_figures.side_by_side, result, flown, losses)
+        blocks: list[Block] = [
+            str(summary["verdict"]),
+            Items("Their conflicts", [loss.describe(plan) for loss in losses]),
+            Items("The limits that they break", [*map(str, summary["violations"])]),
+            Table("Beside our own answer", scoring.side_by_side(summary, scenario), notes),
+            Picture("side-by-side", "The flown tracks, and our own answer.", draw),
+        ]
+    ours = of_result(result, "For comparison: our own answer for the same plans", whose="Our")
+    about = "All that follows is about the routes that minsep found, and not the flown tracks."
+    return [Section("The flown tracks", blocks), replace(ours, blocks=[about, *ours.blocks])]
