@@ -149,7 +149,7 @@ def test_altitudes_that_only_one_side_has_are_spoken_of():
     high = tracks(LANES).assign(altitude_ft=10_000)
     with pytest.warns(InputWarning, match="taken to lie at the flown 10,000 ft"):
         assert harness.score(lanes(), high).ok
-    with pytest.warns(InputWarning, match="taken to keep its planned one"):
+    with pytest.warns(InputWarning, match="each is taken to fly its plan"):
         assert harness.score(harness.read(high), tracks(LANES)).ok
 
 
