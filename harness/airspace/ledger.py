@@ -89,7 +89,7 @@ class Ledger:
             log.info("the replan ended without an answer: %s", outcome.status)
             if outcome.status == Status.DEADLOCK and is_one_of_many(asked, self.session):
                 self._hurried[asked.movers[0]] = free, known
-            return self._waive_what_blocks(free) and self.replan(free, known)
+            return self._waive_what_blocks(asked.movers) and self.replan(free, known)
         self.replans += self.adopt(outcome.points)
         self.unproven_replans += outcome.status != Status.OPTIMAL
         is_bounded = outcome.status == Status.OPTIMAL or not self.problem.rulebook.clearances
@@ -159,9 +159,8 @@ class Ledger:
             if self._whole_ended == Status.INFEASIBLE:
                 self.inseparable.append(suspects[0])
 
-    def _waive_what_blocks(self, free: Mask) -> bool:
+    def _waive_what_blocks(self, movers: list[int]) -> bool:
         """A lone aircraft's inseparable encounter must not keep it from resolving its others."""
-        movers = np.unique(self.problem.plan.aircraft[free])
         own = [c for c in self.left() if movers[0] in c.aircraft] if len(movers) == 1 else []
         untried = [conflict for conflict in own if conflict not in self._separable and len(own) > 1]
         self._separable.update(untried)

@@ -28,7 +28,7 @@ def solve_exactly(
 ) -> Outcome:
     """It also ends once its bound shows that no answer costs less than `to_beat`."""
     search = _Search(problem, session, patience)
-    is_lone = not np.ptp(problem.plan.aircraft[problem.free])
+    is_lone = len(problem.movers) == 1
     with session.stop.stall.watching(search.is_hopeless):
         return search.run(search.passes_for_one() if is_lone else search.passes_for_many(), to_beat)
 

@@ -48,7 +48,7 @@ def printed_pairs(problem: Problem, stop: Stop) -> tuple[list[Row], Mask]:
     Many take seconds. If time runs out meanwhile, it stops short, and nothing is solved.
     """
     plan, pairs, used = problem.plan, list[Row](), np.zeros_like(problem.free)
-    movers = set(plan.aircraft[problem.free].tolist())
+    movers = set(problem.movers)
     for p, q in combinations(np.unique(plan.aircraft[problem.known]).tolist(), 2):
         if stop():
             break

@@ -141,7 +141,7 @@ class Problem:
 
     def among(self, aircraft: tuple[int, ...]) -> Problem:
         """Without the other aircraft that may move."""
-        movers = np.setdiff1d(self.plan.aircraft[self.free], aircraft)
+        movers = np.setdiff1d(self.movers, aircraft)
         kept = ~np.isin(self.plan.aircraft, movers)
         return replace(self, free=self.free & kept, known=self.known & kept)
 

@@ -116,7 +116,7 @@ def _search(problem: Problem, session: Session, patience: Stop) -> Outcome:
         found = _search(roundabout, session, patience)
         if found.points is not None and problem.is_solved_by(found.points):
             best = replace(found, status=Status.FEASIBLE, bound=0.0)
-    is_lone = not problem.is_whole and len(set(problem.plan.aircraft[problem.free])) == 1
+    is_lone = not problem.is_whole and len(problem.movers) == 1
     enough = session.options.replan_nodes if is_lone else 0
     for n in range(EXACT.passes):
         nodes = 1 if problem.fixed_sides else (enough or EXACT.first_nodes) * EXACT.growth**n

@@ -8,7 +8,7 @@ from harness.study.task import READING_KEYS
 from harness.support.status import Status
 from harness.traffic.scale import Scale
 from harness.traffic.scenario import SETTINGS
-from harness.traffic.settings import RULES, Rules
+from harness.traffic.settings import RULES, Rules, foreseen
 from harness.traffic.tracks import Floats
 
 STATUSES = (*map(str, Status), "failed")  # the last for a run that crashed
@@ -19,10 +19,10 @@ def solved(runs: pd.DataFrame) -> pd.Series:
 
 
 def scale_of(runs: pd.DataFrame) -> Scale:
-    """To speak in metres, if all the runs do. Drones do unless told otherwise."""
-    given = runs.reindex(columns=["units", "rules"]).dropna(how="all")
-    is_metric = (given["units"] == "metric") | (given["units"].isna() & (given["rules"] == "drone"))
-    return Scale(metric=bool(len(given) and is_metric.all()))
+    """To speak in metres, if all the runs do."""
+    given = runs.reindex(columns=["units", "rules"]).dropna(how="all").drop_duplicates()
+    units = {foreseen(dict(own.dropna())).units for _, own in given.iterrows()}
+    return Scale(metric=units == {"metric"})
 
 
 def of_papers_model(runs: pd.DataFrame) -> pd.DataFrame:

@@ -158,7 +158,7 @@ def _crowd(aircraft: int, rules: str, clearances: bool, ring: bool) -> Scenario:
     """All make for the middle of a ring, on which they start well apart; or all leave it."""
     own = Rules().changed(rules, {"clearances": True} if clearances else {})
     ways = unit(2 * np.pi * np.arange(aircraft) / aircraft)
-    move_nm = 20 / METRES_PER_NM if rules == "drone" else 1.76  # legal on any heading
+    move_nm = 1.76 if own.has_headings else 20 / METRES_PER_NM  # legal on any heading
     steps = max(40, round(1.5 * aircraft * own.separation_nm / (2 * np.pi) / move_nm))
     flown_nm = move_nm * np.arange(-steps * ring, steps + 1.0)
     names, routes = (

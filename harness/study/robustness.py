@@ -11,6 +11,7 @@ from harness.study.intervals import median_between
 from harness.study.task import RUN_KEYS
 from harness.support.markdown import ranged
 from harness.traffic.scale import Scale
+from harness.traffic.settings import Rules
 
 SAFE = 0.05  # losses for each planned conflict, under which we call control safe
 BOTH = ("centralized", "distributed")
@@ -95,7 +96,7 @@ class Setting:
     @property
     def title(self) -> str:
         first = self.runs.iloc[0]
-        kind = "drones" if first["rules"] == "drone" else "aircraft"
+        kind = "aircraft" if Rules(first["rules"]).has_headings else "drones"
         wind = self.scale.speed(first["wind_error_kt"])
         return f"{first['aircraft']} {kind}, a wind error of {wind}{first['besides']}"
 

@@ -102,7 +102,7 @@ class _Counting(Ledger):
         self.movers = movers
 
     def optimise(self, problem: Problem, whole: bool) -> Outcome:
-        self.movers.append(len(np.unique(problem.plan.aircraft[problem.free])))
+        self.movers.append(len(problem.movers))
         return super().optimise(problem, whole)
 
 

@@ -49,7 +49,7 @@ class Conservative(Ledger):
             return outcome
         points, plan, free = outcome.points, problem.plan, problem.free
         ceiling = problem.cost(points) + TIE_NM
-        movers = [p for p in np.unique(plan.aircraft[free]).tolist() if p != self.disturbed]
+        movers = [p for p in problem.movers if p != self.disturbed]
         # Hold whoever is on an old route; then try each of the others on one, and hold it too.
         while movers:
             routes = {p: self._old_routes(free & (plan.aircraft == p)) for p in movers}

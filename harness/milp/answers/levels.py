@@ -53,10 +53,10 @@ def _whole_levels(problem: Problem, stop: Stop) -> Floats:
     The busiest aircraft goes first, to the level that leaves it the fewest conflicts.
     """
     plan, points = problem.plan, problem.base.copy()
-    for p in np.unique(plan.aircraft[problem.free]).tolist():
+    for p in problem.movers:
         points[plan.cells(p), 2] = _profile(problem, p, np.zeros(len(plan.cells(p))))
     left = [c for c in problem.conflicts(points) if not isinstance(c.q, Front)]
-    untried = set(plan.aircraft[problem.free].tolist())
+    untried = set(problem.movers)
     while not stop() and (busy := Counter(p for c in left for p in c.aircraft if p in untried)):
         p = max(busy, key=lambda p: busy[p] / problem.objective.weight[plan.bounds[p]])
         untried.remove(p)
