@@ -200,6 +200,8 @@ class Result(Flights):
             lines["deviation"] = scale.length(figures.objective_nm, 4)
             if (value := cost(figures.objective_value or 0)) != lines["deviation"]:
                 whose = "your model's own" if self.own_model else scenario.objective
+                if whose == "deviation":
+                    whose = "the deviation, with any weights and the price of any level changes"
                 lines["objective"] = f"{value} ({whose})"
         if figures.lower_bound is not None:
             gap = "" if figures.gap is None else f", gap {figures.gap:.2%}"

@@ -90,6 +90,11 @@
     time.setAttribute("aria-valuetext", clock.value);
   }
 
+  function level(z) {
+    if (!traffic.hasAltitudes) return z ? ` ${z > 0 ? "+" : ""}${z} ${traffic.levelUnit}` : "";
+    return traffic.levelUnit === "ft" && z >= 1000 ? ` FL${Math.round(z / 100)}` : ` ${z} ${traffic.levelUnit}`;
+  }
+
   // Each name takes a free place beside its aircraft, and keeps it while it can. Some choose first.
   let frame = { x: 0, y: 0, width: 1, height: 1, pixel: 1 };
   function name(first) {
@@ -102,7 +107,7 @@
     const chosen = new Set([...first.slice(0, NAMED_UP_TO).map(p => traffic.aircraft[p]), ...(seen.length <= NAMED_UP_TO ? seen : [])]);
     for (const aircraft of traffic.aircraft) if (aircraft.label.firstChild) aircraft.label.textContent = "";
     for (const aircraft of [...chosen].filter(aircraft => seen.includes(aircraft))) {
-      const z = aircraft.at[2], text = aircraft.name + (z === undefined ? "" : ` ${Math.round(z)}${traffic.levelUnit}`);
+      const text = aircraft.name + level(Math.round(aircraft.at[2] ?? 0));
       const { x, y } = onScreen(aircraft.at), width = ruler.measureText(text).width + 3;
       const across = [GAP_PX, -GAP_PX - width, -width / 2], down = [-LINE_PX - 3, 3];
       const places = [...across.flatMap(dx => down.map(dy => [dx, dy])), [across[0], -LINE_PX / 2], [across[1], -LINE_PX / 2]];

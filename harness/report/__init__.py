@@ -31,7 +31,7 @@ def figures(source: Result | str | os.PathLike[str]) -> dict[str, Figure]:
 
 def write_report(folder: Path, with_pdf: bool = True) -> Path:
     """PDF takes the longest to write. Without it, those of an earlier report are removed."""
-    kinds = ["svg", "png"] + ["pdf"] * with_pdf
+    kinds = ["svg", "png", "pdf"] if with_pdf else ["svg", "png"]
     with _map_for(folder) as for_each:
         parts = _sections(folder)
         pictures = [picture for part in parts for picture in part.pictures]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from harness import verifier
 from harness.result import Flights
+from harness.simulation.flight import Simulation
 from harness.support.markdown import in_words
 from harness.support.status import Cause
 from harness.traffic.geometry import as_complex
@@ -97,9 +98,11 @@ def _nearness(loss: Loss) -> float:
     return loss.closest_nm
 
 
-def table(result: Flights, found: list[Meeting], commanded: Tracks) -> pd.DataFrame:
-    """What each aircraft does is read off the `commanded` tracks, which no wind has moved."""
+def table(result: Flights, found: list[Meeting], how: str = "as flown") -> pd.DataFrame:
     scenario, plan = result.scenario, result.scenario.plan
+    commanded, around = result.tracks, 0
+    if isinstance(result, Simulation):  # the wind is no manoeuvre, and shifts an encounter in time
+        commanded, around = result.commanded, AROUND_STEPS // 2
     planned, flown = (verifier.closest_of(scenario, one) for one in (plan, result.tracks))
     rows = []
     for m in found:
@@ -108,11 +111,17 @@ def table(result: Flights, found: list[Meeting], commanded: Tracks) -> pd.DataFr
             as_planned = _as_kept(scenario, plan, m, planned)
         as_flown = _as_kept(scenario, result.tracks, m, flown)
         if m.left:
-            why = _why_left(plan, m.aircraft, m.left)
-            as_flown = _as_lost(scenario, m.left) + m.caveat + f": {why}" * bool(why)
-        does = "\n".join(_what_it_does(plan, commanded, m, p) for p in m.aircraft)
+            as_flown, step = _as_lost(scenario, m.left), plan.step_at(m.left.closest_at_s)
+            if abs(step - m.step) > 1 and not m.loss.is_weather:
+                as_flown += f" at {time_of(plan, step)}"
+            as_flown += m.caveat
+            if why := _why_left(plan, m.aircraft, m.left):
+                as_flown += f": {why}"
+        does = "\n".join(
+            _what_it_does(plan, commanded, m.cells(plan, p, around), p) for p in m.aircraft
+        )
         rows.append((m.title, time_of(plan, m.step), as_planned, as_flown, does))
-    columns = ["Who", "When", "Closest as planned", "Closest as flown", "What each does"]
+    columns = ["Who", "When", "Closest as planned", f"Closest {how}", "What each does"]
     return pd.DataFrame(rows, columns=columns)
 
 
@@ -151,10 +160,9 @@ def _levels(tracks: Tracks, p: int) -> tuple[Ints, Floats]:
     return tracks.step[tracks.cells(p)], tracks.points[tracks.cells(p), 2]
 
 
-def _what_it_does(plan: Tracks, tracks: Tracks, meeting: Meeting, p: int) -> str:
-    """Where it is farthest from its plan during the encounter, seen along its planned heading."""
-    scale, cells = plan.scale, meeting.cells(plan, p, around=0)
-    offsets = tracks.points[cells] - plan.points[cells]
+def _what_it_does(plan: Tracks, tracks: Tracks, cells: Ints, p: int) -> str:
+    """Where it is farthest from its plan in these cells, seen along its planned heading."""
+    scale, offsets = plan.scale, tracks.points[cells] - plan.points[cells]
     farthest, highest = np.hypot(*offsets[:, :2].T).argmax(), np.abs(offsets[:, 2]).argmax()
     start = cells[farthest] - (not plan.flies_on[cells[farthest]])
     move = complex(as_complex(plan.points[start + 1] - plan.points[start]))

@@ -21,9 +21,9 @@ def data(result: Result | Simulation, meetings: list[Meeting]) -> dict[str, Any]
     commanded = result.commanded if isinstance(result, Simulation) else flown
     changed, adrift = (set(moved(plan, tracks.points).tolist()) for tracks in (commanded, flown))
 
-    # The page draws at an airliner's scale, and labels a level in hundreds of feet or in metres.
+    # The page draws at an airliner's scale, and labels a level in feet or in metres.
     middle, zoom = enlarged.centre(plan)[:2], 1 / plan.scale.across
-    label = FT_PER_LEVEL * (METRES_PER_FT if plan.scale.metric else 0.01)
+    label = FT_PER_LEVEL * (METRES_PER_FT if plan.scale.metric else 1)
 
     def route(tracks: Tracks, p: int) -> Any:
         points = (tracks.points[tracks.cells(p)] - [*middle, 0]) * [zoom, zoom, label]
@@ -55,7 +55,8 @@ def data(result: Result | Simulation, meetings: list[Meeting]) -> dict[str, Any]
         "scale": {"unit": plan.scale.unit, "length": plan.scale.per_nm / zoom},
         "plannedConflicts": [span(m.loss) for m in meetings if m.is_planned],
         "flownConflicts": [span(loss) for loss in result.conflicts if not loss.is_of_reading],
-        "levelUnit": " m" if plan.scale.metric else "",
+        "levelUnit": "m" if plan.scale.metric else "ft",
+        "hasAltitudes": bool(plan.points[:, 2].any()),  # or a level counts from the plan's
         "round": rulebook_of(result.scenario).swept,
         "aircraft": [
             {

@@ -64,7 +64,8 @@ def _of_tables(found: reproduction.Reproduction) -> Section:
     rows = min(len(ours), len(theirs))
     draw = partial(study_figures.tables, ours[:rows], theirs[:rows])
     blocks += [note, Picture("tables", "The three tables, row by row.", draw)]
-    return Section("The paper's tables" + ", but for an edited model" * bool(found.caveat), blocks)
+    title = "The paper's tables, but for an edited model" if found.caveat else "The paper's tables"
+    return Section(title, blocks)
 
 
 def _of_causes(found: Diagnosis) -> Section:

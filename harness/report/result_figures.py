@@ -147,7 +147,7 @@ def side_by_side(result: Result, flown: Tracks, losses: list[Loss]) -> Figure:
         )
         axes.add_collection(
             LineCollection(
-                _routes(tracks), colors=style.BLUE, linewidths=0.7 * width, label="as flown"
+                _routes(tracks), colors=style.BLUE, linewidths=0.7 * width, label="track"
             )
         )
         axes.plot(
@@ -245,6 +245,8 @@ def close_ups(result: Result, meetings: list[Meeting]) -> Figure:
         ),
         Patch(color=style.BLUE, alpha=0.12, label="the first aircraft's zone then"),
     ]
+    if result.scenario.weather:
+        entries.append(Patch(color=style.SKY, alpha=0.35, label="weather then"))
     style.legend(figure, entries, 2)
     figure.supxlabel(f"x and y in {result.tracks.scale.unit}", fontsize=8)
     return figure
@@ -300,7 +302,7 @@ def separation(result: Flights, meetings: list[Meeting]) -> Figure:
         axes.set_title(title, loc="left")
     upper.set(xlim=(0, plan.step.max() * plan.step_s / 60), ylim=(0, 4 * limit))
     figure.legend(*upper.get_legend_handles_labels(), loc="upper right")
-    lower.set_xlabel(f"minutes after {result.tracks.clock(result.tracks.start_s)}")
+    lower.set_xlabel(f"minutes after {plan.clock(plan.start_s) if plan.start_s else 'the start'}")
     figure.supylabel(
         f"{rulebook_of(result.scenario).distance_name} ({plan.scale.unit})",
         fontsize=8,

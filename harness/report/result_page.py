@@ -21,6 +21,7 @@ from harness.traffic.scenario import Scenario
 from harness.traffic.settings import ROUTE_CHANGE_NM
 
 CLOSE_UPS_EACH, MOST_CLOSE_UPS = 12, 36
+NO_GAP = 5e-5  # `optimal` within a wider --gap is no proof that nothing costs less
 
 
 def of_result(result: Result, title: str = "", whose: str = "The") -> Section:
@@ -31,7 +32,7 @@ def of_result(result: Result, title: str = "", whose: str = "The") -> Section:
         _outcome(result, meetings, whose),
         Items("Conflicts that the file has, or may have, and the plan has not", lost),
         Items("What these routes break", result.violations),
-        *_encounters(result, meetings),
+        *_encounters(result, meetings, "on our routes" if whose == "Our" else "as flown"),
         result.facts(),
         Picture("tracks", "The plans, and where the routes leave them.", tracks),
         *_close_ups(result, meetings),
@@ -42,57 +43,72 @@ def of_result(result: Result, title: str = "", whose: str = "The") -> Section:
 
 
 def _outcome(result: Result, meetings: list[Meeting], whose: str) -> str:
-    planned, plan = [m for m in meetings if m.is_planned], result.scenario.plan
-    resolved, new = sum(m.resolved for m in planned), len(meetings) - len(planned)
-    text = (
-        f"The plans have {counted(len(planned), 'encounter')} in which separation would be lost. "
-        f"{whose} {result.strategy} strategy resolves "
-    )
-    if resolved == len(planned):
-        text += {1: "it", 2: "both"}.get(resolved, "them all")
-    else:
-        text += f"{resolved:,} of them" if len(planned) > 1 else "none"
-    text += f", but makes {counted(new, 'new conflict')}" * bool(new)
-    if not meetings:
-        text = "The plan has no conflict"
-    if not result.conflict_free:
-        text += f". {whose} routes are not {'conflict-free' if result.conflicts else 'legal'}."
-        pairs = [{m.loss.aircraft for m in planned if m.resolved == is_so} for is_so in (0, 1)]
-        rule = " Below, a pair counts as resolved only if all its encounters are."
-        return text + rule * bool(pairs[0] & pairs[1])
-    if not result.route_changes:
+    text = _what_was_resolved(result, meetings, whose) if meetings else "The plan has no conflict"
+    if result.conflict_free and not result.route_changes:
         return f"{text}, and no aircraft leaves its plan."
+    if result.conflict_free:
+        return f"{text}. {_what_it_cost(result)}"
+    text += f". {whose} routes are not {'conflict-free' if result.conflicts else 'legal'}."
+    left = {m.loss.aircraft for m in meetings if m.is_planned and not m.resolved}
+    if any(m.resolved and m.loss.aircraft in left for m in meetings):
+        text += " Below, a pair counts as resolved only if all its encounters are."
+    return text
+
+
+def _what_was_resolved(result: Result, meetings: list[Meeting], whose: str) -> str:
+    planned, resolved = sum(m.is_planned for m in meetings), sum(m.resolved for m in meetings)
+    new, strategy = len(meetings) - planned, f"{whose} {result.strategy} strategy"
+    if not planned:
+        return f"The plan has no conflict. {strategy} makes {counted(new, 'new conflict')}"
+    share = f"{resolved:,} of them" if resolved else "none"
+    if resolved == planned:
+        share = {1: "it", 2: "both"}.get(planned, "them all")
+    text = f"{_as_planned(meetings)} {strategy} resolves {share}"
+    return f"{text}, and makes {counted(new, 'new conflict')}" if new else text
+
+
+def _as_planned(meetings: list[Meeting]) -> str:
+    planned = [m.loss for m in meetings if m.is_planned]
+    text = f"The plans have {counted(len(planned), 'encounter')} in which separation would be lost"
+    return f"{text}, or weather entered." if any(a.is_weather for a in planned) else f"{text}."
+
+
+def _what_it_cost(result: Result) -> str:
+    plan = result.scenario.plan
+    text = f"It moves {result.route_changes:,} of the {len(plan.names):,} aircraft"
+    deviation = f"deviation of {plan.scale.length(result.objective_nm or 0, 1)} in all"
     is_off_level = abs(result.tracks.points - plan.points)[:, 2] > ROUTE_CHANGE_NM * plan.scale.up
-    climbers = len(set(plan.aircraft[is_off_level]))
-    is_least = result.status == Status.OPTIMAL and (result.gap or 0) < 5e-5
-    return (
-        f"{text}. It moves {result.route_changes:,} of the {len(plan.names):,} aircraft, which "
-        f"deviate by {plan.scale.length(result.objective_nm or 0, 1)} in all"
-        + f", besides the level changes of {climbers:,}" * bool(climbers)
-        + ". An independent verifier has found these routes conflict-free"
-        + ", and it is proven that none cost less" * is_least
-        + "."
-    )
+    if climbers := len(set(plan.aircraft[is_off_level])):
+        text += f", {climbers:,} of them to another level, for a horizontal {deviation}"
+    else:
+        text += f", for a {deviation}"
+    text += ". An independent verifier has found these routes conflict-free"
+    if result.status == Status.OPTIMAL and (result.gap or 0) < NO_GAP:
+        text += ", and it is proven that none cost less"
+    return f"{text}."
 
 
-def _encounters(result: Result | Simulation, meetings: list[Meeting]) -> list[Block]:
+def _encounters(result: Result | Simulation, meetings: list[Meeting], how: str) -> list[Block]:
     """Their table, and the playback that it leads to."""
     scenario, shown = result.scenario, Playback(playback.data(result, meetings))
-    commanded = result.commanded if isinstance(result, Simulation) else result.tracks
-    rows = encounters.table(result, meetings, commanded)
-    notes = [
+    if not meetings:
+        return [shown]
+    moves = (
         "Choose a row to see it in the playback. A move is measured from the aircraft's plan, and "
         "one move may serve several encounters."
-        + " The moves are as commanded, without the wind."
-        * isinstance(result, Simulation),
-        _separation_asked(scenario) + " The table gives L1 first." * (not scenario.rules.swept),
-    ]
+    )
+    if isinstance(result, Simulation):
+        moves += " The moves are as commanded, without the wind."
+    rows = encounters.table(result, meetings, how)
     if isinstance(result, Result) and rulebook_of(scenario).clearances:
         given = result.manoeuvres
         said = pd.Series(sentences(given), index=given["aircraft"], dtype=object)
         rows["Clearances"] = ["\n".join(said[said.index.isin(m.loss.aircraft)]) for m in meetings]
+    asked = _separation_asked(scenario)
+    if not scenario.rules.swept:
+        asked += " The table gives L1 first."
     title = f"The {len(rows):,} encounters" if len(rows) > 1 else "The encounter"
-    return [Table(title, rows, notes, is_linked=True), shown] if meetings else [shown]
+    return [Table(title, rows, [moves, asked], is_linked=True), shown]
 
 
 def _separation_asked(scenario: Scenario) -> str:
@@ -111,6 +127,7 @@ def _close_ups(result: Result, meetings: list[Meeting]) -> list[Picture]:
     shown, caption = [m for m in meetings if m in worst], "Each encounter, close up."
     if len(shown) < len(meetings):
         caption = f"Of {len(meetings):,} encounters, the {len(shown)} that cost most or are left."
+    caption += " The first aircraft that a title names is blue."
     batches = [shown[n : n + CLOSE_UPS_EACH] for n in range(0, len(shown), CLOSE_UPS_EACH)]
     return [
         Picture(f"encounters-{n}", caption, partial(result_figures.close_ups, result, batch))
@@ -120,6 +137,8 @@ def _close_ups(result: Result, meetings: list[Meeting]) -> list[Picture]:
 
 def _separation(result: Result | Simulation, meetings: list[Meeting]) -> Picture:
     caption = "The distance of each pair that has an encounter, while the two are on one level."
+    if not all(m.resolved for m in meetings):
+        caption += " Red is a pair that loses separation."
     return Picture("separation", caption, partial(result_figures.separation, result, meetings))
 
 
@@ -127,9 +146,8 @@ def of_simulation(found: Simulation) -> Section:
     meetings, plan = encounters.meetings(found), found.scenario.plan
     losses = [loss.describe(plan) for loss in found.conflicts]
     outcome = (
-        f"The plans have {counted(found.planned_conflicts, 'encounter')} in which separation would "
-        f"be lost. Flown under the {found.strategy} strategy, the aircraft's true positions have "
-        f"{counted(len(losses), 'loss') if losses else 'no loss'} of separation"
+        f"{_as_planned(meetings)} Flown under the {found.strategy} strategy, the aircraft's true "
+        f"positions have {counted(len(losses), 'loss') if losses else 'no loss'} of separation"
     )
     if not found.finished:
         outcome += f" in the first {counted(found.steps_flown, 'step')}; the rest was not flown"
@@ -137,7 +155,7 @@ def of_simulation(found: Simulation) -> Section:
         f"{outcome}.",
         Items("Losses of separation", losses),
         Items("What the strategy's own routes break", found.violations),
-        *_encounters(found, meetings),
+        *_encounters(found, meetings, "as flown"),
         found.facts(),
         _separation(found, meetings),
     ]

@@ -127,8 +127,11 @@ def _claims_judged(runs: pd.DataFrame) -> pd.DataFrame:
 
 def _pictures(runs: pd.DataFrame, papers: pd.DataFrame, prefix: str) -> list[Picture]:
     measures, pictures = ["objective_nm", "route_changes", "runtime_s"], []
-    measures += ["cost_ratio"] * bool(cost_ratios(runs).notna().any())
-    for measure in measures + ["spread"] * ("spread" in runs):
+    if cost_ratios(runs).notna().any():
+        measures.append("cost_ratio")
+    if "spread" in runs:
+        measures.append("spread")
+    for measure in measures:
         label = study_figures.label_of(measure, scale_of(runs))
         caption = f"{label[0].upper()}{label[1:]}: a dot for each run, and a box round the middle"
         draw = partial(study_figures.distribution, runs, measure, papers)

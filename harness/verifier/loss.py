@@ -45,7 +45,7 @@ class Loss:
         if self.is_weather:
             text = f"{first} is inside {second} {when}"
         if tracks.has_altitude and self.vertical_ft is not None:
-            text += f" and {tracks.scale.height(self.vertical_ft)}"
+            text += f" and {tracks.scale.height(self.vertical_ft)} vertically"
         return f"{text}; {self.note}" if self.note else text
 
     def as_dict(self, tracks: Tracks) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import os
 import shutil
 
 import pytest
-from cases import DATA, line, reference, scenario
+from cases import DATA, head_on, line, reference, scenario
 from playwright.sync_api import expect, sync_playwright
 
 import harness
@@ -100,6 +100,20 @@ def test_the_playback_shows_each_clearance_as_it_is_given(opened):
     assert last["instruction"] in page.text_content("#radio")
 
 
+@pytest.mark.rest
+def test_a_name_carries_its_level_with_a_unit(opened):
+    def names_as_they_pass(traffic):
+        page = opened(harness.solve(traffic))
+        page.locator("#time").fill("6")
+        return sorted(page.locator("#sky text").all_text_contents())
+
+    free = head_on(4, 12, level_changes=True, level_cost_nm=0.1, aircraft={"b": {"fixed": True}})
+    assert names_as_they_pass(free) in (["a +1000 ft", "b"], ["a -1000 ft", "b"])
+    high = harness.read(free.frame().assign(altitude_ft=35_000))
+    assert names_as_they_pass(high) == ["a FL350", "b FL350"]
+
+
+@pytest.mark.filterwarnings("ignore:the plan of B is outside")
 def test_a_row_leads_to_its_encounter_and_back(opened):
     page = opened(harness.solve(harness.read(DATA / "faults" / "pages" / "twice.csv")))
     at_first, lost = shown(page), page.locator("#sky .pair.lost")

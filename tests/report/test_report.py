@@ -15,7 +15,7 @@ FAULTS = DATA / "faults"
 
 
 def rows_of(result):
-    return encounters.table(result, encounters.meetings(result), result.tracks).to_numpy().tolist()
+    return encounters.table(result, encounters.meetings(result)).to_numpy().tolist()
 
 
 def test_figures_from_the_api():
@@ -55,7 +55,10 @@ def test_a_level_change_and_a_drones_move_are_in_their_own_units():
     result = harness.solve(head_on(4, 12, level_changes=True, level_cost_nm=0.1, **fixed))
     [(*_, flown, does)] = rows_of(result)
     assert flown == "1,000 ft apart vertically" and does.startswith("a flies 1,000 ft ")
-    assert "besides the level changes of 1" in of_result(result).blocks[0]
+    assert (
+        "1 of them to another level, for a horizontal deviation of 0.0 n.m."
+        in of_result(result).blocks[0]
+    )
     plan = FAULTS / "scoring" / "delayed" / "plan.csv"
     [(*_, flown, does)] = rows_of(harness.solve(harness.read(plan, rules="drone"), gap=0.5))
     assert flown == "50.0 m" and " m to its " in does and "n.m." not in does
@@ -67,6 +70,7 @@ def test_a_conflict_free_pair_that_is_closer_than_the_separation_is_explained():
     assert facts["closest approach"].startswith("3.54 n.m. in a straight line; the paper's rules")
 
 
+@pytest.mark.filterwarnings("ignore:the plan of B is outside")
 def test_a_pair_that_meets_twice_is_resolved_once():
     result = harness.solve(harness.read(FAULTS / "pages" / "twice.csv"))
     first, second = rows_of(result)
@@ -91,7 +95,8 @@ def test_a_scores_page_begins_with_what_the_flown_tracks_break(tmp_path):
     harness.score(plan, folder / "flown.csv", gap=0.5).save(tmp_path)
     flown, ours = of_score(tmp_path, harness.load(tmp_path))
     assert flown.blocks[0].startswith("The flown tracks have 1 conflict")
-    assert flown.blocks[1].items[0].endswith("down to 8.0 m and 0 m")
+    assert flown.blocks[1].items[0].endswith("down to 8.0 m and 0 m vertically")
+    assert "Closest on our routes" in ours.blocks[4].rows
     assert "our own answer" in ours.title and "Our centralized strategy" in ours.blocks[1]
 
 
