@@ -223,7 +223,8 @@ def draw_close_up(axes: Axes, result: Result, meeting: Meeting) -> None:
     heights = [_offsets(result)[meeting.cells(plan, p, 2), 2].max() for p in meeting.aircraft]
     if sum(heights) > ROUTE_CHANGE_NM * plan.scale.up:
         title += f"\n{plan.scale.height(FT_PER_LEVEL * sum(heights))} of level change"
-    axes.set_title(title, size=style.SMALL_PT, color="black" if meeting.resolved else style.RED)
+    colour = "black" if meeting.resolved else style.RED
+    axes.set_title(title, size=style.SMALL_PT, color=colour, linespacing=1.4)
 
 
 def close_ups(result: Result, meetings: list[Meeting]) -> Figure:
