@@ -50,11 +50,20 @@ def test_the_table_says_who_when_how_close_and_what_each_does():
     assert "resolves it. It moves 1 of the 2 aircraft" in of_result(result).blocks[0]
 
 
+def test_a_move_is_told_along_and_across_the_planned_heading():
+    def hurry(sky):  # b flies west, so it gets ahead, and north is to its right
+        sky.fly(1, sky.route(1) + np.outer(np.arange(21).clip(max=8), [-0.05, 0.25]))
+
+    [(*_, does)] = rows_of(harness.solve(head_on(4, 20), hurry))
+    assert does.endswith("b moves 2.00 n.m. to its right and gets 0.40 n.m. ahead.")
+
+
 def test_a_level_change_and_a_drones_move_are_in_their_own_units():
     fixed = {"aircraft": {"b": {"fixed": True}}}
     result = harness.solve(head_on(4, 12, level_changes=True, level_cost_nm=0.1, **fixed))
     [(*_, flown, does)] = rows_of(result)
-    assert flown == "1,000 ft apart vertically" and does.startswith("a flies 1,000 ft ")
+    way = "higher" if result.tracks.points[6, 2] > 0 else "lower"
+    assert flown == "1,000 ft apart vertically" and does.startswith(f"a flies 1,000 ft {way}.")
     assert (
         "1 of them to another level, for a horizontal deviation of 0.0 n.m."
         in of_result(result).blocks[0]

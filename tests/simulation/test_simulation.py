@@ -62,6 +62,13 @@ def test_the_link_loses_its_share_on_each_link_and_delays_the_rest():
     assert heard.all(axis=1).mean() == pytest.approx(0.49, abs=0.03)
 
 
+def test_an_aircraft_that_missed_a_route_makes_the_next_ones_moves_from_where_it_is():
+    plan = scenario({"a": line((0, 0), (2, 0), 5)}).plan
+    world, aside = World(plan, Conditions()), np.outer([0, 1, 2, 2, 1, 0], [0, 1, 0])
+    world.command(0, 2, plan.points + aside)
+    assert world.true[:, 1].tolist() == [0, 0, 0, 0, -1, -2]
+
+
 def test_with_every_message_lost_nobody_manoeuvres_under_centralized_control():
     flown = harness.simulate(head_on(2, 20), message_loss=1)
     assert flown.routes_sent and flown.messages_lost == 2 * 20 + flown.routes_sent

@@ -8,7 +8,7 @@ from cases import line, scenario
 
 import harness
 from harness.engines.session import Session
-from harness.milp import first_answer
+from harness.milp import first_answer, one_alone
 from harness.milp.answers.shortest_way import negotiated, shortest_way
 from harness.milp.problem import Problem
 from harness.options import Options
@@ -49,6 +49,9 @@ def test_it_passes_the_nearest_on_its_far_side_if_the_near_one_is_blocked(mirror
 
 def test_traffic_on_another_level_and_a_waived_conflict_are_no_obstacle():
     assert not offsets(lone(wall(1, altitude=1))).any()
+    above = {"a": line((-80, 0, 0), (2, 0, 0), STEPS), "c": line((80, 4, 1), (-2, 0, 0), STEPS)}
+    both = scenario(above | {"b": line((80, -1, 0), (-2, 0, 0), STEPS)}, rules="real")
+    assert offsets(lone(both))[40, 1] == pytest.approx(4, abs=0.5)  # right under c
     problem = lone(wall(1, -4.5))
     waived = problem.ignoring(c for c in problem.conflicts(problem.base) if c.q == 1)
     assert offsets(waived)[40, 1] == pytest.approx(0.5, abs=0.35)
@@ -125,3 +128,9 @@ def test_the_result_says_whether_one_aircraft_alone_could_have_resolved_a_confli
     (loss,) = harness.load(tmp_path).conflicts
     assert loss.cause == "deadlock" and loss.note.startswith("it is proven that no aircraft alone")
     assert harness.solve(late, gap=0.5).conflict_free
+
+
+def test_an_inquiry_that_runs_out_of_work_claims_no_proof(monkeypatch):
+    monkeypatch.setattr(one_alone, "WAYS", replace(one_alone.WAYS, inquiry_s=0))
+    (loss,) = harness.solve(wall(1), lambda sky: sky.give_up(sky.conflicts()[0])).conflicts
+    assert loss.note.endswith("but there may be one")
