@@ -50,7 +50,7 @@ def test_a_mistake_is_found_before_the_first_run(tmp_path, head, run, message):
 def test_a_run_may_have_a_pattern_of_its_own():
     tasks = read_experiment(assets.EXPERIMENTS / "robustness.toml", {}).tasks
     kinds = {(task.aircraft, task.scenario().rules.name) for task in tasks if not task.seed}
-    assert kinds == {(20, "paper"), (12, "drone")}
+    assert kinds == {(20, "paper"), (10, "drone")}
 
 
 def invented(needs, dearer, sufferer):
