@@ -7,7 +7,7 @@ OUT ?= results
 CONSTRAINTS ?= constraints.txt
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check -c $(CONSTRAINTS) --editable
-STUDIES ?= claims causes statements filters readings sensitivity stability altitude clearances drones printed
+STUDIES ?= claims causes statements filters readings sensitivity stability altitude clearances drones robustness printed
 
 FLAGS := $(strip $(if $(ENGINE),--engine $(ENGINE)) $(if $(SOLVER),--solver $(SOLVER)) \
 	$(if $(FORMULATION),--formulation $(FORMULATION)) $(if $(JOBS),--jobs $(JOBS)) \

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from harness.study import robustness
 from harness.study.aggregates import solved
 from harness.study.intervals import intervals
 from harness.support.markdown import number
@@ -204,6 +205,14 @@ def drones_study() -> Rows:
         pairs = runs.loc[runs["aircraft"] == size, "conflicting_pairs"].median()
         ranged = (f"{median} ({low} to {high})" for median, low, high in (*costs, *times))
         yield [size, f"{pairs:g}", *ranged]
+
+
+def margins() -> Rows:
+    yield ["traffic", "control", "no margin", "5% of the separation", "10%", "20%"]
+    for setting in robustness.settings(study("robustness")):
+        for strategy in robustness.BOTH:
+            shares = (robustness.loss_share(runs)[0] for _, runs in setting.by_margin(strategy))
+            yield [setting.title, strategy, *(f"{share:.0%}" for share in shares)]
 
 
 def with_tables(text: str) -> str:

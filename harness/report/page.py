@@ -30,7 +30,7 @@ class Table:
     @property
     def is_prose(self) -> bool:
         """On a phone, each row of such a table becomes a card."""
-        return self.is_linked or any(len(str(cell)) > 90 for cell in self.rows.to_numpy().flat)
+        return self.is_linked or any(len(str(cell)) > 50 for cell in self.rows.to_numpy().flat)
 
 
 @dataclass(frozen=True)

@@ -204,6 +204,9 @@ def cost_against_losses(settings: list[robustness.Setting]) -> Figure:
             for margin_nm, *at in zip(by_margin, x[:, 0], y[:, 0], strict=True):
                 name, where = f"{margin_nm * scale.per_nm:.3g}", (at[0], at[1])
                 axes.annotate(name, where, (3, 3), textcoords="offset points", color=colour)
+        axes.axvline(100 * robustness.SAFE, color="grey", linewidth=0.6, linestyle=":")
+        axes.set_xscale("symlog", linthresh=1, linscale=0.5)  # the safe points are all near 0
+        axes.set_xticks(ticks := [0, 1, 2, 5, 10, 20, 50, 100], map(str, ticks))
         axes.set(xlabel="losses of separation (% of planned conflicts)", ylim=(0, None))
         axes.set(ylabel=f"median deviation commanded ({scale.unit})")
         axes.set_title(style.wrapped(setting.title, 44))

@@ -153,7 +153,7 @@ def _of_simulations(study: Study) -> Section:
     if settings := robustness.settings(runs):
         caption = (
             "Cost against losses, with no message lost. Each point is named by its margin, and its "
-            "bars are 95% intervals."
+            f"bars are 95% intervals. The dotted line is at {robustness.SAFE:.0%}."
         )
         draw = partial(study_figures.cost_against_losses, settings)
         blocks.append(Picture("cost-against-losses", caption, draw))

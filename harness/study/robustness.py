@@ -69,10 +69,11 @@ def for_people(runs: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         deviation = ranged(*median_between(own["commanded_nm"] * scale.per_nm))
         rows.append(
             {
-                "aircraft": aircraft,
                 "variant": variant,
+                "aircraft": aircraft,
                 "runs": len(own),
-                "losses": f"{own['losses'].sum():.0f} for {own['planned_conflicts'].sum():.0f}",
+                "planned conflicts": int(own["planned_conflicts"].sum()),
+                "losses": int(own["losses"].sum()),
                 "losses, % of planned conflicts": ranged(*(100 * x for x in (share, *ends))),
                 "deviation": f"{deviation} {scale.unit}",
                 "routes sent": ranged(*median_between(own["routes_sent"])),
@@ -98,7 +99,7 @@ class Setting:
         first = self.runs.iloc[0]
         kind = "aircraft" if Rules(first["rules"]).has_headings else "drones"
         wind = self.scale.speed(first["wind_error_kt"])
-        return f"{first['aircraft']} {kind}, a wind error of {wind}{first['besides']}"
+        return f"{first['aircraft']} {kind} in a wind error of {wind}{first['besides']}"
 
     def by_margin(self, strategy: str) -> Iterator[tuple[float, pd.DataFrame]]:
         """With no message lost, from the least margin up."""
@@ -152,7 +153,8 @@ def _margins(setting: Setting) -> str:
 
     central, alone = map(need, BOTH)
     needs = f"centralized control needs {central}, and distributed control {alone}"
-    return f"With {setting.title}, {f'both need {central}' if central == alone else needs}."
+    answer = f"both need {central}" if central == alone else needs
+    return f"With {setting.title}, {answer.removesuffix('.')}."
 
 
 def _costs(setting: Setting) -> str:

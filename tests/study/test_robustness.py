@@ -74,7 +74,8 @@ def test_other_rows_give_other_answers():
     assert "centralized control does" in lost and "from 0% to 20% of the planned" in lost
 
     margin, cost, lost = invented({"centralized": 1, "distributed": 1}, 0.5, "distributed")
-    assert "both need 1 n.m." in margin and ", no:" in cost and "distributed control does" in lost
+    assert margin == "With 20 aircraft in a wind error of 10 kt, both need 1 n.m."
+    assert ", no:" in cost and "distributed control does" in lost
 
     margin, cost, lost = invented({"centralized": 2, "distributed": 0}, 1, None)
     assert "needs more than 1 n.m." in margin and "no margin that was tried" in cost
