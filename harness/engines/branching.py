@@ -40,8 +40,8 @@ METHODS = (
     {"presolve": "off", "simplex_strategy": 4},  # primal
     {"solver": "ipm"},
 )
-# With no choice to make and so many rows, the interior-point method goes first. On a crowd's
-# 20,000 rows it is six times as fast.
+# In a tangled program with no choice to make and so many rows, the interior-point method goes
+# first. For a crowd it is up to six times as fast; for other traffic, ten times as slow.
 MANY_ROWS = 6000
 ModelStatus = highspy.HighsModelStatus
 
@@ -63,7 +63,9 @@ ROOT = Node(0.0, ())
 class Lane:
     """One solver's share of a search. It plunges to a leaf, then takes its least open node."""
 
-    def __init__(self, number: int, lp: highspy.Highs, choices: Choices, stop: Stop) -> None:
+    def __init__(
+        self, number: int, lp: highspy.Highs, choices: Choices, stop: Stop, is_tangled: bool = False
+    ) -> None:
         self.number, self.lp, self.choices, self.stop = number, lp, choices, stop
         self.learnt = PseudoCosts(choices)
         self.best: Floats | None = None
@@ -73,8 +75,8 @@ class Lane:
         self.dropped = np.inf  # the least bound of a node within the gap, or whose solve failed
         self.solved = 0
         self._loaded = ROOT  # the node whose bounds the solver has
-        is_large_lp = not len(choices.options) and lp.getNumRow() > MANY_ROWS
-        self._methods = (METHODS[-1], *METHODS[:-1]) if is_large_lp else METHODS
+        is_hard_lp = is_tangled and not len(choices.options) and lp.getNumRow() > MANY_ROWS
+        self._methods = (METHODS[-1], *METHODS[:-1]) if is_hard_lp else METHODS
 
     @property
     def wanted(self) -> float:
@@ -148,11 +150,15 @@ class Lane:
 
 
 def search(
-    new_lp: Callable[[], highspy.Highs], choices: Choices, stop: Stop, cores: int = 1
+    new_lp: Callable[[], highspy.Highs],
+    choices: Choices,
+    stop: Stop,
+    cores: int = 1,
+    is_tangled: bool = False,
 ) -> Solution:
     """The lanes hear of each other only between turns, so it is all one whether they take their
     turns side by side, or one after the other."""
-    first = Lane(0, new_lp(), choices, stop)
+    first = Lane(0, new_lp(), choices, stop, is_tangled)
     first.plunge, lanes = ROOT, [first]
     with ThreadPoolExecutor(LANES) as threads:
         for_each = threads.map if cores > 1 else map

@@ -30,7 +30,8 @@ def solve(matrix: Matrix, job: Job, send_ahead: SendAhead = discard) -> Solution
     choices = Choices.of(matrix) if is_ours else None
     if choices is not None:
         continuous = replace(matrix, integer=np.zeros_like(matrix.integer))
-        return branching.search(partial(_loaded, continuous, job), choices, job.stop(), job.cores)
+        new_lp = partial(_loaded, continuous, job)
+        return branching.search(new_lp, choices, job.stop(), job.cores, job.is_tangled)
     highs = _loaded(matrix, job)
 
     def on_answer(event: Any) -> None:  # HiGHS may overrun its limit, deep in a heuristic

@@ -48,6 +48,7 @@ class Job:
     threads: int = 1  # for the solver's own search
     cores: int = field(default=1, compare=False)  # for `branching`, where they change no answer
     options: tuple[tuple[str, str], ...] = field(default=(), repr=False)  # the user's override ours
+    is_tangled: bool = False  # everybody binds everybody, so pivots are slow
     watched: bool = False  # the solver keeps a log, for the caller to follow
     model: Model | None = field(default=None, repr=False)  # if it is the user's own
 

@@ -109,6 +109,7 @@ class Session:
         time_share: float = 1.0,
         gap: float | None = None,
         watched: bool = False,
+        is_tangled: bool = False,
     ) -> Answer:
         """Solve within `nodes`, if given, and a share of the time left. `about` is for the log.
 
@@ -130,6 +131,7 @@ class Session:
                 cores=self.options.jobs,
                 options=tuple(self.options.solver_options.items()),
                 watched=watched,
+                is_tangled=is_tangled,
                 model=self.model if self.model.is_own else None,
             )
             if self.stop():

@@ -36,7 +36,17 @@ from harness.traffic.tracks import Floats, Ints, Mask
 def is_a_crowd(conflicts: list[Conflict]) -> bool:
     """Whether most aircraft in conflict are so with most others."""
     aircraft, pairs = {p for c in conflicts for p in c.aircraft}, {c.pair for c in conflicts}
-    return len(aircraft) >= TWO_SIDED.crowd and len(pairs) > len(aircraft) ** 2 / 4
+    return _is_dense(len(aircraft), len(pairs))
+
+
+def _ties_a_crowd(lines: Lines, problem: Problem) -> bool:
+    """Whether most aircraft that have a line have one with most others."""
+    p, q = (problem.plan.aircraft[cells[lines.j >= 0]].tolist() for cells in (lines.i, lines.j))
+    return _is_dense(len({*p, *q}), len({*zip(p, q, strict=True)}))
+
+
+def _is_dense(aircraft: int, pairs: int) -> bool:
+    return aircraft >= TWO_SIDED.crowd and pairs > aircraft**2 / 4
 
 
 class SuccessiveLP:
@@ -249,7 +259,8 @@ class SuccessiveLP:
                 tables["CLEARED"] = rows(small.plan, kept, np.zeros(len(kept)))
             return render(small, tables)
 
-        answer = self.session.solve(data, f"tangents for {small.describe(cells)}", HEURISTICS.nodes)
+        about, is_tangled = f"tangents for {small.describe(cells)}", _ties_a_crowd(lines, small)
+        answer = self.session.solve(data, about, HEURISTICS.nodes, is_tangled=is_tangled)
         return positions(small, cells, answer) if answer.values else None
 
     def _tables(self, small: Problem, cells: Ints) -> Tables:

@@ -7,11 +7,14 @@ import pytest
 from cases import line, scenario
 
 import harness
+from harness.engines.job import Answer
 from harness.engines.session import Session
 from harness.milp import first_answer, one_alone
 from harness.milp.answers.shortest_way import negotiated, shortest_way
+from harness.milp.answers.successive_lp import SuccessiveLP
 from harness.milp.problem import Problem
 from harness.options import Options
+from harness.support.status import Status
 from harness.support.work import Work
 from harness.traffic.enlarged import enlarged
 from harness.traffic.generator import generate_drones
@@ -92,6 +95,22 @@ def test_a_crowd_starts_from_its_shortest_ways_where_those_beat_a_roundabout():
     roundabout = first_answer._from_the_plans(problem, session).points
     found = first_answer.first_answer(problem, session).points
     assert problem.is_solved_by(found) and problem.cost(found) < 0.95 * problem.cost(roundabout)
+
+
+@pytest.mark.parametrize("is_a_crowd", [True, False])
+def test_only_a_crowds_programs_are_sent_to_the_interior_point_method(monkeypatch, is_a_crowd):
+    ways = np.exp(2j * np.pi * np.arange(14) / 14)[:, None].view(float)
+    routes = {f"p{p}": line(-70 * way, 1.75 * way, STEPS) for p, way in enumerate(ways)}
+    traffic = scenario(routes, rules="real") if is_a_crowd else enlarged(generate_drones(60, 0))
+    problem, tangled = Problem.whole(traffic), []
+
+    def note(*_, is_tangled):
+        tangled.append(is_tangled)
+        return Answer(Status.STOPPED)
+
+    monkeypatch.setattr(Session, "solve", note)
+    SuccessiveLP(problem, Session(Options()), problem.base).separate()
+    assert set(tangled) == {is_a_crowd}
 
 
 def test_a_replan_among_many_takes_a_few_solves_and_the_way_that_the_plan_does_not_suggest():
