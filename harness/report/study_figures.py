@@ -207,6 +207,7 @@ def cost_against_losses(settings: list[robustness.Setting]) -> Figure:
         axes.axvline(100 * robustness.SAFE, color="grey", linewidth=0.6, linestyle=":")
         axes.set_xscale("symlog", linthresh=1, linscale=0.5)  # the safe points are all near 0
         axes.set_xticks(ticks := [0, 1, 2, 5, 10, 20, 50, 100], map(str, ticks))
+        axes.set_xlim(-0.2, max(160, axes.get_xlim()[1]))
         axes.set(xlabel="losses of separation (% of planned conflicts)", ylim=(0, None))
         axes.set(ylabel=f"median deviation commanded ({scale.unit})")
         axes.set_title(style.wrapped(setting.title, 44))
