@@ -23,6 +23,11 @@ def stored(name):
     return pd.read_csv(folder / "runs.csv"), json.loads((folder / "study.json").read_text())
 
 
+def has_the_same_solver(record):
+    is_pinned = f"highspy=={version('highspy')}\n" in (assets.ROOT / "constraints.txt").read_text()
+    return is_pinned and record["machine"]["system"] == machine.describe()["system"]
+
+
 @pytest.mark.parametrize("name", STUDIES)
 def test_a_study_is_of_todays_experiment_and_has_not_been_edited(name):
     text, record = (assets.STUDIES / name / "runs.csv").read_bytes(), stored(name)[1]
@@ -38,8 +43,7 @@ def test_a_sample_of_rows_comes_out_the_same(name):
     tasks = read_experiment(assets.EXPERIMENTS / f"{name}.toml", {}).tasks
     usable = runs[(runs["conflicting_pairs"] > 1) & (runs["runtime_s"] < 1) & ~stopped(runs)]
     # Another HiGHS may break a tie the other way, which changes all but an optimum.
-    is_pinned = f"highspy=={version('highspy')}\n" in (assets.ROOT / "constraints.txt").read_text()
-    is_same_solver = is_pinned and record["machine"]["system"] == machine.describe()["system"]
+    is_same_solver = has_the_same_solver(record)
     if not is_same_solver:
         usable = usable[usable["status"] == "optimal"]
     shuffled = usable.sample(frac=1, random_state=0)
@@ -52,3 +56,18 @@ def test_a_sample_of_rows_comes_out_the_same(name):
         for key in compared:
             expected = None if pd.isna(row[key]) else row[key]
             assert again[key] == pytest.approx(expected, abs=1e-3), f"{tasks[number].key}: {key}"
+
+
+@pytest.mark.rest
+def test_simulated_flights_come_out_the_same():
+    runs, record = stored("robustness")
+    if not has_the_same_solver(record):
+        pytest.skip("another HiGHS may break a tie the other way, and then the flights part")
+    tasks = read_experiment(assets.EXPERIMENTS / "robustness.toml", {}).tasks
+    quickest_first = runs[runs["losses"] > 0].sort_values("runtime_s")
+    sample = quickest_first.groupby(["rules", "strategy"]).head(1)
+    assert len(sample) == 4
+    for number, row in sample.iterrows():
+        again = run_task(tasks[number])
+        for key in ("losses", "routes_sent", "commanded_nm"):
+            assert again[key] == pytest.approx(row[key], abs=1e-3), f"{tasks[number].key}: {key}"
