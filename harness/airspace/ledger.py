@@ -1,7 +1,6 @@
 """The routes so far, and what has been proved, waived and lost on the way to them."""
 
 import logging
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -79,9 +78,9 @@ class Ledger:
             return False
         if free.any() and log.isEnabledFor(logging.INFO):
             log.info("replanning %s", asked.describe(np.flatnonzero(free)))
-        started_s = self._clock_s()
+        started_s = self.session.clock_s()
         outcome = self.optimise(replace(asked, hint=self.hint) if whole else asked, whole)
-        self.slowest_replan_s = max(self.slowest_replan_s, self._clock_s() - started_s)
+        self.slowest_replan_s = max(self.slowest_replan_s, self.session.clock_s() - started_s)
         self._suspects, self.hint = outcome.suspects, outcome.hint if whole else None
         self._whole_ended = outcome.status if whole else None
         self.is_refuted |= self._whole_ended == Status.INFEASIBLE and self.session.model.is_own
@@ -133,10 +132,6 @@ class Ledger:
         new = self.problem.rulebook.conflicts(points, np.isin(aircraft, list(moved)))
         self._conflicts = sorted(kept + new)
         return bool(moved)
-
-    def _clock_s(self) -> float:
-        """It stands still while the engine loads, which the first replan would pay for."""
-        return time.perf_counter() - self.session.seconds["startup"]
 
     # ---- Giving up
 

@@ -82,6 +82,10 @@ class Session:
     def solves(self) -> int:
         return len(self._solves)
 
+    def clock_s(self) -> float:
+        """It stands still while the engine loads, which the first replan would pay for."""
+        return time.perf_counter() - self.seconds["startup"]
+
     def keep_back(self, seconds: float) -> None:
         """Of the time limit, for what follows the search. That may overrun the limit a little."""
         early_s = min(seconds - OVERRUN_S, self.stop.remaining_s / 2)

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import time
 from collections import Counter
 from collections.abc import Iterable
 
@@ -79,12 +78,11 @@ class Loop:
             return Decision({})
         name = "the ground" if who == GROUND else plan.names[who]
         log.info("from step %d, %s foresees conflicts: %d", now, name, len(conflicts))
-        started_s = time.perf_counter() - session.seconds["startup"]
+        started_s = session.clock_s()
         decision = planner.decide(now)
         if session.stop():  # so the decision was cut short
             raise OutOfTime
-        took_s = time.perf_counter() - session.seconds["startup"] - started_s
-        self.slowest_replan_s = max(self.slowest_replan_s, took_s)
+        self.slowest_replan_s = max(self.slowest_replan_s, session.clock_s() - started_s)
         self.replans += 1
         self.failed_replans += decision.has_fallen_back
         for p in decision.unflyable:

@@ -15,10 +15,17 @@ from harness import simulation, strategies
 from harness.engines.model import Model
 from harness.errors import InputError, InputWarning, require_choice, require_number
 from harness.formats import toml_file
-from harness.formats.model_file import read_model
 from harness.formats.text import read_text
 from harness.runner import model_for
-from harness.study.task import ERROR_KEYS, PARAMETER, RUN_KEYS, Task, TrafficFile, conflicting_pairs
+from harness.study.task import (
+    ERROR_KEYS,
+    PARAMETER,
+    RUN_KEYS,
+    Task,
+    TrafficFile,
+    conflicting_pairs,
+    models_of,
+)
 from harness.support import assets
 from harness.support.markdown import first_few
 from harness.support.units import in_own_units
@@ -38,8 +45,7 @@ class Experiment:
     traffic: dict[str, Any]  # its `files`, or the generator's keywords
 
     def models(self) -> list[Model]:
-        tasks = {task.given.get("model"): task for task in self.tasks}.values()
-        return [read_model(task.options().model) for task in tasks]
+        return models_of(self.tasks)
 
 
 def experiment_at(path: Path) -> Path:

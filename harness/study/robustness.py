@@ -113,9 +113,9 @@ class Setting:
 
 def settings(runs: pd.DataFrame) -> list[Setting]:
     runs = finished(runs)
-    others = [key for key in ("side_nm", *RUN_KEYS[1:]) if key in runs and key not in ERRORS]
     keys = ["aircraft", "rules", "wind_error_kt"]
-    others = [key for key in others if key not in (*keys, "error_seed")]
+    expected = (*keys, *ERRORS, "error_seed")
+    others = [key for key in ("side_nm", *RUN_KEYS[1:]) if key in runs and key not in expected]
     found = []
     for _, group in runs[runs["strategy"].isin(BOTH)].groupby(keys, sort=False):
         texts = group[others].astype("string").fillna("its default")

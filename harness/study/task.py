@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from harness import strategies
+from harness.engines.model import Model
 from harness.errors import InputError
 from harness.formats.model_file import read_model
 from harness.formats.reader import read
@@ -139,6 +140,11 @@ def conflicting_pairs(scenario: Scenario) -> int:
     return len({c.pair for c in find_conflicts(scenario, scenario.plan.points)})
 
 
+def models_of(tasks: list[Task]) -> list[Model]:
+    by_model = {task.given.get("model"): task for task in tasks}.values()
+    return [read_model(task.options().model) for task in by_model]
+
+
 def fingerprint(tasks: list[Task]) -> str:
     """Of a whole study. Releases up to 0.1.0 stamped each run with it, so it must not change."""
     runs = [
@@ -153,10 +159,8 @@ def fingerprint(tasks: list[Task]) -> str:
         for task in tasks
     ]
     files = {task.strategy for task in tasks if task.strategy.endswith(".py")}
-    by_model = {task.given.get("model"): task for task in tasks}.values()
-    models = [read_model(task.options().model) for task in by_model]
     described = ["0.1.0", sorted(read_text(Path(file)) for file in files), runs]
-    return _hash(described + [model.sha256 for model in models if model.is_own])[:16]
+    return _hash(described + [model.sha256 for model in models_of(tasks) if model.is_own])[:16]
 
 
 def _hash(contents: object) -> str:

@@ -87,11 +87,15 @@ def test_in_turns_a_pair_shares_its_manoeuvre():
     assert not problem.conflicts(points, ROUGHLY_NM) and farthest.min() > 0.7
 
 
-@pytest.mark.rest
-def test_a_crowd_starts_from_its_shortest_ways_where_those_beat_a_roundabout():
+def crowd():
     ways = np.exp(2j * np.pi * np.arange(14) / 14)[:, None].view(float)
     routes = {f"p{p}": line(-70 * way, 1.75 * way, STEPS) for p, way in enumerate(ways)}
-    problem, session = Problem.whole(scenario(routes, rules="real")), Session(Options())
+    return scenario(routes, rules="real")
+
+
+@pytest.mark.rest
+def test_a_crowd_starts_from_its_shortest_ways_where_those_beat_a_roundabout():
+    problem, session = Problem.whole(crowd()), Session(Options())
     roundabout = first_answer._from_the_plans(problem, session).points
     found = first_answer.first_answer(problem, session).points
     assert problem.is_solved_by(found) and problem.cost(found) < 0.95 * problem.cost(roundabout)
@@ -99,9 +103,7 @@ def test_a_crowd_starts_from_its_shortest_ways_where_those_beat_a_roundabout():
 
 @pytest.mark.parametrize("is_a_crowd", [True, False])
 def test_only_a_crowds_programs_are_sent_to_the_interior_point_method(monkeypatch, is_a_crowd):
-    ways = np.exp(2j * np.pi * np.arange(14) / 14)[:, None].view(float)
-    routes = {f"p{p}": line(-70 * way, 1.75 * way, STEPS) for p, way in enumerate(ways)}
-    traffic = scenario(routes, rules="real") if is_a_crowd else enlarged(generate_drones(60, 0))
+    traffic = crowd() if is_a_crowd else enlarged(generate_drones(60, 0))
     problem, tangled = Problem.whole(traffic), []
 
     def note(*_, is_tangled):
