@@ -9,7 +9,7 @@ import pandas as pd
 from harness.options import SOLVERS
 from harness.paper.causes import Diagnosis, diagnose
 from harness.paper.reproduction import Reproduction
-from harness.study.aggregates import of_papers_model
+from harness.study.aggregates import of_papers_model, of_printed_formulation
 from harness.study.folder import Study, load_study
 from harness.support import assets
 from harness.support.markdown import in_words
@@ -60,5 +60,4 @@ def _own(out: Path, name: str) -> Study | None:
 
 
 def _printed(source: str, runs: pd.DataFrame) -> Timings:
-    runs = of_papers_model(runs)
-    return Timings(source, runs[runs.reindex(columns=["formulation"])["formulation"] == "paper"])
+    return Timings(source, of_printed_formulation(of_papers_model(runs)))

@@ -10,7 +10,14 @@ from harness.paper.comparison import by_fleet
 from harness.report import study_figures
 from harness.report.page import Block, Items, Picture, Section, Table
 from harness.study import intervals, ratios, robustness
-from harness.study.aggregates import aggregates, cost_ratios, scale_of, solved, stopped
+from harness.study.aggregates import (
+    aggregates,
+    cost_ratios,
+    of_printed_formulation,
+    scale_of,
+    solved,
+    stopped,
+)
 from harness.study.folder import Study
 from harness.support.markdown import counted, in_words, number, ranged
 
@@ -116,7 +123,7 @@ def _trends(trends: pd.DataFrame) -> pd.DataFrame:
 def _claims_judged(runs: pd.DataFrame) -> pd.DataFrame:
     """At the paper's own fleet sizes. The claims about time belong to the printed formulation."""
     runs = runs[runs["aircraft"].isin(claims.MODEST_COST.fleets)]
-    printed = runs[runs.reindex(columns=["formulation"])["formulation"] == "paper"]
+    printed = of_printed_formulation(runs)
     rows = [
         {"claim": f"{claim.text}: it holds if {claim.rule}"} | row
         for claim in (*claims.ON_COST, *claims.ON_TIME)

@@ -74,7 +74,7 @@ class Aligned:
         if not reading or plan.names[p] not in reading.flights:
             return np.zeros((len(t), 3))
         cells, own = plan.cells(p), reading.flights[plan.names[p]]
-        steps_s = plan.start_s + plan.step_s * plan.step[cells]
+        steps_s = plan.times_of(p)
         t = t.clip(steps_s[0], steps_s[-1])
         points = own.at(t)
         off = points - Flight(steps_s, plan.points[cells, : points.shape[1]]).at(t)
@@ -109,8 +109,8 @@ class Aligned:
         plan = self.scenario.plan
         if self.reading.no_common_datum:
             return track  # all on one level
-        if p is not None and np.ptp(plan.points[cells := plan.cells(p), 2]):
-            steps_s = plan.start_s + plan.step_s * plan.step[cells]
+        if p is not None and np.ptp(plan.points[plan.cells(p), 2]):
+            steps_s = plan.times_of(p)
             track = track.at(np.union1d(track.t, steps_s.clip(track.t[0], track.t[-1])))
         planned = self._planned_level(p, track.t)
         levels = track.feet / FT_PER_LEVEL - self.level if self.has_altitude else planned

@@ -11,7 +11,7 @@ from harness.scoring.aligned import WIDEST_NM, Aligned, aircraft_of
 from harness.support.status import Cause
 from harness.traffic.geometry import length, nearest_point
 from harness.traffic.manoeuvres import extra_distance_nm, moved
-from harness.traffic.reading import Rows
+from harness.traffic.reading import ON_STEP, Rows
 from harness.traffic.tracks import Floats, Ints, Tracks
 from harness.verifier import Loss
 from harness.verifier.between_steps import stretch_violations
@@ -126,7 +126,7 @@ def _broken_limits(
     by_rule = {text.rpartition(" at ")[0]: text for text in found if not text.startswith(ends)}
     for p, name in flown.flown_as.items():
         rows_s = flown.times(name)
-        steps_s = plan.start_s + plan.step_s * plan.step[plan.cells(p)]
+        steps_s = plan.times_of(p)
         t = np.union1d(rows_s, steps_s.clip(rows_s[0], rows_s[-1]))
         first_s, last_s = flown.in_file_s(p)  # where the plan was cut off, its limits are unknown
         t = t[(t >= steps_s[0]) | (first_s > steps_s[0] - 1e-3)]
@@ -143,7 +143,7 @@ def _may_be_off(flown: Aligned, p: int, off_nm: float) -> bool:
     plan = flown.scenario.plan
     steps = plan.first_step[p] - plan.step_at(flown.in_file_s(p)[0])
     move_nm = length(np.diff(plan.points[plan.cells(p)], axis=0)).max()
-    return bool(steps > 1e-5 and off_nm <= 2 * steps * move_nm)
+    return bool(steps > ON_STEP and off_nm <= 2 * steps * move_nm)
 
 
 def _mismatches(flown: Aligned, cells: dict[int, Ints], ours: Tracks) -> Iterator[str]:
@@ -200,8 +200,8 @@ def _short_nm(flown: Aligned, p: int, lasts: bool, our_short_nm: float) -> float
 
 
 def _within(plan: Tracks, cells: Ints, t: Floats) -> Ints:
-    steps = plan.step[cells]
-    return cells[(plan.step_at(t[0]) - 1e-5 <= steps) & (steps <= plan.step_at(t[-1]) + 1e-5)]
+    steps, first, last = plan.step[cells], plan.step_at(t[0]), plan.step_at(t[-1])
+    return cells[(first - ON_STEP <= steps) & (steps <= last + ON_STEP)]
 
 
 def _at_steps(flown: Aligned, names: set[str]) -> Tracks:
@@ -210,8 +210,9 @@ def _at_steps(flown: Aligned, names: set[str]) -> Tracks:
     horizon, routes, firsts = int(plan.step.max()), {}, []
     for name in sorted(names & set(flown.flights.by_name), key=natural_order):
         first, last = (plan.step_at(time_s) for time_s in flown.times(name)[[0, -1]])
-        start = int(np.clip(np.ceil(first - 1e-5), -horizon, 2 * horizon - 1))
-        steps = np.arange(start, max(min(int(np.floor(last + 1e-5)), 2 * horizon), start + 1) + 1)
+        start = int(np.clip(np.ceil(first - ON_STEP), -horizon, 2 * horizon - 1))
+        end = min(int(np.floor(last + ON_STEP)), 2 * horizon)
+        steps = np.arange(start, max(end, start + 1) + 1)
         route = flown.at(name, plan.start_s + plan.step_s * steps, planned.get(name))
         routes[name] = route[:, : 2 + (plan.has_altitude or flown.has_altitude)]
         firsts.append(start)

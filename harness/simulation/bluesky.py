@@ -15,6 +15,7 @@ from harness.errors import SetupError
 from harness.formats.export.bluesky import base_ft, callsigns, scenario_text, step_s
 from harness.result import Result
 from harness.support.markdown import counted, first_few
+from harness.support.units import METRES_PER_FT
 from harness.traffic.scale import Scale
 from harness.traffic.settings import Rules
 from harness.traffic.tracks import FT_PER_LEVEL, Tracks
@@ -92,12 +93,13 @@ def _watch(bluesky: Any, tracks: Tracks, rules: Rules) -> Flight:
         flown = np.column_stack(
             tracks.origin.to_plane(np.array(traffic.lat), np.array(traffic.lon))
         )
-        level = pdist(traffic.alt[:, None]) / 0.3048 < rules.vertical_ft - rules.wobble_ft
+        level = pdist(traffic.alt[:, None]) / METRES_PER_FT < rules.vertical_ft - rules.wobble_ft
         closest = min(closest, pdist(flown)[level].min(initial=np.inf))
         step, between = divmod(int(bluesky.sim.simt), seconds)
         if not between:
             cells = [tracks.cell(numbers[callsign], step) for callsign in traffic.id]
-            off_ft = traffic.alt / 0.3048 - base_ft(tracks) - FT_PER_LEVEL * tracks.points[cells, 2]
+            feet = traffic.alt / METRES_PER_FT - base_ft(tracks)
+            off_ft = feet - FT_PER_LEVEL * tracks.points[cells, 2]
             off = np.column_stack([np.hypot(*(flown - tracks.points[cells, :2]).T), np.abs(off_ft)])
             np.maximum.at(astray, tracks.aircraft[cells], off)
     if missing := set(numbers) - seen:  # or an empty sky would pass for a safe one

@@ -30,6 +30,10 @@ def of_papers_model(runs: pd.DataFrame) -> pd.DataFrame:
     return runs[runs["model_sha256"].isna()] if "model_sha256" in runs else runs
 
 
+def of_printed_formulation(runs: pd.DataFrame) -> pd.DataFrame:
+    return runs[runs.reindex(columns=["formulation"])["formulation"] == "paper"]
+
+
 def stopped(runs: pd.DataFrame) -> pd.Series:
     """Whether a limit cut the run short, so that its figures are only bounds."""
 

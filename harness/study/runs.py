@@ -15,7 +15,7 @@ from harness.engines.session import Session
 from harness.errors import InputError, InputWarning, SetupError, UnreadParameter
 from harness.milp.problem import Outcome, Problem
 from harness.result import Result
-from harness.rules import find_conflicts
+from harness.rules import Conflict, find_conflicts
 from harness.simulation.flight import Simulation
 from harness.study import stability
 from harness.study.robustness import ERRORS
@@ -108,10 +108,11 @@ class _Counting(Ledger):
 
 def row_of(task: Task, result: Result) -> Row:
     summary = result.summary()
+    planned = find_conflicts(result.scenario, result.scenario.plan.points)
     return (
         heading(task)
         | {
-            "conflicting_pairs": conflicting_pairs(result.scenario),
+            "conflicting_pairs": len({conflict.pair for conflict in planned}),
             **{name: summary[name] for name in MEASURES},
             "status": str(result.status),
             "proven_gap": result.gap,  # `gap` is the option
@@ -120,7 +121,7 @@ def row_of(task: Task, result: Result) -> Row:
             "changes": summary["changes"],
             "off_route": len(summary["off_route"]),
             **_other_counts(result),
-            **_timing_of_conflicts(result.scenario),
+            **_timing_of_conflicts(planned),
             **({"model_sha256": summary["model"]["sha256"][:16]} if result.own_model else {}),
             "code": result.versions.get("code"),
         }
@@ -140,9 +141,8 @@ def _other_counts(result: Result) -> Row:
     }
 
 
-def _timing_of_conflicts(scenario: Scenario) -> Row:
+def _timing_of_conflicts(conflicts: list[Conflict]) -> Row:
     """In the plan: when the first begins, and how soon one follows another of the same aircraft."""
-    conflicts = find_conflicts(scenario, scenario.plan.points)
     latest: dict[int, int] = {}
     between = []
     for conflict in conflicts:

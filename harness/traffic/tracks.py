@@ -124,6 +124,10 @@ class Tracks:
     def times_s(self) -> Floats:
         return self.start_s + self.step_s * self.step.astype(float)
 
+    def times_of(self, p: int) -> Floats:
+        """Of that aircraft's steps."""
+        return self.start_s + self.step_s * self.step[self.cells(p)].astype(float)
+
     def step_at(self, time_s: float) -> float:
         return (time_s - self.start_s) / self.step_s
 

@@ -20,7 +20,7 @@ def stretch_violations(
     """
     plan, rules, name = scenario.plan, scenario.rules, scenario.plan.names[p]
     own, scale, cells = scenario.aircraft.get(name, Aircraft()), plan.scale, plan.cells(p)
-    steps_s, route = plan.start_s + plan.step_s * plan.step[cells], plan.points[cells]
+    steps_s, route = plan.times_of(p), plan.points[cells]
     planned = np.column_stack([np.interp(t, steps_s, axis) for axis in route.T])
     is_planned = (steps_s[0] <= t) & (t <= steps_s[-1])
     loose = noise.nm + np.abs(off_steps[:, :2]).sum(axis=1) + TOLERANCE * scale.across
