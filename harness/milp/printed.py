@@ -8,7 +8,7 @@ from harness.engines.session import Session
 from harness.errors import InputError
 from harness.milp.dat_rows import Row, Tables, label, rows
 from harness.milp.data.encounter import Encounter
-from harness.milp.data.figure1 import figure1, positions, render
+from harness.milp.data.figure1 import figure1, outcome_of, render
 from harness.milp.objectives import objective_of
 from harness.milp.problem import Outcome, Problem
 from harness.rules import Conflict, rulebook_of
@@ -20,16 +20,11 @@ MOST_SEPARATIONS = 500_000  # about 110 aircraft; translating them takes gigabyt
 
 
 def solve_printed(problem: Problem, session: Session) -> Outcome:
-    points, cells = problem.base.copy(), np.flatnonzero(problem.free)
-    about = f"Figure 1 as printed, for {problem.describe(cells)}"
+    about = f"Figure 1 as printed, for {problem.describe(np.flatnonzero(problem.free))}"
     answer = session.solve(
         lambda: render(problem, printed_tables(problem, session.stop)), about, watched=True
     )
-    bound = max(answer.bound or 0.0, 0.0)
-    if not answer.status.has_answer:
-        return Outcome(answer.status, None, bound, suspects=tuple(problem.conflicts(points)))
-    points[cells] = positions(problem, cells, answer)
-    return Outcome(answer.status, points, bound)
+    return outcome_of(problem, answer)
 
 
 def printed_tables(problem: Problem, stop: Stop) -> Tables:

@@ -23,7 +23,7 @@ from harness.milp.bounds.ties import solve_untied
 from harness.milp.dat_rows import Tables, rows
 from harness.milp.data import extensions, tight, zigzags
 from harness.milp.data.encounter import Encounter
-from harness.milp.data.figure1 import figure1, positions, render
+from harness.milp.data.figure1 import figure1, outcome_of, render
 from harness.milp.parameters import EXACT
 from harness.milp.printed import printed_pairs
 from harness.milp.problem import FixedSides, Outcome, Problem
@@ -73,8 +73,7 @@ def require_honoured(model: Model, scenario: Scenario, formulation: str) -> None
 
 def solve_whole(problem: Problem, session: Session, patience: Stop) -> Outcome:
     if session.options.formulation == "paper":
-        answer = _solve(problem, session, _tables(problem), watched=True)
-        found = _outcome(problem, answer, max(answer.bound or 0.0, 0.0))
+        found = outcome_of(problem, _solve(problem, session, _tables(problem), watched=True))
     else:
         found = _search(problem, session, patience)
     if found.points is None or problem.is_solved_by(found.points):
@@ -123,8 +122,8 @@ def _search(problem: Problem, session: Session, patience: Stop) -> Outcome:
         while True:
             tables = _tables(problem, scope, for_long_proof=is_lone and n > 0)
             answer = _solve(problem, session, tables, nodes)
-            best = replace(best, bound=max(best.bound, answer.bound or 0.0))
-            found = _outcome(problem, answer, best.bound)
+            found = outcome_of(problem, answer, best.bound)
+            best = replace(best, bound=found.bound)
             log.info("within %s nodes a solve ended %s", f"{nodes:,}", found.status)
             if found.points is None or not _has_grown(scope, found.points):
                 break
@@ -176,14 +175,6 @@ def _solve(
     if session.options.break_ties and nodes:
         return solve_untied(problem, np.flatnonzero(problem.free), solve, session)
     return solve({}, session.usual_gap)
-
-
-def _outcome(problem: Problem, answer: Answer, bound: float) -> Outcome:
-    if not answer.status.has_answer:
-        return Outcome(answer.status, bound=bound, suspects=tuple(problem.conflicts(problem.base)))
-    points, cells = problem.base.copy(), np.flatnonzero(problem.free)
-    points[cells] = positions(problem, cells, answer)
-    return Outcome(answer.status, points, bound, value=answer.objective)
 
 
 def _tables(

@@ -31,11 +31,8 @@ class SweptRules(Rulebook):
         self, points: Floats, involving: Mask, among: Mask, limit: float
     ) -> tuple[Ints, Ints]:
         plan, moves = self.plan, self.plan.moves(points)
-        touched, middles, lengths = (
-            detection.touching(plan, involving),
-            points + moves / 2,
-            length(moves),
-        )
+        touched = detection.touching(plan, involving)
+        middles, lengths = points + moves / 2, length(moves)
         # One wild move, as to a mistyped position, must not make neighbours of all the others.
         usual_nm = 10 * max(limit, lengths.mean())
         is_wild = among & (lengths > usual_nm)

@@ -198,9 +198,9 @@ def _matched(plan: Tracks, flights: Flights, ahead_s: float) -> dict[int, str]:
     for name in flights.by_name:
         namesakes[aircraft_of(name)].append(name)
     for p, name in enumerate(plan.names):
-        span_s = np.array([plan.time_s(plan.first_step[p]), plan.time_s(plan.last_step[p])])
+        steps_s = plan.times_of(p)
         shared = {
-            n: _overlap_s(flights.by_name[n].t - ahead_s, span_s)
+            n: _overlap_s(flights.by_name[n].t - ahead_s, steps_s)
             for n in namesakes[aircraft_of(name)]
         }
         if shared.get(name, 0) > 0:

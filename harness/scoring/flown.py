@@ -170,11 +170,8 @@ def _short_nm(flown: Aligned, p: int, lasts: bool, our_short_nm: float) -> float
 
     One that `lasts` as long as its plan need only be flying on, as our own answers are.
     """
-    plan, name, separation_nm = (
-        flown.scenario.plan,
-        flown.flown_as[p],
-        flown.scenario.rules.separation_nm,
-    )
+    plan, name = flown.scenario.plan, flown.flown_as[p]
+    separation_nm = flown.scenario.rules.separation_nm
     t, planned = flown.times(name), plan.points[plan.cells(p)]
     from_goal, moves = flown.at(name, t, p) - planned[-1], length(np.diff(planned, axis=0))
     near_nm = max(AT_GOAL * separation_nm, moves[-1])

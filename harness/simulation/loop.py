@@ -25,10 +25,8 @@ class Loop:
         plan = briefing.scenario.plan
         self.briefing, self.conditions = briefing, conditions
         self.hearing_nm, self.order, self.aircraft = hearing_nm, order, range(len(plan.names))
-        self.world, self.link = (
-            World(plan, conditions),
-            Link(conditions, len(plan.names), plan.step_s),
-        )
+        self.world = World(plan, conditions)
+        self.link = Link(conditions, len(plan.names), plan.step_s)
         self.planners = {GROUND: Planner(briefing, self.aircraft)}
         if conditions.on_board:
             knows_all = hearing_nm == math.inf

@@ -161,10 +161,8 @@ def _crowd(aircraft: int, rules: str, clearances: bool, ring: bool) -> Scenario:
     move_nm = 1.76 if own.has_headings else 20 / METRES_PER_NM  # legal on any heading
     steps = max(40, round(1.5 * aircraft * own.separation_nm / (2 * np.pi) / move_nm))
     flown_nm = move_nm * np.arange(-steps * ring, steps + 1.0)
-    names, routes = (
-        [f"p{p + 1}" for p in range(aircraft)],
-        [flown_nm[:, None] * way for way in ways],
-    )
+    names = [f"p{p + 1}" for p in range(aircraft)]
+    routes = [flown_nm[:, None] * way for way in ways]
     return Scenario(Tracks.of(names, routes, step_s=own.step_s, scale=own.scale), own)
 
 

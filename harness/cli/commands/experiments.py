@@ -75,13 +75,11 @@ def study(arguments: Namespace) -> int:
     experiment = read_experiment(arguments.experiment, options)
     if not arguments.scheduler:  # a cluster's workers choose for themselves
         print(choose(experiment.tasks[0].options()).describe(), file=sys.stderr)
-    how, pages = (
-        (arguments.scheduler, arguments.restart, arguments.keep_results),
-        outputs.derived(out),
-    )
+    scheduler, restart, keep = arguments.scheduler, arguments.restart, arguments.keep_results
+    pages = outputs.derived(out)
     try:
         with display.progress(experiment.name) as progress:
-            new = run_grid(experiment, out, jobs, *how, progress)
+            new = run_grid(experiment, out, jobs, scheduler, restart, keep, progress)
     finally:
         folders.remove([path for path in pages if not path.exists()], out)
     runs = load_study(out).runs

@@ -7,7 +7,7 @@ import numpy as np
 
 from harness.engines.job import Answer
 from harness.milp.dat_rows import Tables, rows
-from harness.milp.problem import Problem
+from harness.milp.problem import Outcome, Problem
 from harness.support.templating import template
 from harness.traffic.tracks import Floats, Ints, Mask
 
@@ -49,3 +49,13 @@ def positions(problem: Problem, cells: Ints, answer: Answer) -> Floats:
     points = np.column_stack([x, y, plan.points[cells, 2] + up - down])
     # A cell that stays on plan does so exactly, whatever the solver's rounding.
     return np.where(np.abs(points - plan.points[cells]) < 1e-9, plan.points[cells], points)
+
+
+def outcome_of(problem: Problem, answer: Answer, known_bound: float = 0.0) -> Outcome:
+    """Of a solve that had all the free cells."""
+    bound = max(known_bound, answer.bound or 0.0)
+    if not answer.status.has_answer:
+        return Outcome(answer.status, bound=bound, suspects=tuple(problem.conflicts(problem.base)))
+    points, cells = problem.base.copy(), np.flatnonzero(problem.free)
+    points[cells] = positions(problem, cells, answer)
+    return Outcome(answer.status, points, bound, value=answer.objective)
