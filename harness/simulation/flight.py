@@ -1,7 +1,7 @@
 """What a simulation gives, and its folder."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -92,7 +92,7 @@ class Simulation(Flights):
             "conflicts": [loss.as_dict(plan) for loss in self.conflicts],
             "violations": list(self.violations),
             "scenario": self.scenario.settings(),
-            "origin": vars(plan.origin) if plan.origin else None,
+            "origin": asdict(plan.origin) if plan.origin else None,
             "small_scale": True,
         }
 

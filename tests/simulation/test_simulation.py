@@ -7,7 +7,7 @@ import signal
 import numpy as np
 import pandas as pd
 import pytest
-from cases import REFERENCE, head_on, line, optimum, reference, scenario
+from cases import DATA, REFERENCE, head_on, line, optimum, reference, scenario
 
 import harness
 from harness.simulation import flight
@@ -215,3 +215,11 @@ def test_the_folder_its_score_and_its_report(minsep, tmp_path):
     assert "messages.csv" in minsep("report", out).err
     assert minsep("simulate", plan, "--out", out).status == 0
     assert not (out / "report.html").exists()
+
+
+def test_traffic_with_latitudes_is_stored_with_its_origin(tmp_path):
+    traffic = harness.read(DATA / "recorded" / "crossing-geo.csv")
+    harness.simulate(traffic).save(tmp_path)
+    stored = flight.load(tmp_path)
+    assert stored.ok and stored.planned_conflicts == 1
+    assert stored.tracks.origin == traffic.plan.origin
