@@ -292,8 +292,10 @@ def _from_tables(tables: list[table.Table], how: _How, reading: Reading) -> Flig
     if len(rows):
         rows = _as_logs(tables, rows, how, reading)
     if on_globe:
-        clean = how.clean is not False
-        return geographic.read_geographic(tables, rows, how.period, how.area, reading, clean)
+        clean, on_one_level = how.clean is not False, how.level is not None
+        return geographic.read_geographic(
+            tables, rows, how.period, how.area, reading, clean, on_one_level
+        )
     _require_no_area(tables[0].file, how)
     origin = plane.origin_of(tables[0]) if all(in_degrees) else None
     return read_tracks(tables, rows, how.period, reading, origin)
@@ -307,6 +309,8 @@ def _as_logs(
     from harness.formats.recordings import logs
 
     logs.require_one_flight_each(tables, rows)
+    if "latitude" in rows:
+        logs.require_a_fix(tables, rows)
     logs.say_how_clocks_are_taken(tables, rows, reading)
     return logs.with_heights_settled(tables, rows, reading, find_pads=how.clean is not False)
 

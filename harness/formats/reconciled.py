@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from harness.support.markdown import first_few
-from harness.support.status import Cause
 from harness.traffic.reading import ON_STEP, Reading
 from harness.traffic.scenario import Scenario
 from harness.verifier import as_planned, conflicts_of, joined_rows
+from harness.verifier.second_opinion import NOT_IN_PLAN
 
 JITTER = 0.4  # of the separation: a recording's plan is drawn no farther towards its rows
 FADE_STEPS = 4  # over which it goes back
@@ -30,7 +30,7 @@ def _with_smoothed_away_conflicts(scenario: Scenario, reading: Reading) -> Scena
     }
     if not (smoothed and rows and plan.origin):
         return scenario
-    lost = [loss for loss in as_planned(scenario) if loss.cause == Cause.NOT_IN_PLAN]
+    lost = [loss for loss in as_planned(scenario) if loss.note == NOT_IN_PLAN]
     tracks, points, drawn = joined_rows.tracks_of(rows) if lost else [], plan.points.copy(), []
     for name, at_s in ((name, loss.closest_at_s) for loss in lost for name in loss.aircraft):
         own = [t for t in tracks if t.aircraft == reading.aircraft.get(name) and t.t[0] <= at_s]

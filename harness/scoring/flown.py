@@ -17,6 +17,7 @@ from harness.verifier import Loss
 from harness.verifier.between_steps import stretch_violations
 from harness.verifier.judge import Judge
 from harness.verifier.motion import motion_violations
+from harness.verifier.second_opinion import on_any_level
 
 AT_GOAL = 0.2  # of the separation, or else one planned move: a track so near has arrived
 STOPPED, LAST_STEPS = 0.1, 3  # a track has stopped if it makes this share of its pace, over those
@@ -102,6 +103,9 @@ def _separation(flown: Aligned, scored: set[str] | None) -> tuple[list[Loss], fl
         pairs = {loss.aircraft for loss in conflicts}
         doubts = [loss for loss in losses(other)[0] if loss.aircraft not in pairs]
         conflicts += [replace(loss, cause=Cause.OTHER_UNITS, note=supposing) for loss in doubts]
+    if rows and (blind := {rows.names[n] for n in rows.without_altitude()}):
+        found = losses(rows.on_level(0))[0]
+        conflicts += [on_any_level(loss) for loss in found if blind.intersection(loss.aircraft)]
     among = None if scored is None else np.array([name in scored for name in judge.names])
     return sorted(conflicts, key=lambda a: (a.start_s, a.aircraft)), judge.closest_approach(among)
 

@@ -73,7 +73,12 @@ class Rows:
     area: Area | None = None
 
     def on_level(self, feet: float) -> Rows:
-        return replace(self, feet=0 * self.feet + feet)
+        return replace(self, feet=np.full(len(self.t), feet))
+
+    def without_altitude(self) -> set[int]:
+        """The aircraft that have none in any row. No plan holds them."""
+        unknown = np.isnan(self.feet)
+        return set(np.setdiff1d(self.aircraft[unknown], self.aircraft[~unknown]).tolist())
 
 
 @dataclass

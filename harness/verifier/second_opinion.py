@@ -22,10 +22,15 @@ from harness.verifier.loss import TOLERANCE, Loss
 JITTER_SHARE, JITTER_FT, PLANE_SHARE = 0.02, 50, 0.002
 SAME_STEPS = 2  # a pair's encounters that are no farther apart are the same one
 NOT_IN_PLAN = "the file's rows have this, and the plan made from them has lost it"
+NO_ALTITUDE = (
+    "a flight without altitude may be on any level, and the plan leaves it out; "
+    "--level puts all aircraft on one"
+)
 
 
 def lost_in_reading(scenario: Scenario, planned: Sequence[Loss]) -> list[Loss]:
-    """Those that are not among the `planned`, and those that the rows have in other units."""
+    """Those that are not among the `planned`, and those that the rows may have: in other units,
+    or for want of an altitude."""
     reading = scenario.reading
     if reading is None or reading.rows is None:
         return []
@@ -44,7 +49,15 @@ def lost_in_reading(scenario: Scenario, planned: Sequence[Loss]) -> list[Loss]:
             if not known[pair]:
                 lost.append(replace(loss, cause=Cause.OTHER_UNITS, note=supposing))
                 known[pair].append(loss)
+    if blind := reading.rows.without_altitude():
+        found = _in_rows(scenario, reading, reading.rows.on_level(0))
+        lost += [on_any_level(loss) for pair, loss in found if pair & blind]
     return sorted(lost, key=lambda loss: loss.start_s)
+
+
+def on_any_level(loss: Loss) -> Loss:
+    """Of a flight without altitude, found with all aircraft on one level."""
+    return replace(loss, cause=Cause.NOT_IN_PLAN, vertical_ft=None, note=NO_ALTITUDE)
 
 
 def on_globe(scenario: Scenario) -> list[Loss]:

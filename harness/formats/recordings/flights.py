@@ -90,7 +90,7 @@ def cleaned(files: str, parts: list[Part], reading: Reading, step_s: float) -> l
         reading.count("frozen", frozen.sum())
         part = part.only(~frozen)
         pieces = _flyable_positions(part, reading, found)
-        _require_most_rows(files, part, pieces)
+        _require_most_rows(files, part, pieces, frozen)
         pieces[0] = _flown_on(pieces[0], part.t[0])
         pieces[-1] = _flown_on(pieces[-1], part.t[-1])
         flights += [_flyable_altitudes(piece, reading, found) for piece in pieces]
@@ -100,12 +100,14 @@ def cleaned(files: str, parts: list[Part], reading: Reading, step_s: float) -> l
     return flights
 
 
-def _require_most_rows(files: str, part: Part, pieces: list[Part]) -> None:
+def _require_most_rows(files: str, part: Part, pieces: list[Part], frozen: Mask) -> None:
+    """The `frozen` rows are no longer in the part. Each shares the fate of the row it repeats."""
     strays = ~np.isin(part.rows, np.concatenate([piece.rows for piece in pieces]))
+    strays = strays[(~frozen).cumsum() - 1]
     if strays.any() and (lost := mostly_lost(np.full(len(strays), part.name), strays)):
         raise InputError(
-            f"{files}: {lost[1]} are too far from their neighbours to have been flown; check "
-            "their times and units, or give --no-clean to fly them as they are"
+            f"{files}: {lost[1]} are too far from the others to have been flown; check their "
+            "positions, times and units, or give --no-clean to fly them as they are"
         )
 
 

@@ -38,6 +38,7 @@ def read_geographic(
     area: Area | None,
     reading: Reading,
     clean: bool,
+    on_one_level: bool,
 ) -> Flights:
     files = title(tables)
     rows, other_units = _in_the_air(tables, rows, reading, clean)
@@ -45,7 +46,7 @@ def read_geographic(
     parts = _within(_parts(tables, rows), start_s, end_s)
     if not parts:
         raise InputError(f"{files}: no aircraft flies between --from and --to")
-    parts = _with_altitudes(files, parts, reading)
+    parts = _with_altitudes(files, parts, reading, on_one_level)
     if clean:
         parts = flights.cleaned(files, parts, reading, period.step_s)
     elif rows["recorded"].any():
@@ -190,11 +191,16 @@ def _looks(files: str, part: Part, area: Area, every_s: float) -> tuple[Floats, 
         require_at_most(files, len(t), MOST_ROWS, f"positions of {part.name} at the area's edge")
 
 
-def _with_altitudes(files: str, parts: list[Part], reading: Reading) -> list[Part]:
+def _with_altitudes(
+    files: str, parts: list[Part], reading: Reading, on_one_level: bool
+) -> list[Part]:
+    """The second opinion names whoever comes near a flight that is left out here."""
     seen, blind, missing = [], [], 0
     for part in parts:
         unknown = 0 if part.z is None else int(np.isnan(part.z).sum())
-        if unknown == len(part.t):
+        if unknown == len(part.t) and on_one_level:
+            seen.append(replace(part, z=np.zeros(unknown)))
+        elif unknown == len(part.t):
             blind.append(part.name)
             reading.count("of flights without altitude", unknown)
         else:

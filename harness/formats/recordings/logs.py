@@ -58,6 +58,14 @@ def require_one_flight_each(tables: list[Table], rows: pd.DataFrame) -> None:
             )
 
 
+def require_a_fix(tables: list[Table], rows: pd.DataFrame) -> None:
+    """A simulated vehicle may hover at 0, 0, but then the other traffic is near that place."""
+    off_deg = rows[["latitude", "longitude"]].abs().max(axis=1).groupby(rows["file"]).max()
+    if off_deg.min() == 0 and off_deg.max() > 1:
+        file = tables[off_deg.index[int(off_deg.argmin())]].file
+        raise InputError(f"{file}: every position is 0, 0, as in a log without a GPS fix")
+
+
 def say_how_clocks_are_taken(tables: list[Table], rows: pd.DataFrame, reading: Reading) -> None:
     if rows["file"].nunique() == 1 or rows["t"].median() > FIRST_DATE_S:
         return

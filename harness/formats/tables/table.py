@@ -165,9 +165,12 @@ def from_frame(name: str, frame: pd.DataFrame, given: Mapping[str, str]) -> Tabl
 
 
 def from_records(file: str, frame: pd.DataFrame, given: Mapping[str, str], place: str) -> Table:
-    if not len(frame):
-        raise NoPositions(f"{file}: there are no positions in it")
-    layout = columns.layout_of(file, frame.columns, given)
+    try:
+        layout = columns.layout_of(file, frame.columns, given)
+    except InputError:
+        if len(frame):
+            raise
+        raise NoPositions(f"{file}: there are no positions in it") from None
     wanted = {role: _plain(frame.iloc[:, one.number]) for role, one in layout.columns.items()}
     return _checked(Table(file, layout, pd.DataFrame(wanted), place))
 
@@ -182,6 +185,8 @@ def _plain(cells: pd.Series) -> pd.Series:
 
 
 def _checked(table: Table) -> Table:
+    if not len(table.frame) and not table.has("name"):
+        raise InputError(f"{table.file}: it is one aircraft's log, and has no positions in it")
     if not len(table.frame):
         raise NoPositions(f"{table.file}: there are no positions in it")
     if not table.has("position"):

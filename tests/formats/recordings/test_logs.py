@@ -231,3 +231,25 @@ def test_a_flight_that_would_lose_most_of_its_rows_is_refused(minsep, tmp_path, 
     ran = minsep("conflicts", changed(tmp_path, "below-take-off.csv", spoil), "--rules", "drone")
     assert ran.status == 2
     assert message in ran.err
+
+
+@pytest.mark.parametrize("as_frame", [False, True])
+def test_an_empty_log_is_refused_since_its_aircraft_may_have_met_the_others(tmp_path, as_frame):
+    empty = changed(tmp_path, "px4-a.csv", lambda rows: rows.head(0))
+    with pytest.raises(harness.InputError, match="one aircraft's log, and has no positions"):
+        harness.read([pd.read_csv(empty) if as_frame else empty, LOGS / "px4-b.csv"])
+
+
+def test_a_log_that_mostly_has_no_fix_is_refused(tmp_path):
+    def without_a_fix(rows):
+        def change(log):
+            log.loc[: rows - 1, ["lat", "lon"]] = 0
+            return log
+
+        return [changed(tmp_path, "px4-a.csv", change), LOGS / "px4-b.csv"]
+
+    assert closest_m(without_a_fix(10)) == [16]
+    with pytest.raises(harness.InputError, match="40 of the 61 rows of px4-a are too far"):
+        harness.read(without_a_fix(40))
+    with pytest.raises(harness.InputError, match="without a GPS fix"):
+        harness.read(without_a_fix(61))

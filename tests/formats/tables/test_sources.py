@@ -278,12 +278,29 @@ def test_a_readsb_trace_joins_an_opensky_track(tmp_path):
 def test_an_empty_download_does_not_stop_the_others(tmp_path):
     nobody = written(tmp_path / "nobody.json", {"time": NOON, "states": None})
     blind = CROSSING.head(4).assign(icao24="aa0003", callsign="ZZC3", altitude=None)[::2]
-    traffic = harness.read([nobody, CROSSING, blind])
+    blind["latitude"] += 1
+    traffic = harness.read([nobody, CROSSING, CROSSING.head(0), blind])
     assert_the_crossing(traffic)
     said = " ".join(traffic.reading.warnings)
     assert f"no positions in {nobody}" in said and "without altitude: ZZC3" in said
     with pytest.warns(harness.InputWarning, match=r"from altitude \(empty\), so all aircraft"):
         assert not harness.read(blind).plan.has_altitude
+
+
+def test_a_flight_without_altitude_may_be_on_the_level_of_any_that_it_comes_near():
+    rows = CROSSING.assign(altitude=CROSSING["altitude"].where(CROSSING["callsign"] == "ZZA1"))
+    traffic = harness.read(rows)
+    [found] = harness.conflicts(traffic).to_dict("records")
+    assert (found["aircraft"], found["cause"]) == (["ZZA1", "ZZB2"], "not_in_plan")
+    assert found["closest_nm"] == pytest.approx(1.77, abs=0.015)
+    assert "without altitude" in found["note"] and "vertical_ft" not in found
+    assert not harness.solve(traffic).conflict_free
+    assert "not smoothed" not in str(traffic.reading)
+    assert_the_crossing(harness.read(rows, level=200), feet=20_000)
+
+    alone = harness.read(CROSSING[CROSSING["callsign"] == "ZZA1"])
+    [flown] = harness.score(alone, rows).conflicts
+    assert (flown.aircraft, flown.cause) == (("ZZA1", "ZZB2"), "not_in_plan")
 
 
 def test_a_point_that_may_stand_between_thousands_is_named(tmp_path):
