@@ -148,4 +148,7 @@ def _of_moves(
     yield Check("(6) cone, to the left", (to_left - limits.cone) * np.abs(move))
     if limits.swerve is not None:
         swerve = np.diff(as_planned.imag / limits.planned, prepend=0)
-        yield Check("turn rate", np.abs(swerve) - limits.swerve, "share")
+        # The rounding in files is a large share of a hovering aircraft's move.
+        rounding = 2 * 10.0**-scenario.plan.decimals / limits.planned
+        allowed = limits.swerve + rounding + np.append(0, rounding[:-1])
+        yield Check("turn rate", np.abs(swerve) - allowed, "share")

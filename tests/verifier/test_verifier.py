@@ -170,3 +170,12 @@ def test_rows_taken_out_of_a_result_are_noticed(tmp_path):
     (tmp_path / "trajectories.csv").write_text("".join(lines[:3] + lines[4:]))
     with pytest.raises(harness.InputError, match="one row for each aircraft and step"):
         harness.verify(tmp_path)
+
+
+@pytest.mark.parametrize(("aside_nm", "is_legal"), [(2.7e-6, True), (4e-6, False)])
+def test_the_rounding_in_files_is_no_turn_of_a_hovering_aircraft(aside_nm, is_legal):
+    """Its limit is a change of 2.63e-6 n.m. a step, and files have seven decimals."""
+    hover = scenario({"a": line((0, 0), (1e-5, 0), 4)}, rules="real")
+    points = hover.plan.points.copy()
+    points[2:, 1] += aside_nm
+    assert verifier.check(hover, hover.plan.at(points)).ok == is_legal
