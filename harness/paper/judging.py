@@ -66,11 +66,12 @@ def span(least: float, most: float, digits: int = 3) -> str:
 
 def as_in_paper(runs: pd.DataFrame, strategy: str) -> pd.DataFrame:
     """The runs of a strategy's variant that departs least from the paper; the first of equals."""
-    own = runs[runs["strategy"] == strategy]
+    is_own = runs["strategy"].to_numpy(object) == strategy
+    variants = runs["variant"].to_numpy(object)
     order = "most-conflicts" if strategy == "distributed" else "listed"
     papers = PAPERS_CHOICES | {f"order={order}"}
-    nearest = min(own["variant"].unique(), key=lambda v: len({*v.split()} - papers), default="")
-    return own[own["variant"] == nearest]
+    nearest = min(pd.unique(variants[is_own]), key=lambda v: len({*v.split()} - papers), default="")
+    return runs[is_own & (variants == nearest)]
 
 
 def _ranges(runs: pd.DataFrame, measure: str) -> dict[Instance, Range]:
@@ -172,9 +173,13 @@ def level_changes(runs: pd.DataFrame) -> Judgement:
 
 def median_of(values: Floats, wanted: Range) -> Judgement:
     """Of one figure for each instance."""
-    return bootstrap(
-        len(values), lambda picks: np.median(values[picks], 1)[:, None] * [1, 1], wanted
-    )
+    return _median_of(tuple(values.tolist()), wanted)
+
+
+@lru_cache(maxsize=256)  # as for `_judged`
+def _median_of(values: tuple[float, ...], wanted: Range) -> Judgement:
+    each = np.array(values)
+    return bootstrap(len(each), lambda picks: np.median(each[picks], 1)[:, None] * [1, 1], wanted)
 
 
 def bootstrap(count: int, statistic: Callable[[Ints], Floats], wanted: Range) -> Judgement:
