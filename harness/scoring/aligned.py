@@ -21,7 +21,6 @@ from harness.verifier.motion import TOLERANCE, Noise
 # A log's positions may be off by so much: within these shares of the separation, and by this share
 # of the vertical one.
 NOISE_M, NOISE_SHARES, NOISE_VERTICAL_SHARE = 2.0, (0.01, 0.05), 0.1
-WIDEST_NM = 1000  # from the middle of the plan's plane; beyond it, distances are the globe's
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from harness.formats.sampling import natural_order
-from harness.scoring.aligned import WIDEST_NM, Aligned, aircraft_of
+from harness.scoring.aligned import Aligned, aircraft_of
 from harness.support.status import Cause
 from harness.traffic.geometry import length, nearest_point
 from harness.traffic.manoeuvres import extra_distance_nm, moved
+from harness.traffic.projection import WIDEST_NM
 from harness.traffic.reading import ON_STEP, Rows
 from harness.traffic.tracks import Floats, Ints, Tracks
 from harness.verifier import Loss
@@ -71,7 +72,7 @@ def judged(flown: Aligned, ours: Tracks, has_area: bool) -> Flown:
     violations += _broken_limits(flown, cells, planned, planned.at(points))
     shown = {*flown.flown_as.values(), *unknown, *(n for loss in conflicts for n in loss.aircraft)}
     return Flown(
-        objective_nm=float(np.abs(points - planned.points)[:, :2].sum()),
+        objective_nm=planned.deviation_nm(points),
         extra_distance_nm=extra_nm,
         route_changes=len(moved(planned, points)),
         closest_approach_nm=closest_nm,

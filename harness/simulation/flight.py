@@ -5,7 +5,6 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from harness.errors import InputError
@@ -57,12 +56,12 @@ class Simulation(Flights):
 
     @property
     def objective_nm(self) -> float:
-        return self._deviation_nm(self.tracks)
+        return self.scenario.plan.deviation_nm(self.tracks.points)
 
     @property
     def commanded_nm(self) -> float:
         """The deviation that the planners asked for, without what the wind added."""
-        return self._deviation_nm(self.commanded)
+        return self.scenario.plan.deviation_nm(self.commanded.points)
 
     @property
     def extra_distance_nm(self) -> float:
@@ -77,9 +76,6 @@ class Simulation(Flights):
     @property
     def messages_lost(self) -> int:
         return int(self.messages[["routes_lost", "reports_lost"]].to_numpy().sum())
-
-    def _deviation_nm(self, tracks: Tracks) -> float:
-        return float(np.abs(tracks.points - self.scenario.plan.points)[:, :2].sum())
 
     def summary(self) -> dict[str, Any]:
         """The contents of simulation.json."""

@@ -11,6 +11,9 @@ from harness.support.units import METRES_PER_NM
 
 Pair = tuple[NDArray[np.float64], NDArray[np.float64]]
 
+# The plane stretches distances across the radius by 0.13% at the first, 1.4% at the second.
+WIDE_NM, WIDEST_NM = 300, 1000
+
 
 @dataclass(frozen=True)
 class Origin:

@@ -135,6 +135,10 @@ class Tracks:
         """How far each of these points is from the tracks' own, at an airliner's scale."""
         return np.asarray((np.abs(points - self.points) / self.scale.xyz).sum(axis=1))
 
+    def deviation_nm(self, points: Floats) -> float:
+        """Of these points from the tracks' own: the paper's objective, without altitudes."""
+        return float(np.abs(points - self.points)[:, :2].sum())
+
     def resampled(self, step_s: float) -> Tracks:
         """The same flights at other steps, from the same start."""
         if step_s == self.step_s:

@@ -157,7 +157,7 @@ def check(
         violations=(*broken, *too_close),
         broken_limits=tuple(broken),
         conflicts=tuple(conflicts),
-        objective_nm=float(np.abs(flown.points - plan.points)[:, :2].sum()),
+        objective_nm=plan.deviation_nm(flown.points),
         route_changes=len(
             set(plan.aircraft[plan.offsets(flown.points) > ROUTE_CHANGE_NM].tolist())
         ),

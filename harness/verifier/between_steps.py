@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from harness.traffic.reading import Flight
 from harness.traffic.scenario import Scenario
 from harness.traffic.settings import Aircraft
 from harness.traffic.tracks import FT_PER_LEVEL, Floats
@@ -21,7 +22,7 @@ def stretch_violations(
     plan, rules, name = scenario.plan, scenario.rules, scenario.plan.names[p]
     own, scale, cells = scenario.aircraft.get(name, Aircraft()), plan.scale, plan.cells(p)
     steps_s, route = plan.times_of(p), plan.points[cells]
-    planned = np.column_stack([np.interp(t, steps_s, axis) for axis in route.T])
+    planned = Flight(steps_s, route).at(t)
     is_planned = (steps_s[0] <= t) & (t <= steps_s[-1])
     loose = noise.nm + np.abs(off_steps[:, :2]).sum(axis=1) + TOLERANCE * scale.across
     loose_up = noise.levels + np.abs(off_steps[:, 2]) + TOLERANCE * scale.up

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.ndimage import find_objects, label
 
 from harness.support.units import M_S_PER_KT, METRES_PER_FT, METRES_PER_NM
+from harness.traffic.reading import Flight
 from harness.traffic.tracks import Floats, Ints, Mask
 
 PAD_NM, PAD_FT = 5 / METRES_PER_NM, 1 / METRES_PER_FT  # the fixes of one that sits stay so near
@@ -47,10 +48,7 @@ def flying_rows(t: Floats, points: Floats, feet: Floats, flights: list[Ints]) ->
     """The position and height of each row at which an aircraft is at flying speed."""
     is_flying = np.zeros(len(t), dtype=bool)
     for own in flights:
-        before, after = (
-            np.column_stack([np.interp(t[own] + s, t[own], axis) for axis in points[own].T])
-            for s in (-STAY_S, STAY_S)
-        )
+        before, after = (Flight(t[own], points[own]).at(t[own] + s) for s in (-STAY_S, STAY_S))
         legs_nm = [np.linalg.norm(points[own] - side, axis=1) for side in (before, after)]
         is_flying[own] = 3600 * np.minimum(*legs_nm) / STAY_S > FLYING_KT
     return np.column_stack([points, feet])[is_flying]

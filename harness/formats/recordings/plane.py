@@ -18,13 +18,10 @@ from harness.formats.sampling import Flights, Period
 from harness.formats.tables import values
 from harness.formats.tables.rows import place_of, title
 from harness.formats.tables.table import Table
-from harness.traffic.projection import Origin
+from harness.traffic.projection import WIDE_NM, WIDEST_NM, Origin
 from harness.traffic.reading import Curve, Flight, Reading
 from harness.traffic.scale import Scale
 from harness.traffic.tracks import USUAL_STEP_S, Floats
-
-# The plane stretches distances across the radius by 0.13% at the first, 1.4% at the second.
-WIDE_NM, WIDEST_NM = 300, 1000
 
 
 def on_one_plane(
