@@ -4,7 +4,6 @@ A run that was cut short gives a range in place of a number, and the interval ta
 of it. So such a run can speak for a claim or against it only as far as its bound does.
 """
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
@@ -16,7 +15,7 @@ from harness.options import Options
 from harness.paper.claims import MODEST_COST, UNCHANGED, Claim, Verdict
 from harness.study.aggregates import solved, stopped
 from harness.support.markdown import number
-from harness.traffic.tracks import Floats, Ints
+from harness.traffic.tracks import Floats, Ints, Mask
 
 RESAMPLES = 4000
 FEWEST = 5  # instances; a bootstrap of fewer says nothing
@@ -28,10 +27,6 @@ PAPERS_CHOICES = {
 Instance = tuple[int, int]  # aircraft and seed
 Range = tuple[float, float]
 Pair = tuple[Range, Range]  # a claim's top and bottom, on one instance
-_COLUMNS = (
-    "aircraft", "seed", "strategy", "variant", "status", "runtime_s", "lower_bound",
-    "time_limit_s", "formulation", "unproven_replans",
-)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -66,16 +61,20 @@ def span(least: float, most: float, digits: int = 3) -> str:
 
 def as_in_paper(runs: pd.DataFrame, strategy: str) -> pd.DataFrame:
     """The runs of a strategy's variant that departs least from the paper; the first of equals."""
+    return runs[_is_as_in_paper(runs, strategy)]
+
+
+def _is_as_in_paper(runs: pd.DataFrame, strategy: str) -> Mask:
     is_own = runs["strategy"].to_numpy(object) == strategy
     variants = runs["variant"].to_numpy(object)
     order = "most-conflicts" if strategy == "distributed" else "listed"
     papers = PAPERS_CHOICES | {f"order={order}"}
     nearest = min(pd.unique(variants[is_own]), key=lambda v: len({*v.split()} - papers), default="")
-    return runs[is_own & (variants == nearest)]
+    return np.asarray(is_own & (variants == nearest))
 
 
-def _ranges(runs: pd.DataFrame, measure: str) -> dict[Instance, Range]:
-    """The least and the most that the measure would be, had the run finished."""
+def _ranges(runs: pd.DataFrame, measure: str) -> Floats:
+    """[run, (least, most)]: what the measure would be, had the run finished; NaN if unknown."""
     least = most = runs[measure].to_numpy(float, na_value=np.nan)
     cut_short, is_solved = stopped(runs).to_numpy(), solved(runs).to_numpy()
     if measure == "runtime_s":  # the time to a deadlock is no time to an answer
@@ -89,22 +88,21 @@ def _ranges(runs: pd.DataFrame, measure: str) -> dict[Instance, Range]:
         most = np.where(np.isnan(most), np.inf, most)
     else:
         least = most = np.where(is_solved & ~cut_short, least, np.nan)
-    columns = runs["aircraft"], runs["seed"], runs["status"], least, most
-    rows = zip(*(column.tolist() for column in columns), strict=True)
-    return {
-        (aircraft, seed): (low, high)
-        for aircraft, seed, status, low, high in rows
-        if status != "failed" and not math.isnan(low)
-    }
+    return np.column_stack([np.where(runs["status"] == "failed", np.nan, least), most])
 
 
 def _paired(runs: pd.DataFrame, claim: Claim) -> dict[Instance, Pair]:
     """The top and the bottom, on each instance that has a conflict."""
-    runs = runs.filter(list({*_COLUMNS, claim.measure}))[runs["conflicting_pairs"] > 0]
-    top = _ranges(as_in_paper(runs, claim.top), claim.measure)
-    bottom = dict.fromkeys(top, (1.0, 1.0))
-    if claim.bottom:
-        bottom = _ranges(as_in_paper(runs, claim.bottom), claim.measure)
+    ranges, instances = _ranges(runs, claim.measure), np.array([runs["aircraft"], runs["seed"]]).T
+    counts = (runs["conflicting_pairs"].to_numpy(float, na_value=0) > 0) & ~np.isnan(ranges[:, 0])
+
+    def of(strategy: str) -> dict[Instance, Range]:
+        own = counts & _is_as_in_paper(runs, strategy)
+        rows = zip(instances[own].tolist(), ranges[own].tolist(), strict=True)
+        return {(aircraft, seed): (low, high) for (aircraft, seed), (low, high) in rows}
+
+    top = of(claim.top)
+    bottom = of(claim.bottom) if claim.bottom else dict.fromkeys(top, (1.0, 1.0))
     # Nobody can resolve those on which even the bottom's least is infinite.
     return {key: (top[key], bottom[key]) for key in top if bottom.get(key, [np.inf])[0] < np.inf}
 
@@ -132,8 +130,14 @@ def _ratios(sample: Floats) -> Floats:
 def _statistic(claim: Claim, sample: Floats, picks: Ints) -> Floats:
     """[resample, (least, most)], where `picks` has the instances of each resample."""
     if claim.measure in ("objective_value", "runtime_s"):
-        return np.column_stack([np.median(end[picks], axis=1) for end in _ratios(sample).T])
+        return _medians(_ratios(sample), picks)
     return _ratios(sample[picks].sum(axis=1))
+
+
+def _medians(ranges: Floats, picks: Ints) -> Floats:
+    """Sorting short rows is several times as fast as `np.median`."""
+    middle = [(picks.shape[1] - 1) // 2, picks.shape[1] // 2]
+    return np.column_stack([np.sort(end[picks])[:, middle].mean(axis=1) for end in ranges.T])
 
 
 def judge(runs: pd.DataFrame, claim: Claim) -> Judgement:
@@ -178,8 +182,8 @@ def median_of(values: Floats, wanted: Range) -> Judgement:
 
 @lru_cache(maxsize=256)  # as for `_judged`
 def _median_of(values: tuple[float, ...], wanted: Range) -> Judgement:
-    each = np.array(values)
-    return bootstrap(len(each), lambda picks: np.median(each[picks], 1)[:, None] * [1, 1], wanted)
+    each = np.array(values)[:, None]
+    return bootstrap(len(each), lambda picks: _medians(each, picks) * [1, 1], wanted)
 
 
 def bootstrap(count: int, statistic: Callable[[Ints], Floats], wanted: Range) -> Judgement:
