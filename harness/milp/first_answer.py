@@ -84,19 +84,18 @@ def _from_the_plans(problem: Problem, session: Session) -> Outcome:
         log.info("conflicts left: %d; trying other ways for %s and %s", len(stuck), first, second)
         if hopeless := [conflict for conflict in stuck if is_hopeless(conflict)]:
             return Outcome(Status.INFEASIBLE, suspects=tuple(hopeless), hint=points)
+        if (freed := untangle(problem, points, stuck[0], session)) is not None:
+            points = freed
+            continue
         touching = problem.conflicts(points, HEURISTICS.touching_nm)
         group = tuple(sorted(neighbourhood(stuck[0], touching)[: HEURISTICS.most_neighbours]))
-        freed = untangle(problem, points, stuck[0], session)
-        for effort in TWO_SIDED.looks if freed is None else ():
+        # A result reports the proof for everybody, or for one aircraft. Others are not worth it.
+        for effort in TWO_SIDED.looks if problem.is_whole or len(problem.movers) == 1 else ():
             relaxed(group).refine(replace(effort, time_share=share), session.stop.share(share))
             if relaxed(group).infeasible:
                 among = tuple(c for c in stuck if set(c.aircraft) <= set(group))
                 return Outcome(Status.INFEASIBLE, suspects=among, hint=points)
-            if (freed := _following(relaxed(group), problem, points, stuck)) is not None:
-                break
-        if freed is None:
-            break
-        points = freed
+        break
     if not session.stop() and len(problem.unflyable(points)):
         everybody = relaxed(tuple(problem.movers))
         everybody.refine(TWO_SIDED.looks[0])
@@ -117,16 +116,3 @@ def _by_shortest_way(problem: Problem, session: Session) -> Floats | None:
             if slp.separate():
                 return slp.points
     return None
-
-
-def _following(
-    relaxation: Relaxation, problem: Problem, points: Floats, stuck: list[Conflict]
-) -> Floats | None:
-    """Separate the first stuck pair by passing on the sides that a relaxed answer does."""
-    own = relaxation.problem.free
-    others = [conflict for conflict in stuck if conflict.pair != stuck[0].pair]
-    smaller = replace(problem, current=points, free=own).ignoring(others)
-    slp = SuccessiveLP(
-        smaller, relaxation.session, np.where(own[:, None], relaxation.points, points)
-    )
-    return slp.points if slp.separate() else None

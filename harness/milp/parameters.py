@@ -54,13 +54,12 @@ class ExactSearch:
 class TwoSidedSearch:
     """Under the real rules or with weather, where answers and bounds come from two models."""
 
-    # A bound comes from pairs, at first roughly; then from triples; then from all together.
+    # A bound comes from pairs, at first roughly, and then from all together.
     rough_pairs: tuple[Effort, ...] = (
         Effort(600, rounds=1, precision=0.015, gap=0.01),
         Effort(600, rounds=3, precision=0.015, gap=0.01),
     )
     pair: Effort = Effort(600, rounds=12, precision=0.015, gap=0.01)  # enough for most
-    triple: Effort = Effort(600, rounds=4, precision=0.015, gap=0.03)
     precisions: tuple[float, ...] = (0.015, 0.004, 0.001)  # the coarse ones are far quicker
     nodes: tuple[int, ...] = (600, 4800, 38_400)  # of the passes at each precision,
     rounds: int = 12  # each with so many rounds
@@ -68,9 +67,8 @@ class TwoSidedSearch:
     polish_share: float = 0.3  # for the first answer
     restart_share: float = 0.5  # for polishing an answer from another start
     sides_share: float = 0.7  # for other sides, while the bound still rises
-    passings_share: float = 0.4  # for the quick bounds of single passings,
-    pairs_share: float = 0.5  # for each pass over the pairs,
-    triples_share: float = 0.9  # and for the triples
+    passings_share: float = 0.4  # for the quick bounds of single passings
+    pairs_share: float = 0.5  # for each pass over the pairs
     hopeless_start: float = 2.0  # times the incumbent's cost: another start is dropped
     small_gap: float = 0.05  # a run ends within it, since the two models seldom meet
     early_gap: float = 0.01  # but a run that is still within its first
@@ -157,7 +155,6 @@ class Ways:
     """For one aircraft's shortest way through that grid."""
 
     miss_price: float = 1500.0  # of a miss of the whole separation, in separations of deviation
-    sharing_price: float = 30.0  # instead, where the neighbours will give way
     rising_prices: tuple[float, ...] = (3, 10, 30, 100, 400, 1500)  # for all aircraft in turn
     # That gives a second answer in dense traffic, with so many
     dense: float = 1.5  # conflicts for each aircraft,

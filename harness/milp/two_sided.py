@@ -15,12 +15,11 @@ from harness.milp.answers.levels import try_levels_and_level_flight
 from harness.milp.answers.other_sides import OtherSides
 from harness.milp.answers.shortest_way import is_worth_negotiating, negotiated
 from harness.milp.answers.successive_lp import SuccessiveLP, is_a_crowd
-from harness.milp.bounds.groups import GroupBounds, pairs, triples
+from harness.milp.bounds.groups import GroupBounds, pairs
 from harness.milp.bounds.relaxation import Relaxation
 from harness.milp.first_answer import first_answer, is_one_of_many
 from harness.milp.parameters import HEURISTICS, TWO_SIDED, WAYS, Effort
 from harness.milp.problem import Outcome, Problem
-from harness.rules import Conflict
 from harness.support.graphs import components
 from harness.support.status import Status
 from harness.support.stop import Stop
@@ -84,20 +83,17 @@ class _Search:
                 return
 
     def _proof(self) -> Iterator[bool]:
-        """Pairs, then triples, then all together and ever more precisely."""
+        """Pairs, then all together and ever more precisely."""
         groups, quick = self.groups, self.groups.by_group.copy()
         for effort in (*TWO_SIDED.rough_pairs, TWO_SIDED.pair):
-            due = sorted(pairs(self._open_conflicts()), key=lambda pair: -quick[pair])
+            is_open = self._open()
+            due = pairs(c for c in self.planned if is_open[c.p])
+            due.sort(key=lambda pair: -quick[pair])
             if effort != TWO_SIDED.pair:  # a rough bound is no better than a passing's quick one
                 due = [pair for pair in due if not quick[pair]]
             groups.refine(due, effort, self.patience.share(TWO_SIDED.pairs_share))
             if effort.rounds > 1:
                 yield True
-        still_open = self._open_conflicts()
-        if len({p for c in still_open for p in c.aircraft}) > 3:
-            stop = self.patience.share(TWO_SIDED.triples_share)
-            groups.refine(triples(still_open, groups.by_group), TWO_SIDED.triple, stop)
-            yield True
         whole = Relaxation(self.problem.relaxed, self.session, is_main=True)
         for precision in TWO_SIDED.precisions:
             for nodes in TWO_SIDED.nodes:
@@ -149,7 +145,3 @@ class _Search:
             for by_cell in (self.problem.objective.cost(points), self.groups.by_cell)
         )
         return np.asarray((cost - bound > TWO_SIDED.open_gap * cost)[group])
-
-    def _open_conflicts(self) -> list[Conflict]:
-        is_open = self._open()
-        return [c for c in self.planned if is_open[c.p]]

@@ -1,30 +1,22 @@
 """Successive linear programs keep each pair on the side that it starts on. These try others."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from harness.engines.session import Session
 from harness.milp.answers.incumbent import Incumbent, neighbourhood
-from harness.milp.answers.shortest_way import shortest_way, suits
 from harness.milp.answers.successive_lp import SuccessiveLP
 from harness.milp.answers.tangents import Way
 from harness.milp.bounds.subproblems import Pair
-from harness.milp.parameters import HEURISTICS, WAYS
+from harness.milp.parameters import HEURISTICS
 from harness.milp.problem import Problem
 from harness.rules import Conflict, Front
 from harness.support.stop import Stop
 from harness.traffic.tracks import Floats, Mask
 
-
-@dataclass(frozen=True)
-class Try:
-    """Put some aircraft back on their plans, and separate a pair another way."""
-
-    conflict: Conflict
-    way: Way
-    restarted: tuple[int, ...]
+Try = tuple[Conflict, Way]
 
 
 def untangle(
@@ -68,7 +60,7 @@ class OtherSides:
 
     def __init__(self, best: Incumbent) -> None:
         self.best, self.problem, self.session = best, best.problem, best.session
-        self._tried: set[tuple[Pair, Way, tuple[int, ...]]] = set()
+        self._tried: set[tuple[Pair, Way]] = set()
 
     def improve(self, wanted: Mask, stop: Stop) -> bool:
         """By changes to the `wanted` aircraft. Returns whether anything is left to try."""
@@ -92,37 +84,26 @@ class OtherSides:
             return float(sum(cost[cells].sum() for cells in around))
 
         dear = sorted((c for c in touching if wanted[c.p] and paid(c) > 1e-3), key=paid)[::-1]
-        tries = [Try(c, "opposite", ()) for c in dear]
-        if problem.rulebook.climb:
-            level = [c for c in dear if not isinstance(c.q, Front)]
-            ways: tuple[Way, ...] = ("above", "below")
-            tries = [Try(c, way, c.aircraft) for way in ways for c in level] + tries
-        if suits(problem) or len(touching) > 1:
-            tries += [Try(c, "nearest", (p,)) for c in dear for p in c.aircraft]
+        ways: tuple[Way, ...] = ("above", "below") if problem.rulebook.climb else ()
+        tries: list[Try] = [(c, way) for way in ways for c in dear if not isinstance(c.q, Front)]
+        tries += [(c, "opposite") for c in dear]
         fresh: list[Try] = []
-        for one in tries:
-            key = one.conflict.pair, one.way, one.restarted
-            if one.way == "nearest":
-                key = (one.restarted[0], one.restarted[0]), one.way, one.restarted
-            if key not in self._tried and len(fresh) < HEURISTICS.at_once:
-                self._tried.add(key)
-                fresh.append(one)
+        for conflict, way in tries:
+            if (conflict.pair, way) not in self._tried and len(fresh) < HEURISTICS.at_once:
+                self._tried.add((conflict.pair, way))
+                fresh.append((conflict, way))
         return fresh
 
     def _try(self, points: Floats, touching: list[Conflict], one: Try) -> Floats | None:
+        """A pair that is to change level starts again from its plans."""
         if self.session.stop():
             return None
-        smaller = _around(self.problem, points, one.conflict, touching)
+        conflict, way = one
+        smaller = _around(self.problem, points, conflict, touching)
         cost = self.problem.objective.cost(points)
         ceiling = cost.sum() + (HEURISTICS.hopeless - 1) * cost[smaller.free].sum()
-        start = _restarted(smaller, one.restarted)
-        if one.way == "nearest" and suits(smaller) and one.restarted[0] in smaller.movers:
-            work, price = self.session.work, WAYS.sharing_price
-            start = shortest_way(smaller, points, one.restarted[0], work, price)
-        forced = [one.conflict] if one.way != "nearest" else []
-        slp = SuccessiveLP(
-            smaller, self.session, start, {one.conflict.pair: one.way}, forced=forced
-        )
+        start = points if way == "opposite" else _restarted(smaller, conflict.aircraft)
+        slp = SuccessiveLP(smaller, self.session, start, {conflict.pair: way}, forced=[conflict])
         return slp.polished(HEURISTICS.polish_rounds) if slp.separate(ceiling) else None
 
 
