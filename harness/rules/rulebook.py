@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import ClassVar
@@ -101,8 +102,9 @@ class Rulebook(ABC):
 
     @cached_property
     def heading(self) -> Floats:
-        """a[p,t]"""
-        return np.arctan2(self._planned_moves[:, 1], self._planned_moves[:, 0])
+        """a[p,t]. The last bit of NumPy's arctan2 differs between processors, and can tip a tie."""
+        dx, dy, _ = self._planned_moves.T.tolist()
+        return np.array(list(map(math.atan2, dy, dx)))
 
     @cached_property
     def v0(self) -> Floats:

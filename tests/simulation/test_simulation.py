@@ -87,6 +87,17 @@ def test_a_seed_fixes_the_run_and_every_strategy_meets_the_same_wind():
     assert unmoved.any() and (one.tracks.points == alone.tracks.points)[unmoved].all()
 
 
+@pytest.mark.rest
+def test_a_seed_fixes_the_run_however_the_processor_rounds_an_angle(monkeypatch):
+    def flown():
+        errors = {"wind_error_kt": 20, "position_error_nm": 0.05, "margin_nm": 1}
+        return harness.simulate(harness.generate(20, 6), "distributed", seed=6, **errors)
+
+    usual, arctan2 = flown(), np.arctan2
+    monkeypatch.setattr(np, "arctan2", lambda y, x: np.nextafter(arctan2(y, x), -np.inf))
+    assert flown().objective_nm == usual.objective_nm
+
+
 def test_an_optimum_does_not_survive_the_wind_but_a_closed_loop_with_a_margin_does():
     traffic = reference("box20-0")
     assert len(harness.simulate(traffic, open_loop=True, **ERRORS).conflicts) >= 3
