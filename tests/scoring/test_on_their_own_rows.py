@@ -188,13 +188,14 @@ def by_brute_force(scenario, flown, inside):
     return found
 
 
-def test_the_verdict_is_that_of_brute_force_on_a_fine_clock():
-    conflicts = 0
-    for seed in range(CASES):
+@pytest.mark.every(3)
+@pytest.mark.parametrize("first", range(3))
+def test_the_verdict_is_that_of_brute_force_on_a_fine_clock(first):
+    conflicts, seeds = 0, range(first, CASES, 3)
+    for seed in seeds:
         scenario, flown = drawn(seed)
         ours = {loss.aircraft for loss in harness.score(scenario, tracks(flown), idle).conflicts}
         surely, perhaps = (by_brute_force(scenario, flown, inside) for inside in (1e-4, -0.01))
         assert surely <= ours <= perhaps, f"seed {seed}"
         conflicts += len(surely)
-    print(f"{conflicts} conflicts in {CASES} cases")
-    assert conflicts > CASES
+    assert conflicts > len(seeds)

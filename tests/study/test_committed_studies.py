@@ -36,7 +36,7 @@ def test_a_study_is_of_todays_experiment_and_has_not_been_edited(name):
     assert record["fingerprint"] == fingerprint(experiment.tasks)
 
 
-@pytest.mark.every(5)
+@pytest.mark.every(4)
 @pytest.mark.parametrize("name", FAST)
 def test_a_sample_of_rows_comes_out_the_same(name):
     runs, record = stored(name)
