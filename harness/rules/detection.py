@@ -21,8 +21,8 @@ def neighbours(
     step: Ints, points: Floats, radius: float, involving: Mask, among: Mask
 ) -> tuple[Ints, Ints]:
     """Pairs of cells i < j, at one step and within the radius."""
-    when = step[involving]
-    cells = np.flatnonzero(among & (step >= when.min(initial=2**40)) & (step <= when.max(initial=0)))
+    first, last = step[involving].min(initial=2**40), step[involving].max(initial=0)
+    cells = np.flatnonzero(among & (step >= first) & (step <= last))
     if 4 * involving.sum() < len(cells):
         cells = cells[_may_be_near(step, points, radius, involving)[cells]]
     # Time is the tree's third axis, stretched so that no two steps are neighbours.
