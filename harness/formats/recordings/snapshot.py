@@ -27,34 +27,40 @@ def is_snapshot(rows: pd.DataFrame) -> bool:
 
 
 def states(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    """The newest of each aircraft that can be flown on."""
+    """Each aircraft's newest that can be flown on. One with none may yet be too near another."""
     moving = rows["speed"].between(0, FASTEST_KT) & (rows["track"].notna() | (rows["speed"] == 0))
     newest = rows[moving].drop_duplicates("aircraft", keep="last")
-    reading.count("without a speed or a track", (~moving).sum())
+    unknown = rows[~rows["aircraft"].isin(newest["aircraft"]) & moving.any()]
+    unknown = unknown.drop_duplicates("aircraft", keep="last").assign(speed=np.nan)
+    reading.count("without a speed or a track", (~moving).sum() - len(unknown))
     reading.count("older than the aircraft's newest", moving.sum() - len(newest))
-    if len(left_out := rows["name"][~rows["aircraft"].isin(newest["aircraft"])].unique()):
-        reading.warn(f"left out, as without a speed or a track: {first_few(list(left_out))}")
+    if names := first_few(list(unknown["name"])):
+        reading.warn(f"without a speed or a track, and so judged only where it is now: {names}")
     how = f"straight on, and level, for {FLOWN_S // 60} minutes"
     if _rates_ft_min(newest).any():
         how = f"straight on for {FLOWN_S // 60} minutes, at its vertical rate for the first "
         how += f"{CLIMB_S // 60} and then level"
     reading.notes.append(f"a snapshot: each aircraft is flown {how}")
-    return newest
+    return pd.concat([newest, unknown]).sort_values("aircraft")
 
 
 def flown_on(rows: pd.DataFrame) -> pd.DataFrame:
     """Rows for the picture's time, for where each aircraft levels off, and for the end."""
     t, rate = rows["t"].to_numpy(), _rates_ft_min(rows) / 60 / FT_PER_LEVEL
-    picture_s = t[t >= t.max() - PICTURE_S].min()
+    is_known = rows["speed"].notna().to_numpy()
+    known_s = t[is_known] if is_known.any() else t
+    picture_s = known_s[known_s >= known_s.max() - PICTURE_S].min()
     start_s = np.where(np.abs(t - picture_s) <= OLDEST_S, picture_s, t)
     level_s = start_s + CLIMB_S
     if "z" in rows:  # no descent goes below sea level
         lands_s = t - rows["z"].to_numpy() / np.where(rate < 0, rate, np.nan)
         level_s = np.fmin(level_s, lands_s).clip(min=start_s)
-    longitude, latitude, track = rows[["longitude", "latitude", "track"]].fillna(0).to_numpy().T
+    states = rows[["longitude", "latitude", "track", "speed"]].fillna(0)
+    longitude, latitude, track, speed_kt = states.to_numpy().T
     globe, flown = pyproj.Geod(ellps="WGS84"), []
     for when_s in (start_s, np.where(rate != 0, level_s, start_s), start_s + FLOWN_S):
-        metres = rows["speed"].to_numpy() * (when_s - t) / 3600 * METRES_PER_NM
+        when_s = np.where(is_known, when_s, np.maximum(t, picture_s))  # one row, if it is unknown
+        metres = speed_kt * (when_s - t) / 3600 * METRES_PER_NM
         east, north, _ = globe.fwd(longitude, latitude, track, metres)
         flown.append(rows.assign(t=when_s, latitude=north, longitude=east, recorded=False))
         if "z" in rows:

@@ -114,6 +114,22 @@ def test_snapshots_seconds_apart_are_one_picture():
     assert sorted(traffic.plan.names) == ["ZZK1", "ZZK2", "ZZK3", "ZZK4"]
 
 
+@pytest.mark.parametrize("later_s", [-100, -5, 0, 20])
+@pytest.mark.parametrize(("north_deg", "pairs"), [(0.01, [["A", "C"]]), (0.2, [])])
+def test_a_state_without_a_speed_is_judged_where_it_is(later_s, north_deg, pairs):
+    columns = ["callsign", "time", "lat", "lon", "altitude_ft", "groundspeed_kt", "track"]
+    states = [
+        ("A", NOON, 47, 8, 35_000, 450, 90),
+        ("B", NOON, 47.5, 8, 35_000, 450, 90),
+        ("C", NOON + later_s, 47 + north_deg, 8, 35_000, None, None),
+    ]
+    with pytest.warns(harness.InputWarning, match="left out.*: C"):
+        traffic = harness.read(pd.DataFrame(states, columns=columns))
+    assert harness.conflicts(traffic)["aircraft"].tolist() == pairs
+    assert (traffic.plan.names, traffic.plan.start_s) == (("A", "B"), NOON)
+    assert harness.solve(traffic).conflict_free == (not pairs)
+
+
 def test_opensky_tracks_one_to_a_line(tmp_path):
     files = [RECORDED / f"opensky-track-{n}.json" for n in "ab"]
     lines = [json.dumps(json.loads(path.read_text())) for path in files]
