@@ -112,7 +112,7 @@ def score(
     for note in aligned.notes:
         warnings.warn(note, InputWarning, stacklevel=2)
     ours = solve(scenario, strategy, progress=progress, **options)
-    return Score(**vars(judged(aligned, ours.tracks, has_area)), ours=ours)
+    return Score(**vars(judged(aligned, ours, has_area)), ours=ours)
 
 
 def _chosen(scenario: Scenario, area: Area) -> Scenario:

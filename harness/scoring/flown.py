@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from harness.formats.sampling import natural_order
+from harness.result import Result
 from harness.scoring.aligned import Aligned, aircraft_of
 from harness.support.status import Cause
 from harness.traffic.geometry import length, nearest_point
@@ -45,7 +46,7 @@ class Flown:
         return not self.conflicts and not self.violations
 
 
-def judged(flown: Aligned, ours: Tracks, has_area: bool) -> Flown:
+def judged(flown: Aligned, ours: Result, has_area: bool) -> Flown:
     """With an area, flights that are not in the plan are only traffic to keep clear of."""
     plan, reading = flown.scenario.plan, flown.scenario.reading
     in_file = {*plan.names, *(reading.rows.names.values() if reading and reading.rows else ())}
@@ -68,7 +69,7 @@ def judged(flown: Aligned, ours: Tracks, has_area: bool) -> Flown:
     violations = [
         f"unknown: {name} is not in the plan" for name in sorted(unknown, key=natural_order)
     ]
-    violations += _mismatches(flown, cells, ours)
+    violations += [*_mismatches(flown, cells, ours.tracks), *_left_out(flown, ours)]
     violations += _broken_limits(flown, cells, planned, planned.at(points))
     shown = {*flown.flown_as.values(), *unknown, *(n for loss in conflicts for n in loss.aircraft)}
     return Flown(
@@ -168,6 +169,15 @@ def _mismatches(flown: Aligned, cells: dict[int, Ints], ours: Tracks) -> Iterato
                 f"unfinished: {name} is flown to {plan.clock(t[-1])}, and ends "
                 f"{plan.scale.length(short_nm, 2)} from its goal"
             )
+
+
+def _left_out(flown: Aligned, ours: Result) -> Iterator[str]:
+    """The plan lacks some of its file's aircraft, such as those without altitude."""
+    rows = flown.reading.rows
+    there = {*ours.tracks.names, *flown.flights.by_name, *(rows.names.values() if rows else ())}
+    near = {name for loss in ours.conflicts if not loss.is_weather for name in loss.aircraft}
+    for name in sorted(near - there, key=natural_order):
+        yield f"missing: {name} may have a conflict in the plan's file, and is not flown"
 
 
 def _short_nm(flown: Aligned, p: int, lasts: bool, our_short_nm: float) -> float:

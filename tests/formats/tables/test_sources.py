@@ -302,6 +302,11 @@ def test_a_flight_without_altitude_may_be_on_the_level_of_any_that_it_comes_near
     [flown] = harness.score(alone, rows).conflicts
     assert (flown.aircraft, flown.cause) == (("ZZA1", "ZZB2"), "not_in_plan")
 
+    # Leaving that flight out of the flown tracks does not resolve its conflict.
+    [missing] = harness.score(traffic, CROSSING[CROSSING["callsign"] == "ZZA1"]).violations
+    assert missing.startswith("missing: ZZB2 ")
+    assert not harness.score(traffic, rows).violations
+
 
 def test_a_point_that_may_stand_between_thousands_is_named(tmp_path):
     text = (RECORDED / "fr24-position.csv").read_text().replace("35000", "35.000")
