@@ -49,12 +49,17 @@ class Resolved:
 
 
 @dataclass(frozen=True, eq=False)
-class Flights:
+class FlownTraffic:
     """What a result and a simulation have in common."""
 
     scenario: Scenario = field(repr=False)
     tracks: Tracks = field(repr=False)  # resolved as far as the run got
     conflicts: tuple[Loss, ...] = field(repr=False)  # that remain
+
+    def _extra_distance_nm(self) -> float:
+        plan, flown = self.scenario.plan, self.tracks
+        cells = map(plan.cells, range(len(plan.names)))
+        return sum(extra_distance_nm(plan.points[own], flown.points[own]) for own in cells)
 
     def _closest_in_words(self, closest_nm: float) -> str:
         rules, scale = self.scenario.rules, self.scenario.plan.scale
@@ -66,7 +71,7 @@ class Flights:
 
 
 @dataclass(frozen=True, eq=False)
-class Result(Flights):
+class Result(FlownTraffic):
     status: Status
     strategy: str
     objective_nm: float | None  # the total L1 deviation
@@ -109,11 +114,6 @@ class Result(Flights):
     def extra_distance_nm(self) -> float | None:
         """Over all aircraft. As with the deviation, a failed run has none."""
         return self._extra_distance_nm() if self.conflict_free else None
-
-    def _extra_distance_nm(self) -> float:
-        plan, flown = self.scenario.plan, self.tracks
-        cells = map(plan.cells, range(len(plan.names)))
-        return sum(extra_distance_nm(plan.points[own], flown.points[own]) for own in cells)
 
     @property
     def plan(self) -> pd.DataFrame:

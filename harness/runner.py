@@ -245,7 +245,7 @@ def _bound_and_gap(
     """Only a replan of everything has them."""
     if ledger.proof is None:
         return None, None
-    unit = ledger.scenario.plan.scale.across if ledger.problem.objective.is_deviation else 1
+    unit = ledger.problem.objective.true_size
     bound = unit * objective_bound(ledger.problem, session, ledger.proof)
     if ledger.proof.points is None:
         return bound, None

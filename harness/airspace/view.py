@@ -17,7 +17,7 @@ from harness.rules import Conflict, Front, Rulebook, rulebook_of
 from harness.traffic.enlarged import into_model, out_of_model
 from harness.traffic.settings import Aircraft
 from harness.traffic.tracks import Floats, Ints, Mask, Tracks
-from harness.verifier.motion import TOLERANCE
+from harness.verifier.loss import TOLERANCE
 
 
 @dataclass(frozen=True, order=True)

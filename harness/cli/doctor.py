@@ -21,7 +21,7 @@ OLDEST_DRIVERS = {"highs": "2024-11-19", "cbc": "2024-01-15", "gurobi": "2024-01
 
 
 @dataclass(frozen=True)
-class Finding:
+class Trial:
     engine: str
     solver: str
     state: str  # ok, missing or FAILED
@@ -38,14 +38,14 @@ def known_case() -> Scenario:
     return Scenario(Tracks.of(["east", "west"], routes))
 
 
-def examine(progress: Callable[[str], None]) -> Iterator[Finding]:
+def examine(progress: Callable[[str], None]) -> Iterator[Trial]:
     for engine in reversed(ENGINES):
         for solver in SOLVERS:
             progress(f"{engine} engine, {solver}")
             try:
                 found = ", ".join(f"{name} {v}" for name, v in versions(engine, solver).items())
             except SetupError as error:
-                yield Finding(engine, solver, "missing", str(error))
+                yield Trial(engine, solver, "missing", str(error))
                 continue
             if (
                 engine == "ampl"
@@ -54,17 +54,17 @@ def examine(progress: Callable[[str], None]) -> Iterator[Finding]:
             ):
                 update = f"`python -m amplpy.modules install {solver} --upgrade`"
                 needed = f"minsep needs one of {OLDEST_DRIVERS[solver]} or later"
-                yield Finding(
+                yield Trial(
                     engine, solver, "FAILED", f"its driver is of {date}, and {needed}: {update}"
                 )
                 continue
             try:
                 _prove(engine, solver)
-                yield Finding(
+                yield Trial(
                     engine, solver, "ok", f"both formulations reach the known optimum ({found})"
                 )
             except SetupError as error:
-                yield Finding(engine, solver, "FAILED", str(error))
+                yield Trial(engine, solver, "FAILED", str(error))
 
 
 def _driver_date(solver: str) -> str | None:

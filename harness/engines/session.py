@@ -59,7 +59,7 @@ class Session:
         if options.time_limit_s >= Options.time_limit_s:
             self.stop = replace(self.stop, work_s=options.time_limit_s)
         self.usual_gap = GAP_SHARE * options.gap
-        self._solves: list[None] = []  # an entry for each, which the copies of a session share
+        self._counts: Counter[str] = Counter()  # which the copies of a session share
         chosen = start_workers(options)
         self.engine, self.solver = chosen.engine, chosen.solver
         self.seconds: Counter[str] = Counter({"startup": time.monotonic() - started})
@@ -80,7 +80,7 @@ class Session:
 
     @property
     def solves(self) -> int:
-        return len(self._solves)
+        return self._counts["solves"]
 
     def clock_s(self) -> float:
         """It stands still while the engine loads, which the first replan would pay for."""
@@ -234,7 +234,7 @@ class Session:
     def _keep(self, data: str) -> int:
         """Returns the number of the solve, under which --keep-data keeps its data."""
         with self._lock:
-            self._solves.append(None)
+            self._counts["solves"] += 1
             number = self.solves
         if self.options.keep_data is not None:
             folder = Path(self.options.keep_data, f"{number:05d}")

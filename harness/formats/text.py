@@ -40,8 +40,8 @@ _NOT_TEXT = {
 }
 
 
-def read_text(path: Path, encoding: str | None = None) -> str:
-    return decoded(path, read_bytes(path), encoding)
+def read_text(path: Path) -> str:
+    return decoded(path, read_bytes(path), None)
 
 
 def decoded(path: Path, data: bytes, encoding: str | None) -> str:

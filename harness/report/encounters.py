@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from harness import verifier
-from harness.result import Flights
+from harness.result import FlownTraffic
 from harness.simulation.flight import Simulation
 from harness.support.markdown import in_words
 from harness.support.status import Cause
@@ -67,7 +67,7 @@ def position(tracks: Tracks, p: int, step: float) -> Floats:
     )
 
 
-def meetings(result: Flights) -> list[Meeting]:
+def meetings(result: FlownTraffic) -> list[Meeting]:
     """Those left come first, then by time. A pair may meet twice, and be resolved only once."""
     plan, numbers = result.scenario.plan, {n: p for p, n in enumerate(result.scenario.plan.names)}
     around_s, offset, found = AROUND_STEPS * plan.step_s, plan.offsets(result.tracks.points), []
@@ -98,7 +98,7 @@ def _nearness(loss: Loss) -> float:
     return loss.closest_nm
 
 
-def table(result: Flights, found: list[Meeting], how: str = "as flown") -> pd.DataFrame:
+def table(result: FlownTraffic, found: list[Meeting], how: str = "as flown") -> pd.DataFrame:
     scenario, plan = result.scenario, result.scenario.plan
     commanded, around = result.tracks, 0
     if isinstance(result, Simulation):  # the wind is no manoeuvre, and shifts an encounter in time

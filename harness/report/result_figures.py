@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from harness.report import style
 from harness.report.encounters import Meeting, position, time_of
-from harness.result import Flights, Result
+from harness.result import FlownTraffic, Result
 from harness.rules import rulebook_of
 from harness.support.units import METRES_PER_FT
 from harness.traffic.geometry import unit
@@ -38,7 +38,7 @@ def _routes(tracks: Tracks) -> list[Floats]:
     return np.split(_xy(tracks, tracks.points), tracks.bounds[1:-1])
 
 
-def _weather(axes: Axes, result: Flights, step: float, alpha: float = 0.35) -> None:
+def _weather(axes: Axes, result: FlownTraffic, step: float, alpha: float = 0.35) -> None:
     for front in result.scenario.weather:
         corners = np.array(front.polygon_nm) + front.shift(result.tracks, np.array([step]))[:, :2]
         axes.add_patch(
@@ -253,7 +253,7 @@ def close_ups(result: Result, meetings: list[Meeting]) -> Figure:
     return figure
 
 
-def _distance(result: Flights, tracks: Tracks, p: int, q: int) -> Floats:
+def _distance(result: FlownTraffic, tracks: Tracks, p: int, q: int) -> Floats:
     """Rows of (minutes, distance as the rules measure it); NaN while on different levels."""
     rules = result.scenario.rules
     first, last = tracks.first_step[[p, q]].max(), tracks.last_step[[p, q]].min()
@@ -268,7 +268,7 @@ def _distance(result: Flights, tracks: Tracks, p: int, q: int) -> Floats:
     return np.column_stack([steps * tracks.step_s / 60, shown])
 
 
-def separation(result: Flights, meetings: list[Meeting]) -> Figure:
+def separation(result: FlownTraffic, meetings: list[Meeting]) -> Figure:
     plan, rules, figure = result.scenario.plan, result.scenario.rules, style.figure(4.0)
     limit = rules.separation_nm * plan.scale.per_nm
     left = {m.aircraft for m in meetings if not m.resolved}

@@ -7,7 +7,7 @@ from harness.rules.real import RealRules
 from harness.rules.rulebook import Rulebook
 from harness.traffic.enlarged import enlarged, into_model
 from harness.traffic.scenario import Scenario
-from harness.traffic.tracks import Floats, Mask
+from harness.traffic.tracks import Floats
 
 __all__ = ["Conflict", "Front", "Party", "Rulebook", "find_conflicts", "rulebook_of"]
 
@@ -22,7 +22,5 @@ def rulebook_of(scenario: Scenario) -> Rulebook:
     return _RULEBOOKS[scenario.rules.name](scenario)
 
 
-def find_conflicts(
-    scenario: Scenario, points: Floats, involving: Mask | None = None
-) -> list[Conflict]:
-    return rulebook_of(enlarged(scenario)).conflicts(into_model(scenario.plan, points), involving)
+def find_conflicts(scenario: Scenario, points: Floats) -> list[Conflict]:
+    return rulebook_of(enlarged(scenario)).conflicts(into_model(scenario.plan, points))

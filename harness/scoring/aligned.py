@@ -16,7 +16,8 @@ from harness.traffic.scenario import Scenario
 from harness.traffic.tracks import FT_PER_LEVEL, Floats, Tracks
 from harness.verifier import joined_rows
 from harness.verifier.joined_rows import Track
-from harness.verifier.motion import TOLERANCE, Noise
+from harness.verifier.loss import TOLERANCE
+from harness.verifier.motion import Noise
 
 # A log's positions may be off by so much: within these shares of the separation, and by this share
 # of the vertical one.

@@ -26,7 +26,7 @@ ASTRAY = 0.1, 0.5  # of the separation and the vertical one: farther off, it is 
 
 
 @dataclass(frozen=True)
-class Flight:
+class Replay:
     losses: list[tuple[str, ...]]  # of separation, by BlueSky's own count
     closest_nm: float
     separation_nm: float
@@ -66,7 +66,7 @@ def started(progress: Callable[[str], None], more_settings: str = "") -> Iterato
         yield bluesky, Path(folder)
 
 
-def fly(result: Result, progress: Callable[[str], None]) -> dict[str, Flight]:
+def fly(result: Result, progress: Callable[[str], None]) -> dict[str, Replay]:
     flights = {}
     with started(progress) as (bluesky, folder):
         for name, tracks in (("plan", result.scenario.plan), ("resolution", result.tracks)):
@@ -78,7 +78,7 @@ def fly(result: Result, progress: Callable[[str], None]) -> dict[str, Flight]:
     return flights
 
 
-def _watch(bluesky: Any, tracks: Tracks, rules: Rules) -> Flight:
+def _watch(bluesky: Any, tracks: Tracks, rules: Rules) -> Replay:
     assert tracks.origin
     numbers = {callsign: p for p, callsign in enumerate(callsigns(tracks))}
     seconds = step_s(tracks)
@@ -113,4 +113,4 @@ def _watch(bluesky: Any, tracks: Tracks, rules: Rules) -> Flight:
         for name, (nm, ft) in zip(tracks.names, astray, strict=True)
         if nm > ASTRAY[0] * rules.separation_nm or ft > ASTRAY[1] * rules.vertical_ft
     ]
-    return Flight(losses, closest, rules.separation_nm, astray[:, 0].max(), strays)
+    return Replay(losses, closest, rules.separation_nm, astray[:, 0].max(), strays)

@@ -9,12 +9,11 @@ import pandas as pd
 
 from harness.errors import InputError
 from harness.formats import result_folder
-from harness.result import FORMAT, Flights
+from harness.result import FORMAT, FlownTraffic
 from harness.rules import rulebook_of
 from harness.support import outputs
 from harness.support.files import json_text, write_files
 from harness.support.markdown import counted
-from harness.traffic.manoeuvres import extra_distance_nm
 from harness.traffic.scenario import Scenario
 from harness.traffic.tracks import Tracks
 from harness.traffic.tracks_csv import escaped, tracks_csv
@@ -28,7 +27,7 @@ _STORED = (
 
 
 @dataclass(frozen=True, eq=False)
-class Simulation(Flights):
+class Simulation(FlownTraffic):
     """Its `tracks` are the true positions, and its `conflicts` their losses of separation.
 
     If it is not `finished`, the tracks and the scenario's plan end after `steps_flown`.
@@ -65,9 +64,7 @@ class Simulation(Flights):
 
     @property
     def extra_distance_nm(self) -> float:
-        plan, flown = self.scenario.plan, self.tracks
-        cells = map(plan.cells, range(len(plan.names)))
-        return sum(extra_distance_nm(plan.points[own], flown.points[own]) for own in cells)
+        return self._extra_distance_nm()
 
     @property
     def routes_sent(self) -> int:

@@ -30,7 +30,7 @@ _SPHERE = pyproj.Proj(proj="aeqd", lat_0=0, lon_0=0, R=6_371_000, units="kmi")
 
 
 @dataclass(frozen=True)
-class Flown:
+class UnderMVP:
     text: str  # a tracks file, with a row each second
     losses: int  # pairs, by BlueSky's own count
     runtime_s: float  # without its start
@@ -58,7 +58,7 @@ class _Pilot:
         return end - (xy if is_ahead else start), self.speeds_m_s[move], level
 
 
-def fly_under_mvp(scenario: Scenario, progress: Callable[[str], None]) -> Flown:
+def fly_under_mvp(scenario: Scenario, progress: Callable[[str], None]) -> UnderMVP:
     plan, rules = scenario.plan, scenario.rules
     pilots = {f"AC{p}": _Pilot(plan, p) for p in range(len(plan.names))}
     # With a performance model, MVP caps a ground speed by a limit that is meant for airspeed.
@@ -77,7 +77,7 @@ def fly_under_mvp(scenario: Scenario, progress: Callable[[str], None]) -> Flown:
                 for _ in range(TICKS_A_SECOND):
                     bluesky.sim.step()
         losses = len({frozenset(pair) for pair in bluesky.traf.cd.lospairs_all})
-    return Flown(_tracks_file(plan, list(pilots.values())), losses, time.perf_counter() - began)
+    return UnderMVP(_tracks_file(plan, list(pilots.values())), losses, time.perf_counter() - began)
 
 
 def _each_second(traffic: Any, pilots: dict[str, _Pilot], t: int, base_ft: float) -> None:

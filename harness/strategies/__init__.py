@@ -34,7 +34,7 @@ def find(strategy: str | Strategy, parameters: Collection[str] = ()) -> tuple[st
         return Path(strategy).stem, _own_file.load(Path(strategy))
     require_choice("strategy", strategy, names())
     module = importlib.import_module(f"{__name__}.{strategy.replace('-', '_')}")
-    if parameters and "sky.parameters" not in inspect.getsource(module):
+    if parameters and ".parameters" not in inspect.getsource(module):
         cause = f"the {strategy} strategy has no parameter {min(parameters)}"
         raise InputError(f"{cause}; parameters are for a strategy of your own", key="parameters")
     return strategy, module.resolve

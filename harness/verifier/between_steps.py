@@ -8,7 +8,8 @@ from harness.traffic.reading import Flight
 from harness.traffic.scenario import Scenario
 from harness.traffic.settings import Aircraft
 from harness.traffic.tracks import FT_PER_LEVEL, Floats
-from harness.verifier.motion import TOLERANCE, Noise, below_floor, limits_of
+from harness.verifier.loss import TOLERANCE
+from harness.verifier.motion import Noise, below_floor, limits_of
 
 
 def stretch_violations(

@@ -8,6 +8,7 @@ from harness.support.status import Cause
 from harness.traffic.settings import TOLERANCE_NM
 from harness.traffic.tracks import Tracks
 
+# A little more than the model's own, for the rounding in files.
 TOLERANCE = 2 * TOLERANCE_NM
 
 
@@ -35,10 +36,12 @@ class Loss:
         at_once = self.start_s <= other.end_s + step_s and other.start_s <= self.end_s + step_s
         return at_once and self.aircraft == other.aircraft
 
+    def _step(self, tracks: Tracks) -> int:
+        return math.floor(tracks.step_at(self.start_s) + 1e-6)
+
     def describe(self, tracks: Tracks) -> str:
         first, second = self.aircraft
-        step = math.floor(tracks.step_at(self.start_s) + 1e-6)
-        when = f"from {tracks.clock(round(self.start_s, 1))} (step {step})"
+        when = f"from {tracks.clock(round(self.start_s, 1))} (step {self._step(tracks)})"
         when += f" to {tracks.clock(round(self.end_s, 1))}"
         closest = tracks.scale.length_under(self.closest_nm, self.limit_nm)
         text = f"{first} and {second} {when}, down to {closest}"
@@ -52,7 +55,7 @@ class Loss:
         closest_nm = round(self.closest_nm, 4 + tracks.scale.more_decimals)
         entry = {
             "aircraft": list(self.aircraft),
-            "step": math.floor(tracks.step_at(self.start_s) + 1e-6),
+            "step": self._step(tracks),
             "start_s": round(self.start_s, 2),
             "end_s": round(self.end_s, 2),
             "duration_s": round(self.end_s - self.start_s, 2),

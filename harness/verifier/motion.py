@@ -8,11 +8,9 @@ from numpy.typing import NDArray
 
 from harness.support.units import METRES_PER_NM
 from harness.traffic.scenario import Scenario
-from harness.traffic.settings import DRONE_DASH_KT, SLOWEST_SHARE, TOLERANCE_NM, Aircraft
+from harness.traffic.settings import DRONE_DASH_KT, SLOWEST_SHARE, Aircraft
 from harness.traffic.tracks import FT_PER_LEVEL, Floats, Tracks
-
-# A little more than the model's own, for the rounding in files.
-TOLERANCE = 2 * TOLERANCE_NM
+from harness.verifier.loss import TOLERANCE
 
 Complex = NDArray[np.complex128]
 

@@ -17,7 +17,8 @@ from harness.support.units import M_S_PER_KT, METRES_PER_FT
 from harness.traffic.scenario import Scenario
 from harness.traffic.settings import REJOIN_NM, Aircraft
 from harness.traffic.tracks import FT_PER_LEVEL, Floats, Tracks
-from harness.verifier.motion import TOLERANCE, below_floor
+from harness.verifier.loss import TOLERANCE
+from harness.verifier.motion import below_floor
 
 if TYPE_CHECKING:
     import pandas as pd

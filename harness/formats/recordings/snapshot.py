@@ -30,7 +30,7 @@ def states(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """Each aircraft's newest that can be flown on. One with none may yet be too near another."""
     moving = rows["speed"].between(0, FASTEST_KT) & (rows["track"].notna() | (rows["speed"] == 0))
     newest = rows[moving].drop_duplicates("aircraft", keep="last")
-    unknown = rows[~rows["aircraft"].isin(newest["aircraft"]) & moving.any()]
+    unknown = rows[~rows["aircraft"].isin(newest["aircraft"]) & bool(moving.any())]
     unknown = unknown.drop_duplicates("aircraft", keep="last").assign(speed=np.nan)
     reading.count("without a speed or a track", (~moving).sum() - len(unknown))
     reading.count("older than the aircraft's newest", moving.sum() - len(newest))

@@ -27,5 +27,4 @@ def objective_of(rulebook: Rulebook) -> Objective:
 def value_of(scenario: Scenario, points: Floats) -> float:
     """What these routes cost, at the traffic's own size."""
     objective, plan = objective_of(rulebook_of(enlarged(scenario))), scenario.plan
-    unit = plan.scale.across if objective.is_deviation else 1
-    return unit * float(objective.value(into_model(plan, points)).sum())
+    return objective.true_size * float(objective.value(into_model(plan, points)).sum())

@@ -64,6 +64,11 @@ class Objective(ABC):
         return bound
 
     @property
+    def true_size(self) -> float:
+        """Times a value of enlarged traffic gives that of the traffic at its own size."""
+        return self.plan.stands_for.across if self.is_deviation else 1.0
+
+    @property
     def is_deviation(self) -> bool:
         return not self.price_nm
 
