@@ -1,5 +1,6 @@
 """The solver boundary: workers, licences, and our own branching against HiGHS's."""
 
+import contextlib
 import math
 import os
 import signal
@@ -7,6 +8,7 @@ import sys
 import threading
 from types import SimpleNamespace
 
+import gurobipy
 import numpy as np
 import pytest
 from cases import DATA, crossing, head_on, interrupted_at_an_answer, line, reference, scenario
@@ -237,18 +239,12 @@ def test_the_highs_that_errs_is_refused(monkeypatch, tmp_path):
 
 
 def test_gurobis_size_limit_says_what_to_do():
-    try:
-        harness.solve(
-            reference("box10-2"),
-            engine="embedded",
-            solver="gurobi",
-            formulation="paper",
-            time_limit_s=10,
-        )
-    except harness.SetupError as error:
-        assert "size-limited Gurobi licence" in str(error) and "--solver highs" in str(error)
-    else:
+    with gurobipy.Model() as large, contextlib.suppress(gurobipy.GurobiError):
+        large.addVars(5000)
+        large.optimize()
         pytest.skip("this Gurobi licence has no size limit")
+    with pytest.raises(harness.SetupError, match=r"size-limited Gurobi licence.*--solver highs"):
+        harness.solve(reference("box10-2"), engine="embedded", solver="gurobi", formulation="paper")
 
 
 def test_a_missing_solver_says_what_to_do(monkeypatch, tmp_path):

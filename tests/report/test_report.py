@@ -1,6 +1,7 @@
 """What each kind of page says."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from cases import DATA, head_on, line, made_up, scenario
 from matplotlib.figure import Figure
@@ -117,3 +118,13 @@ def test_a_studys_page_opens_with_its_finding_and_counts_the_runs_that_a_limit_s
     assert "7 ended conflict-free. A limit stopped 4 of these" in finding
     assert endings.rows["answer, stopped at its limit"].tolist() == [4, 0]
     assert costs.rows["median deviation (m)"][0] == pytest.approx(11.5 * 1852)
+
+
+def test_a_study_of_four_fleet_sizes_shows_the_trend():
+    sizes = [10, 20, 30, 40]
+    runs = [made_up([size / 10] * 7 + [np.inf]).assign(aircraft=size) for size in sizes]
+    blocks = of_study(Study("own", pd.concat(runs, ignore_index=True), {})).blocks
+    trends, picture = blocks[4:6]
+    assert trends.rows["share_resolved"].tolist()[-1] == "0.875 (0.529 to 0.978)"  # by Wilson
+    [costs] = [n for n in picture.draw().axes[0].lines if n.get_label() == "distributed"]
+    assert costs.get_xydata() == pytest.approx(np.array([[size, size / 10] for size in sizes]))

@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from cases import DATA, head_on
+from cases import DATA, GEOD, head_on, recorded
 
 import harness
 from harness.traffic.generator import generate_drones
@@ -199,3 +199,47 @@ def test_the_verdict_is_that_of_brute_force_on_a_fine_clock(first):
         assert surely <= ours <= perhaps, f"seed {seed}"
         conflicts += len(surely)
     assert conflicts > len(seeds)
+
+
+@pytest.mark.parametrize(
+    ("settings", "aside_nm", "up_ft", "fault"),
+    [
+        ({"aircraft": {"A": {"fixed": True}}}, 0.08, 0, "fixed aircraft moved: A at 65 s"),
+        ({"level_changes": True}, 0, 600, "climb rate: A at 60 s"),
+        ({"level_changes": True, "min_altitude_ft": 20_000}, 0, -200, "minimum altitude: A at 65"),
+    ],
+)
+def test_a_limit_that_is_broken_only_between_two_steps(settings, aside_nm, up_ft, fault):
+    rows = [(t, t * 2 / 15, 0, 20_000) for t in range(0, 181, 5)]
+    plan = harness.read(tracks({"A": rows[::3]}), rules="real", **settings)
+    assert harness.score(plan, tracks({"A": rows}), idle).ok
+    rows[13] = 65, rows[13][1], aside_nm, 20_000 + up_ft
+    [found] = harness.score(plan, tracks({"A": rows}), idle).violations
+    assert found.startswith(fault)
+
+
+@pytest.mark.filterwarnings("ignore::harness.InputWarning")
+def test_flown_altitudes_that_would_conflict_as_metres_are_not_passed():
+    both = recorded().rename(columns={"altitude": "altitude_ft"}).assign(altitude_ft=10_000)
+    first, second = (own for _, own in both.groupby("callsign"))
+    second = second.assign(altitude_ft=3048)
+    plan = harness.read([first, second])
+    assert harness.score(plan, [first, second], idle).ok
+    flown = [first, second.rename(columns={"altitude_ft": "altitude"})]
+    [doubt] = harness.score(plan, flown, idle).conflicts
+    assert doubt.cause == "other_units" and doubt.closest_nm < 0.01
+
+
+@pytest.mark.filterwarnings("ignore::harness.InputWarning")
+def test_a_conflict_far_beyond_the_plans_plane_is_measured_on_the_globe():
+    """Both fly north on meridians that meet at the pole, from 50° to 80°."""
+
+    def northwards(name, longitude, to):
+        degrees = np.arange(50, to + 0.01, 0.5)
+        places = {"latitude": degrees, "longitude": longitude}
+        return pd.DataFrame({"aircraft": name, "t_s": 450 * (degrees - 50), **places})
+
+    plan = harness.read([northwards("A", 0, 51), northwards("B", 0.4, 51)], rules="real")
+    score = harness.score(plan, [northwards("A", 0, 80), northwards("B", 0.4, 80)], idle)
+    [loss] = score.conflicts
+    assert loss.closest_nm == pytest.approx(GEOD.inv(0, 80, 0.4, 80)[2] / 1852, rel=0.005)

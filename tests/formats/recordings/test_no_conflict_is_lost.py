@@ -4,7 +4,7 @@ import json
 
 import pandas as pd
 import pytest
-from cases import DATA
+from cases import DATA, recorded
 
 import harness
 
@@ -211,3 +211,14 @@ def test_a_garbled_callsign_does_not_cost_the_aircraft(tmp_path):
     (tmp_path / "garbled.json").write_text(text)
     [found] = harness.conflicts(harness.read(tmp_path / "garbled.json")).itertuples()
     assert sorted(found.aircraft) == ["ZZ?A", "ZZB2"]
+
+
+@pytest.mark.parametrize(("north_deg", "aircraft"), [(0.0005, 1), (0.06, 2)])
+def test_two_files_of_one_name_are_one_aircraft_only_if_they_agree(tmp_path, north_deg, aircraft):
+    """Two receivers, whose rows alternate."""
+    rows = recorded().query("callsign == 'SWR12'")
+    rows[::2].to_csv(tmp_path / "a.csv", index=False)
+    rows[1::2].eval(f"latitude = latitude + {north_deg}").to_csv(tmp_path / "b.csv", index=False)
+    traffic = harness.read([tmp_path / "a.csv", tmp_path / "b.csv"])
+    assert len(traffic.plan.names) == aircraft
+    assert len(harness.conflicts(traffic)) == aircraft - 1

@@ -13,18 +13,38 @@ from harness import runner
 from harness.engines.session import Session
 from harness.milp.answers import fixed_sides
 from harness.milp.answers.incumbent import Incumbent
+from harness.milp.bounds.subproblems import Subproblem
 from harness.milp.parameters import Heuristics
-from harness.milp.problem import Problem
+from harness.milp.problem import Outcome, Problem
 from harness.options import Options
+from harness.support.status import Status
 
 
-def test_a_leak_through_a_big_m_is_settled():
-    problem = Problem.whole(head_on())
-    points = harness.solve(head_on()).tracks.points.copy()
-    points[3, 1] += 3e-4
-    assert not problem.is_solved_by(points)
-    settled = fixed_sides.settle(problem, points, Session(Options()))
-    assert problem.is_solved_by(settled) and problem.cost(settled) == pytest.approx(1.0)
+@pytest.mark.parametrize(("leak_nm", "status"), [(5e-5, "optimal"), (0.1, "feasible")])
+def test_a_leak_through_a_big_m_is_settled(monkeypatch, leak_nm, status):
+    """The solver's word for an optimum holds only if mending its answer costs next to nothing."""
+    points = head_on().plan.points.copy()
+    points[3, 1] -= 1 - leak_nm
+    assert not Problem.whole(head_on()).is_solved_by(points)
+    leaked = Outcome(Status.OPTIMAL, points, 1 - leak_nm)
+    monkeypatch.setattr("harness.milp.search.solve_exactly", lambda *_: leaked)
+    result = harness.solve(head_on())
+    assert result.status == status and result.objective_nm == pytest.approx(1.0)
+    assert result.unproven_replans == (status == "feasible")
+
+
+def test_improving_finds_the_cheaper_side():
+    """Passing on the far side takes 9 n.m. of offset, and on the near side 1 n.m."""
+    traffic, session = head_on(steps=24), Session(Options())
+    problem, points = Problem.whole(traffic), traffic.plan.points.copy()
+    points[:25, 1] += 4.5 - 0.375 * np.abs(np.arange(25) - 12)
+    points[25:, 1] -= 4.5 - 0.375 * np.abs(np.arange(25) - 12)
+    assert problem.is_solved_by(points)
+    best, rng = Incumbent(problem, session, lambda: 0.0), np.random.default_rng(0)
+    best.offer(points)
+    for _ in range(4):
+        fixed_sides.improve(best, [Subproblem(tuple(range(50)), ())], rng)
+    assert problem.is_solved_by(best.points) and best.cost == pytest.approx(1.0)
 
 
 def test_large_traffic_has_an_answer_before_any_bound(monkeypatch):

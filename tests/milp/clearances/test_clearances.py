@@ -20,6 +20,7 @@ from cases import (
 )
 
 import harness
+from harness import verifier
 
 FILES = DATA / "clearances"
 
@@ -124,6 +125,25 @@ def test_the_verifier_flies_the_file(weave, tmp_path, minsep, spoil, fault):
     spoil(pd.read_csv(path)).to_csv(path, index=False)
     ran = minsep("verify", path.parent)
     assert ran.status == 1 and fault in ran.out
+
+
+@pytest.mark.parametrize(
+    ("row", "fault"),
+    [
+        ({"instruction": "descend to FL340", "level_ft": 34_000}, "minimum altitude, as spoken"),
+        ({"instruction": "climb to FL360", "level_ft": 36_000}, "does not return to its level"),
+        ({"instruction": "climb to FL360", "level_ft": 37_000}, "level_ft is not what the words"),
+        ({"instruction": "climb 1,000 ft", "level_ft": 34_000}, "level_ft is not what the words"),
+        ({"instruction": "slow to 470 kt", "speed_kt": 460}, "speed_kt is not what the words"),
+    ],
+)
+def test_the_verifier_hears_levels_and_speeds(row, fault):
+    route = line((0, 0, 35), (2, 0, 0), 10)
+    traffic = scenario({"a": route}, rules="real", level_changes=True, min_altitude_ft=35_000)
+    silent = dict.fromkeys(["heading_deg", "speed_kt", "level_ft"], np.nan)
+    given = pd.DataFrame([{"aircraft": "a", "t_s": 15.0, **silent, **row}])
+    assert verifier.check(traffic, traffic.plan, given[:0]).ok
+    assert fault in " ".join(verifier.check(traffic, traffic.plan, given).violations)
 
 
 def test_a_result_says_whether_it_was_checked_as_spoken(weave, minsep):
