@@ -83,7 +83,8 @@ def test_the_defaults_are_a_drones_and_go_with_the_rules():
     assert (settings["step_s"], settings["max_acceleration_m_s2"]) == (2, 3)
     assert settings["separation_nm"] * 1852 == pytest.approx(50)
     assert settings["vertical_ft"] * 0.3048 == pytest.approx(15)
-    back = city(CASES["hover"]).replace(rules="real").settings()
+    with pytest.warns(harness.InputWarning, match="to a whole step of 15 s"):
+        back = city(CASES["hover"]).replace(rules="real").settings()
     assert (back["step_s"], back["separation_nm"], back["max_speed_factor"]) == (15, 5, 1.03)
 
 

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from cases import line, scenario
 
 import harness
 from harness import InputError
@@ -130,3 +131,13 @@ def test_flags_and_a_scenario_take_units(tmp_path, capsys):
     summary = harness.load(tmp_path / "o").summary()
     assert summary["options"]["radius_nm"] == pytest.approx(300 / 1852)
     assert summary["scenario"]["step_s"] == 2
+
+
+def test_longer_steps_lose_no_conflict_at_the_ends_of_the_flights():
+    """They close to 4 n.m. in their last seconds, from 15 s to 165 s."""
+    routes = {"a": line((0, 0), (2, 0), 10), "b": line((44, 0), (-2, 0), 10)}
+    with pytest.warns(harness.InputWarning, match="straight on to a whole step of 40 s: a, b"):
+        coarse = scenario(routes, [1, 1], rules="real").replace(step_s=40)
+    assert coarse.plan.times_of(0).tolist() == [0, 40, 80, 120, 160, 200]
+    assert coarse.plan.points[:6, 0] == pytest.approx((np.arange(0, 201, 40) - 15) * 2 / 15)
+    assert harness.conflicts(coarse)["start_s"].tolist() == pytest.approx([161.25])
