@@ -63,7 +63,7 @@ def _without_invented_conflicts(scenario: Scenario, reading: Reading) -> Scenari
     last_moves_s = plan.times_s[ends + np.array([1, -1])]
     invented, needed = np.zeros((2, *ends.shape), dtype=bool)
     for loss in conflicts_of(between_steps_too, plan):
-        own = [numbers[name] for name in loss.aircraft[: 2 - loss.is_weather]]
+        own = [numbers[name] for name in loss.flights]
         is_true = max(loss.start_s, *spans_s[own, 0]) <= min(loss.end_s, *spans_s[own, 1])
         first_s, last_s = (last_moves_s if is_true else spans_s)[own].T
         reaches = np.column_stack([loss.start_s < first_s, loss.end_s > last_s])

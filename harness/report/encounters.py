@@ -86,7 +86,7 @@ def meetings(result: FlownTraffic) -> list[Meeting]:
             span_s = max(from_s, loss.start_s - around_s), min(to_s, loss.end_s + around_s)
             within = [a for a in left[pair] if a.start_s <= span_s[1] and span_s[0] <= a.end_s]
             worst = loss if loss in within else min(within, key=_nearness, default=None)
-            aircraft = tuple(numbers[name] for name in pair[: 1 if loss.is_weather else 2])
+            aircraft = tuple(numbers[name] for name in loss.flights)
             at_s = (loss.start_s + loss.end_s) / 2 if loss.is_weather else loss.closest_at_s
             first, last = (int(plan.step_at(time_s)) for time_s in span_s)
             paid_nm = float(sum(offset[plan.cells(p, first, last)].sum() for p in aircraft))

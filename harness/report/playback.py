@@ -33,7 +33,7 @@ def data(result: Result | Simulation, meetings: list[Meeting]) -> dict[str, Any]
         """A loss at one step of the paper's rules shows from half a step before to half after."""
         pad = 0.02 if rules.swept or loss.is_weather else 0.5
         return {
-            "aircraft": [numbers[name] for name in loss.aircraft[: 2 - loss.is_weather]],
+            "aircraft": [numbers[name] for name in loss.flights],
             "first": plan.step_at(loss.start_s) - pad,
             "last": plan.step_at(loss.end_s) + pad,
         }

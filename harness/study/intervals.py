@@ -23,10 +23,17 @@ def intervals(runs: pd.DataFrame) -> pd.DataFrame:
             "runtime_s": median_between(group["runtime_s"]),
         }
         row = {"aircraft": aircraft, "variant": variant, "strategy": group["strategy"].iloc[0]}
-        for name, values in found.items():
-            row |= dict(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
-        rows.append(row)
+        rows.append(row | with_ends(found))
     return pd.DataFrame(rows)
+
+
+def with_ends(found: dict[str, tuple[float, float, float]]) -> dict[str, float]:
+    """Three columns for each measure: its value, and the ends of its interval."""
+    return {
+        name + end: value
+        for name, values in found.items()
+        for end, value in zip(("", "_low", "_high"), values, strict=True)
+    }
 
 
 def median_between(values: pd.Series) -> tuple[float, float, float]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from harness.study.aggregates import scale_of
-from harness.study.intervals import median_between
+from harness.study.intervals import median_between, with_ends
 from harness.study.task import RUN_KEYS
 from harness.support.markdown import ranged
 from harness.traffic.scale import Scale
@@ -44,9 +44,7 @@ def aggregates(runs: pd.DataFrame) -> pd.DataFrame:
             found |= {
                 f"median_{k}": median_between(own[k]) for k in ("commanded_nm", "routes_sent")
             }
-            for name, values in found.items():
-                row |= dict(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
-            row |= {"median_runtime_s": own["runtime_s"].median()}
+            row |= with_ends(found) | {"median_runtime_s": own["runtime_s"].median()}
             row |= {"slowest_replan_s": own["slowest_replan_s"].max()}
         rows.append(row)
     return pd.DataFrame(rows)

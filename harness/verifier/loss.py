@@ -32,9 +32,14 @@ class Loss:
         """The file has it, or may have, and the plan has not."""
         return self.cause in (Cause.NOT_IN_PLAN, Cause.OTHER_UNITS)
 
-    def overlaps(self, other: "Loss", step_s: float) -> bool:
-        at_once = self.start_s <= other.end_s + step_s and other.start_s <= self.end_s + step_s
-        return at_once and self.aircraft == other.aircraft
+    @property
+    def flights(self) -> tuple[str, ...]:
+        """The names in `aircraft`, without that of the weather."""
+        return self.aircraft[:1] if self.is_weather else self.aircraft
+
+    def overlaps(self, other: "Loss", within_s: float) -> bool:
+        """In time."""
+        return self.start_s <= other.end_s + within_s and other.start_s <= self.end_s + within_s
 
     def _step(self, tracks: Tracks) -> int:
         return math.floor(tracks.step_at(self.start_s) + 1e-6)

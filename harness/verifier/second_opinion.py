@@ -39,9 +39,7 @@ def lost_in_reading(scenario: Scenario, planned: Sequence[Loss]) -> list[Loss]:
         known[frozenset(reading.aircraft.get(name, name) for name in loss.aircraft)].append(loss)
     lost = []
     for pair, loss in _in_rows(scenario, reading, reading.rows):
-        if not any(
-            _at_once(loss, other, SAME_STEPS * scenario.plan.step_s) for other in known[pair]
-        ):
+        if not any(loss.overlaps(one, SAME_STEPS * scenario.plan.step_s) for one in known[pair]):
             lost.append(replace(loss, cause=Cause.NOT_IN_PLAN, note=NOT_IN_PLAN))
             known[pair].append(loss)
     for supposing, rows in reading.other_units.items():
@@ -75,10 +73,6 @@ def on_globe(scenario: Scenario) -> list[Loss]:
         for part in joined_rows.between(track, *spans_s[track.name])
     ]
     return [loss for *_, loss in Judge(scenario, tracks).conflicts()]
-
-
-def _at_once(one: Loss, other: Loss, within_s: float) -> bool:
-    return one.start_s <= other.end_s + within_s and other.start_s <= one.end_s + within_s
 
 
 def _in_rows(
