@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from harness.errors import InputWarning
+from harness.errors import InputError, InputWarning
 from harness.support.markdown import counted, first_few
 from harness.traffic.area import Area
 from harness.traffic.scale import Scale
-from harness.traffic.tracks import Floats, Ints, Mask
+from harness.traffic.tracks import Floats, Ints, Mask, Tracks
 
 Curve = Callable[[Floats], Floats]  # from times to points
 ON_STEP = 1e-5  # of a step: a time that is no farther from one is on it
@@ -55,6 +55,28 @@ class Flight:
                 pair_s = np.sort([inner_s, times[end]])
                 points[end] += beyond_s * np.diff(self.at(pair_s), axis=0)[0] / np.ptp(pair_s)
         return points
+
+
+def resampled(plan: Tracks, step_s: float) -> Tracks:
+    """At other steps, from the same start. Each flight is covered whole, as on reading it."""
+    if step_s == plan.step_s:
+        return plan
+    routes, firsts, longer = [], [], []
+    for p, name in enumerate(plan.names):
+        t = plan.step_s * plan.step[plan.cells(p)].astype(float)
+        first, last = t[[0, -1]] / step_s
+        if last - first < 1 - ON_STEP:
+            raise InputError(f"{name} is not there for a whole step of {step_s:g} s", "step_s")
+        steps = np.arange(math.floor(first + ON_STEP), math.ceil(last - ON_STEP) + 1)
+        flight = Flight(t, plan.points[plan.cells(p), : 3 if plan.has_altitude else 2])
+        routes.append(flight.covering(step_s * steps.astype(float)))
+        firsts.append(steps[0])
+        if np.ptp(steps) > last - first + ON_STEP:
+            longer.append(name)
+    if longer:
+        text = f"flown straight on to a whole step of {step_s:g} s: {first_few(longer)}"
+        warnings.warn(text, InputWarning, stacklevel=3)
+    return Tracks.of(plan.names, routes, firsts, plan.start_s, plan.origin, step_s, plan.scale)
 
 
 @dataclass(frozen=True, eq=False)

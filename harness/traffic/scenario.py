@@ -12,7 +12,7 @@ import numpy as np
 
 from harness.errors import InputError, require_choice, require_number
 from harness.support.units import in_own_units
-from harness.traffic.reading import Reading
+from harness.traffic.reading import Reading, resampled
 from harness.traffic.settings import (
     NO_FLOOR,
     ONLY_UNDER,
@@ -111,7 +111,7 @@ class Scenario:
         name = settings.pop("rules", self.rules.name)
         limits = {key: settings.pop(key) for key in _RULE_KEYS if key in settings}
         rules = self.rules.changed(name, limits)
-        plan = replace(self.plan, scale=rules.scale).resampled(rules.step_s)
+        plan = resampled(replace(self.plan, scale=rules.scale), rules.step_s)
         if "aircraft" in settings:
             if not isinstance(settings["aircraft"], Mapping):
                 raise InputError("aircraft must be tables such as [aircraft.p1]", key="aircraft")

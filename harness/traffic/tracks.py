@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,8 +10,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from harness.errors import InputError, InputWarning
-from harness.support.markdown import first_few
 from harness.traffic.projection import Origin
 from harness.traffic.scale import Scale
 
@@ -141,26 +137,6 @@ class Tracks:
     def deviation_nm(self, points: Floats) -> float:
         """Of these points from the tracks' own: the paper's objective, without altitudes."""
         return float(np.abs(points - self.points)[:, :2].sum())
-
-    def resampled(self, step_s: float) -> Tracks:
-        """At other steps, from the same start. Each flight is covered whole, as on reading it."""
-        if step_s == self.step_s:
-            return self
-        ratio, routes, longer = step_s / self.step_s, [], []
-        firsts = np.floor(self.first_step / ratio + 1e-6).astype(int)
-        for p, name in enumerate(self.names):
-            route = self.points[self.cells(p), : 3 if self.has_altitude else 2]
-            if (moves := len(route) - 1) < ratio - 1e-6:
-                raise InputError(f"{name} is not there for a whole step of {step_s:g} s", "step_s")
-            last = math.ceil(self.last_step[p] / ratio - 1e-6)
-            flown = ratio * np.arange(firsts[p], last + 1) - self.first_step[p]  # in moves
-            move = flown.clip(0, moves - 1).astype(int)
-            routes.append(route[move] + (flown - move)[:, None] * np.diff(route, axis=0)[move])
-            longer += [name] * bool(np.ptp(flown) > moves + 1e-5)
-        if longer:
-            text = f"flown straight on to a whole step of {step_s:g} s: {first_few(longer)}"
-            warnings.warn(text, InputWarning, stacklevel=3)
-        return self.of(self.names, routes, [*firsts], self.start_s, self.origin, step_s, self.scale)
 
     def at(self, points: Floats) -> Tracks:
         """The same aircraft and steps, at other points."""
