@@ -178,6 +178,9 @@ def _left_out(flown: Aligned, ours: Result) -> Iterator[str]:
     near = {name for loss in ours.conflicts if not loss.is_weather for name in loss.aircraft}
     for name in sorted(near - there, key=natural_order):
         yield f"missing: {name} may have a conflict in the plan's file, and is not flown"
+    for n in sorted(flown.reading.without_velocity):
+        if rows and n in rows.names:  # and not on the ground
+            yield f"unknown: {rows.names[n]} has no speed or no track, so its flight is not known"
 
 
 def _short_nm(flown: Aligned, p: int, lasts: bool, our_short_nm: float) -> float:

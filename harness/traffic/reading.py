@@ -118,6 +118,7 @@ class Reading:
     rows: Rows | None = field(default=None, repr=False)  # for the second opinion
     aircraft: dict[str, int] = field(default_factory=dict, repr=False)  # of `rows`, by flight
     other_units: dict[str, Rows] = field(default_factory=dict, repr=False)  # by what is supposed
+    without_velocity: set[int] = field(default_factory=set)  # a snapshot's aircraft, of `rows`
     scale: Scale = field(default_factory=Scale)  # of the separation that it is read for
     too_wide: str | None = None  # why no one plane holds the traffic
     no_common_datum: str | None = None  # why the heights that the files have are not used

@@ -16,6 +16,7 @@ from harness.traffic.tracks import FT_PER_LEVEL
 from harness.verifier import joined_rows
 from harness.verifier.judge import Counts, Judge
 from harness.verifier.loss import TOLERANCE, Loss
+from harness.verifier.reach import within_reach
 
 # How far inside the separation the rows must come: measured ones jitter, and the plan's plane
 # overstates distances.
@@ -30,7 +31,7 @@ NO_ALTITUDE = (
 
 def lost_in_reading(scenario: Scenario, planned: Sequence[Loss]) -> list[Loss]:
     """Those that are not among the `planned`, and those that the rows may have: in other units,
-    or for want of an altitude."""
+    or for want of an altitude or a velocity."""
     reading = scenario.reading
     if reading is None or reading.rows is None:
         return []
@@ -50,6 +51,8 @@ def lost_in_reading(scenario: Scenario, planned: Sequence[Loss]) -> list[Loss]:
     if blind := reading.rows.without_altitude():
         found = _in_rows(scenario, reading, reading.rows.on_level(0))
         lost += [on_any_level(loss) for pair, loss in found if pair & blind]
+    if adrift := reading.without_velocity - {n for pair in known if known[pair] for n in pair}:
+        lost += within_reach(scenario, reading.rows, adrift)
     return sorted(lost, key=lambda loss: loss.start_s)
 
 

@@ -34,8 +34,9 @@ def states(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     unknown = unknown.drop_duplicates("aircraft", keep="last").assign(speed=np.nan)
     reading.count("without a speed or a track", (~moving).sum() - len(unknown))
     reading.count("older than the aircraft's newest", moving.sum() - len(newest))
+    reading.without_velocity = set(unknown["aircraft"])
     if names := first_few(list(unknown["name"])):
-        reading.warn(f"without a speed or a track, and so judged only where it is now: {names}")
+        reading.warn(f"without a speed or a track, and so may fly any way on its level: {names}")
     how = f"straight on, and level, for {FLOWN_S // 60} minutes"
     if _rates_ft_min(newest).any():
         how = f"straight on for {FLOWN_S // 60} minutes, at its vertical rate for the first "

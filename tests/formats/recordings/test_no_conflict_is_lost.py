@@ -114,20 +114,57 @@ def test_snapshots_seconds_apart_are_one_picture():
     assert sorted(traffic.plan.names) == ["ZZK1", "ZZK2", "ZZK3", "ZZK4"]
 
 
-@pytest.mark.parametrize("later_s", [-100, -5, 0, 20])
-@pytest.mark.parametrize(("north_deg", "pairs"), [(0.01, [["A", "C"]]), (0.2, [])])
-def test_a_state_without_a_speed_is_judged_where_it_is(later_s, north_deg, pairs):
+def with_no_speed_for_c(later_s, latitude, feet, **options):
     columns = ["callsign", "time", "lat", "lon", "altitude_ft", "groundspeed_kt", "track"]
     states = [
-        ("A", NOON, 47, 8, 35_000, 450, 90),
-        ("B", NOON, 47.5, 8, 35_000, 450, 90),
-        ("C", NOON + later_s, 47 + north_deg, 8, 35_000, None, None),
+        ("A", NOON, 47, 8, 35_000, 450, 0),
+        ("B", NOON, 47.5, 8, 37_000, 450, 90),
+        ("C", NOON + later_s, latitude, 8, feet, None, None),
     ]
     with pytest.warns(harness.InputWarning, match="left out.*: C"):
-        traffic = harness.read(pd.DataFrame(states, columns=columns))
+        return harness.read(pd.DataFrame(states, columns=columns), **options)
+
+
+@pytest.mark.parametrize("later_s", [-100, -5, 0, 20])
+@pytest.mark.parametrize(
+    ("latitude", "feet", "pairs"),
+    [
+        (47.01, 35_000, [["A", "C"]]),
+        (48, 35_000, [["A", "C"]]),  # A flies at it
+        (46, 35_000, [["A", "C"]]),  # it may catch up with A
+        (44, 35_000, []),
+        (47.01, 36_000, []),
+    ],
+)
+def test_a_state_without_a_speed_may_fly_any_way(later_s, latitude, feet, pairs):
+    traffic = with_no_speed_for_c(later_s, latitude, feet)
     assert harness.conflicts(traffic)["aircraft"].tolist() == pairs
     assert (traffic.plan.names, traffic.plan.start_s) == (("A", "B"), NOON)
     assert harness.solve(traffic).conflict_free == (not pairs)
+
+
+def test_when_a_state_without_a_speed_may_first_be_too_near():
+    """They are 60 n.m. apart. At 450 kt and 800 kt, they close to 5 n.m. in 158 s."""
+    [found] = harness.conflicts(with_no_speed_for_c(0, 48, 35_000)).to_dict("records")
+    assert (found["start_s"] - NOON, found["cause"]) == (165, "not_in_plan")
+    assert "C has no speed or no track" in found["note"]
+    on_one_level = harness.conflicts(with_no_speed_for_c(0, 48, 20_000, level=350))
+    assert ["B", "C"] in on_one_level["aircraft"].tolist()
+
+
+def test_a_score_does_not_pass_a_flown_state_without_a_speed():
+    states = {"callsign": [*"AB"], "time": NOON, "lat": [47, 48], "lon": 8, "track": 0}
+    both = pd.DataFrame(states | {"groundspeed_kt": [450, None]})
+    [violation] = harness.score(harness.read(both), both).violations
+    assert violation.startswith("unknown: B has no speed")
+
+
+def test_two_states_without_a_speed_may_meet_each_other():
+    """They are 60 n.m. apart, and at 800 kt each they close to 5 n.m. in 124 s."""
+    states = {"callsign": [*"ABC"], "time": NOON, "lat": [46, 47, 48], "lon": 8, "track": 0}
+    states |= {"altitude_ft": [30_000, 35_000, 35_000], "groundspeed_kt": [450, None, None]}
+    [found] = harness.conflicts(harness.read(pd.DataFrame(states))).to_dict("records")
+    assert (found["aircraft"], found["start_s"] - NOON) == (["B", "C"], 135)
 
 
 def test_opensky_tracks_one_to_a_line(tmp_path):
