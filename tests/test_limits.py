@@ -35,6 +35,7 @@ def test_long_flights_outside_an_area_cost_nothing():
     assert scenario.plan.names == ("mine",) and harness.conflicts(scenario).empty
 
 
+@pytest.mark.rest
 def test_a_mistyped_longitude_makes_no_neighbours():
     scenario = harness.read(LIMITS / "mistyped-position" / "plan.csv", area=(46, 7, 47, 9))
     assert (len(scenario.plan.names), len(harness.conflicts(scenario))) == (29, 1)

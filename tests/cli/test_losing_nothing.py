@@ -63,6 +63,7 @@ def test_generate_replaces_only_generated_traffic(minsep, tmp_path):
     assert minsep("generate", "--out", path).status == 2 and path.read_text() == typed
 
 
+@pytest.mark.rest
 def test_a_new_result_takes_the_old_ones_report_and_exports_with_it(minsep, tmp_path):
     assert minsep("solve", SMALL, "--out", tmp_path, "--keep-data", "--jobs", 1).status == 0
     assert minsep("report", tmp_path).status == 0

@@ -109,6 +109,7 @@ def test_the_answer_does_not_depend_on_jobs():
     assert np.array_equal(one.tracks.points, three.tracks.points)
 
 
+@pytest.mark.rest
 def test_a_crowd_gets_an_answer_and_a_bound(impatient):
     result = harness.solve(reference("circle8"))
     assert result.status == "feasible"

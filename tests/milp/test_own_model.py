@@ -206,6 +206,7 @@ def test_a_result_keeps_the_statements_and_loses_nobodys_edit(minsep, tmp_path):
     assert copy.read_text() == "# mine"
 
 
+@pytest.mark.rest
 def test_a_study_compares_runs_of_one_model_only(minsep, statements, tmp_path):
     statements("subject to fee: own_cost >= 7;")
     text = 'format = 1\naircraft = [10]\nseeds = [5]\n[[run]]\nstrategy = "centralized"\n'
@@ -268,6 +269,7 @@ def test_an_edit_that_tightens_a_rule_reaches_pairs_without_a_conflict(edit):
     assert harness.solve(head_on(5.25), "distributed").status == "deadlock"
 
 
+@pytest.mark.rest
 def test_reproduce_does_not_pass_an_edited_model_off_as_the_papers(
     edit, minsep, monkeypatch, tmp_path
 ):

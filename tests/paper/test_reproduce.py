@@ -96,6 +96,7 @@ def small(monkeypatch):
     return limits
 
 
+@pytest.mark.rest
 def test_a_row_has_no_time_limit_and_the_record_no_secret(minsep, tmp_path, small):
     flags = "--engine", "embedded", "--solver", "gurobi", "--solver-option", "ServerPassword=s3cr3t"
     ran = minsep("reproduce", "--out", tmp_path, *flags)
@@ -183,6 +184,7 @@ def test_diff_names_a_damaged_file(minsep, tmp_path, name):
     assert ran.status == 2 and name in ran.err
 
 
+@pytest.mark.rest
 def test_the_wheel_reproduces_the_paper_outside_the_checkout(minsep, tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=assets.ROOT, check=True, capture_output=True)

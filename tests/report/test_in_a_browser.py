@@ -114,6 +114,7 @@ def test_a_name_carries_its_level_with_a_unit(opened):
 
 
 @pytest.mark.filterwarnings("ignore:the plan of B is outside")
+@pytest.mark.rest
 def test_a_row_leads_to_its_encounter_and_back(opened):
     page = opened(harness.solve(harness.read(DATA / "faults" / "pages" / "twice.csv")))
     at_first, lost = shown(page), page.locator("#sky .pair.lost")

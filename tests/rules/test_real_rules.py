@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from cases import reference, scenario
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -16,6 +17,7 @@ from harness.rules import rulebook_of
     turn=st.sampled_from([0.1, 1.0, 3.0]),
     bend=st.sampled_from([0.0, 0.1]),
 )
+@pytest.mark.rest
 def test_the_linear_limits_err_on_the_safe_side(seed, low, high, turn, bend):
     """Any pair of moves that the model allows, the verifier does too."""
     rng, count = np.random.default_rng(seed), 300

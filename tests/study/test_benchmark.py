@@ -4,6 +4,7 @@ import pytest
 from harness.study import benchmark
 
 
+@pytest.mark.rest
 def test_the_benchmark_accounts_for_its_time_and_marks_a_capped_run(tmp_path, minsep, monkeypatch):
     caps_s = {("small2-0", "tight highs"): 60, ("box20-0", "paper highs"): 0.5}
     cases = [

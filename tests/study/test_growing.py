@@ -160,6 +160,7 @@ def test_a_run_refuses_other_code_and_an_edit_under_way(experiment, tmp_path):
     assert run_task(replace(task, texts=task.hash_of_texts()))["status"] == "feasible"
 
 
+@pytest.mark.rest
 def test_from_a_script_without_a_main_guard(experiment, tmp_path):
     script = "import harness\nprint(harness.run_study('e.toml', 'out', jobs=1).status.nunique())\n"
     (tmp_path / "script.py").write_text(script)

@@ -13,6 +13,7 @@ from harness.support import assets
 HEAD = "format = 1\nsimulate = true\naircraft = [10]\nseeds = [5]\n"
 
 
+@pytest.mark.rest
 def test_a_study_flies_what_simulate_does_and_grows(minsep, tmp_path):
     path, out = tmp_path / "e.toml", tmp_path / "s"
     run = '[[run]]\nstrategy = ["centralized", "distributed"]\nwind_error_kt = 10\n'

@@ -191,6 +191,7 @@ def test_a_real_knock_on_change_is_counted(monkeypatch):
     }
 
 
+@pytest.mark.rest
 def test_auto_is_settled_once_and_a_mix_of_solvers_is_named(minsep, tmp_path, monkeypatch):
     experiment, out = tmp_path / "e.toml", tmp_path / "out"
     experiment.write_text('aircraft = 2\nseeds = 2\n[[run]]\nstrategy = "centralized"\n')
