@@ -2,18 +2,15 @@
 
 import math
 import os
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from harness import verifier
-from harness.errors import InputWarning
 from harness.formats import result_folder
 from harness.milp.objectives import value_of
 from harness.result import Result
-from harness.support.status import Cause
 from harness.traffic.scenario import Scenario
 from harness.verifier import Verification
 
@@ -37,15 +34,9 @@ def load(folder: str | os.PathLike[str]) -> Result:
 def conflicts(scenario: Scenario) -> pd.DataFrame:
     """The traffic's conflicts under the scenario's rules, a row for each encounter.
 
-    One that only the file's rows have comes with a `cause` and a `note`. One that they would have
-    in other units is a warning.
+    One that only the file's rows have, or may have, comes with a `cause` and a `note`.
     """
-    found = []
-    for loss in verifier.as_planned(scenario):
-        if loss.cause == Cause.OTHER_UNITS:
-            warnings.warn(loss.describe(scenario.plan), InputWarning, stacklevel=2)
-        else:
-            found.append(loss.as_dict(scenario.plan))
+    found = [loss.as_dict(scenario.plan) for loss in verifier.as_planned(scenario)]
     return pd.DataFrame(found, columns=None if found else _CONFLICT_COLUMNS)
 
 

@@ -17,6 +17,12 @@ class InputError(MinsepError, ValueError):
         self.key, self.section = key, section
 
 
+class OutOfRange(InputError):
+    def __init__(self, message: str, key: str = "", limits: tuple[float, float] = (0, 0)) -> None:
+        super().__init__(message, key)
+        self.limits = limits
+
+
 class NothingFlies(InputError):
     """A recording was read well, and all of it is on the ground. `reading` says what it held."""
 
@@ -65,4 +71,4 @@ def require_number(
     if not (right_kind and least <= value <= most):
         kind = "a whole number" if whole else "a number"
         span = f"from {least:g} to {most:g}"
-        raise InputError(f"{what} must be {kind} {span}, not {value!r}", key=what)
+        raise OutOfRange(f"{what} must be {kind} {span}, not {value!r}", what, (least, most))

@@ -12,7 +12,7 @@ from typing import Any, TypedDict
 from harness.errors import InputError, require_choice, require_number
 from harness.support.credentials import HIDDEN, is_secret, without_secrets
 from harness.support.machine import cores
-from harness.support.units import in_own_unit
+from harness.support.units import in_given_units, in_own_unit
 
 ENGINES = ("ampl", "embedded")
 SOLVERS = {"highs": "HiGHS", "cbc": "CBC", "gurobi": "Gurobi"}
@@ -101,8 +101,9 @@ class Options:
         if self.window != "auto":
             require_number("window", self.window, 1, 100_000, whole=True)
         require_choice("filter", self.filter, FILTERS)
-        object.__setattr__(self, "radius_nm", in_own_unit("radius_nm", self.radius_nm))
-        require_number("radius_nm", self.radius_nm, 0.0005, 1e5)
+        with in_given_units({"radius_nm": self.radius_nm}):
+            object.__setattr__(self, "radius_nm", in_own_unit("radius_nm", self.radius_nm))
+            require_number("radius_nm", self.radius_nm, 0.0005, 1e5)
         if self.order is not None:
             require_choice("order", self.order, ORDERS)
         require_number("order_seed", self.order_seed, 0, 2**63, whole=True)

@@ -19,7 +19,7 @@ from harness.traffic.manoeuvres import changes, extra_distance_nm, off_route
 from harness.traffic.scale import Scale
 from harness.traffic.scenario import OBJECTIVE_UNITS, Scenario
 from harness.traffic.tracks import FT_PER_LEVEL, Tracks
-from harness.traffic.tracks_csv import escaped, tracks_csv
+from harness.traffic.tracks_csv import escaped, tracks_csv, tracks_frame
 from harness.verifier import Loss
 
 if TYPE_CHECKING:
@@ -28,8 +28,8 @@ if TYPE_CHECKING:
 FORMAT = 1
 FILES = ("plan.csv", "trajectories.csv", "manoeuvres.csv", "summary.json")
 _MEANING = {
-    Status.OPTIMAL: "conflict-free, verified, and proven the cheapest",
-    Status.FEASIBLE: "conflict-free and verified",
+    Status.OPTIMAL: "conflict-free{}, verified, and proven the cheapest",
+    Status.FEASIBLE: "conflict-free{}, and verified",
     Status.DEADLOCK: "this strategy cannot resolve every conflict",
     Status.INFEASIBLE: "proven: not every conflict can be resolved",
     Status.STOPPED: "no conflict-free answer in time; raise --time-limit",
@@ -117,11 +117,11 @@ class Result(FlownTraffic):
 
     @property
     def plan(self) -> pd.DataFrame:
-        return self.scenario.plan.frame()
+        return self.scenario.frame()
 
     @property
     def trajectories(self) -> pd.DataFrame:
-        return self.tracks.frame()
+        return tracks_frame(self.tracks, self.scenario.rules)
 
     @property
     def manoeuvres(self) -> pd.DataFrame:
@@ -156,7 +156,7 @@ class Result(FlownTraffic):
             "off_route": self._off_route(),
             "scenario": scenario.settings(),
             "small_scale": plan.scale.more_decimals > 0,
-            "origin": asdict(plan.origin) if plan.origin else None,
+            "origin": plan.origin.stored() if plan.origin else None,
             "reading": scenario.reading.as_dict() if scenario.reading else None,
         }
 
@@ -182,9 +182,9 @@ class Result(FlownTraffic):
         if self.resolved:
             pairs = counted(self.resolved.of_pairs, "conflicting pair")
             lines["resolved"] = f"{self.resolved.pairs} of {pairs}; the figures below are for that"
-        lines["status"] = f"{self.status}: {_MEANING[self.status]}"
+        lines["status"] = f"{self.status}: {_MEANING[self.status].format(scenario.rules.proviso)}"
         if self.status == Status.OPTIMAL and (self.gap or 0) >= 5e-5:  # it shows below as 0.01%
-            lines["status"] = "optimal: conflict-free, verified, and proven to within the gap"
+            lines["status"] = lines["status"].replace("the cheapest", "to within the gap")
         if self.status == Status.STOPPED and self.options.get("solver_options"):
             lines["status"] += ", or any limit in --solver-option"
         if self.status == Status.DEADLOCK and all(loss.is_of_reading for loss in self.conflicts):
@@ -245,8 +245,8 @@ class Result(FlownTraffic):
         statements = (self.model or {}).get("statements")
         return {
             **({folder / outputs.STATEMENTS: statements} if statements is not None else {}),
-            folder / "plan.csv": tracks_csv(self.scenario.plan),
-            folder / "trajectories.csv": tracks_csv(self.tracks),
+            folder / "plan.csv": tracks_csv(self.scenario.plan, self.scenario.rules),
+            folder / "trajectories.csv": tracks_csv(self.tracks, self.scenario.rules),
             folder / "manoeuvres.csv": manoeuvres.to_csv(index=False),
             folder / "summary.json": json_text(self.summary()),
         }

@@ -102,6 +102,7 @@ def run(
     started = time.perf_counter()
     name, resolve = strategies.find(strategy, options.parameters)
     verifier.require_one_plane(scenario)
+    scenario = with_rules_for(scenario, options)
     model = model_for(scenario, options)
     if model.edits:
         text = f"trajectory.mod has been edited ({first_few(model.edits)}), so it is solved as a "
@@ -126,6 +127,12 @@ def run(
     if session.stop.ctrl_c.is_set():
         raise Interrupted(result)
     return result
+
+
+def with_rules_for(scenario: Scenario, options: Options) -> Scenario:
+    """The printed formulation and a model of one's own ask for the paper's rules."""
+    is_papers = options.formulation == "paper" or read_model(options.model).is_own
+    return scenario.for_papers_model() if is_papers else scenario
 
 
 def model_for(scenario: Scenario, options: Options) -> Model:

@@ -45,6 +45,7 @@ def released(tmp_path):
         ("3d2d149/result-partial", 1),
         ("92ad849/result-drones", 0),
         ("92ad849/scored", 0),
+        ("e75ac4f/result-model", 0),
     ],
 )
 def test_a_result_opens_whole(minsep, released, name, status):
@@ -69,14 +70,38 @@ def test_a_score_opens(released):
 
 
 @pytest.mark.every(2)
-@pytest.mark.parametrize("release", ["303cbdd", "92ad849"])
-def test_a_study_resumes_without_running_again(minsep, released, release):
-    folder = released / release / "study"
+@pytest.mark.parametrize(
+    ("experiment", "name"),
+    [
+        ("303cbdd/experiment.toml", "study"),
+        ("92ad849/experiment.toml", "study"),
+        ("e75ac4f/experiment.toml", "study"),
+        ("e75ac4f/simulated.toml", "study-simulated"),
+        ("e75ac4f/no-rules.toml", "study-no-rules"),
+    ],
+)
+def test_a_study_resumes_without_running_again(minsep, released, experiment, name):
+    folder = (released / experiment).with_name(name)
     journal, runs = (folder / "journal.jsonl").read_text(), pd.read_csv(folder / "runs.csv")
-    assert minsep("study", folder.parent / "experiment.toml", "--out", folder).status == 0
+    assert minsep("study", released / experiment, "--out", folder).status == 0
     assert (folder / "journal.jsonl").read_text() == journal
     pd.testing.assert_frame_equal(pd.read_csv(folder / "runs.csv"), runs)
     assert minsep("report", folder).status == 0
+
+
+def test_a_study_of_tracks_that_name_no_rules_grows_under_those_that_it_began_with(released):
+    experiment, out = (released / "e75ac4f" / name for name in ("no-rules.toml", "study-no-rules"))
+    text = experiment.read_text()
+    for more in ('"distributed"', '"distributed", "pairwise"'):
+        experiment.write_text(text.replace('"centralized"', f'["centralized", {more}]'))
+        with pytest.warns(harness.InputWarning, match="other code"):
+            assert set(harness.run_study(experiment, out, jobs=1)["rules"]) == {"paper"}
+    experiment.write_text(text.replace("centralized", "distributed"))
+    assert set(harness.run_study(experiment, out, jobs=1, restart=True)["rules"]) == {"real"}
+
+
+def test_a_simulation_gets_its_report(minsep, released):
+    assert minsep("report", released / "e75ac4f" / "simulation").status == 0
 
 
 def test_an_unfinished_reproduce_resumes_and_repeats_nothing(minsep, released, monkeypatch):

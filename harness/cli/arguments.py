@@ -229,7 +229,11 @@ def _traffic_flags(c: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="set aside what a recording cannot have flown, and smooth its jitter (recordings)",
     )
-    add("--rules", choices=RULES, help="(paper for tracks files, drone for drone logs, else real)")
+    add(
+        "--rules",
+        choices=RULES,
+        help="(those of the file's column rules; drone for drone logs; else real)",
+    )
     add(
         "--separation",
         dest="separation_nm",

@@ -67,7 +67,8 @@ def read_acrp(source: str, text: str, period: Period, reading: Reading) -> tuple
         columns["altitude"] = "l0 (levels, 1,000 ft apart)"
     reading.add(source, "acrp-lib", columns, count)
     if unread := sorted(set(re.findall(r"param\s+(\w+)", text)) - set(_ACRP_PARAMS)):
-        reading.warn(f"{source}: not read: param {', '.join(unread)}")
+        cause = f"minsep does not know param {unread[0]}; remove it if the flights do not need it"
+        raise InputError(f"{source}: {cause}")
     return _straight(source, starts, 100 * velocities, rules, period)
 
 

@@ -17,16 +17,25 @@ from harness.formats.reconciled import reconciled
 from harness.formats.sampling import Flights, Moment, Period, sample
 from harness.formats.tables import json_file, sources, table
 from harness.formats.tables.columns import require_roles
-from harness.formats.tables.rows import by_aircraft_column, described, joined, named_apart, rows_of
+from harness.formats.tables.rivals import require_altitude_chosen
+from harness.formats.tables.rows import (
+    by_aircraft_column,
+    described,
+    joined,
+    named_apart,
+    rows_of,
+    rules_of,
+)
 from harness.formats.text import decoded, read_bytes
 from harness.formats.tracks_file import read_tracks
 from harness.rules import rulebook_of
-from harness.support.markdown import first_few
+from harness.support.markdown import first_few, in_words
 from harness.traffic.area import Area
 from harness.traffic.reading import Flight, Reading
 from harness.traffic.scenario import SETTINGS, Scenario, Settings, require_keys
 from harness.traffic.settings import Rules, foreseen
 from harness.traffic.tracks import FT_PER_LEVEL, Floats
+from harness.verifier.second_opinion import require_one_answer
 
 log = logging.getLogger(__name__)
 Traffic = str | os.PathLike[str] | pd.DataFrame
@@ -81,9 +90,10 @@ def read(
     if isinstance(first := opened[0], _Text) and _is_scenario(first.path, first.text):
         scenario = _read_scenario(first.path, first.text, how, reading, settings)
     else:
-        settings = _own_rules(opened) | settings
+        settings = settings if "rules" in settings else _own_rules(opened) | settings
         scenario = _on_level(_traffic(opened, how, foreseen(settings), reading), level)
         scenario = scenario.replace(**(settings | dict[str, Any](step_s=scenario.plan.step_s)))
+    require_one_answer(scenario)
     scenario = reconciled(scenario)
     plan, rows = scenario.plan, sum(one.rows for one in reading.inputs)
     log.info("%d rows give %d aircraft over %d steps", rows, len(plan.names), plan.step.max())
@@ -127,8 +137,17 @@ def _listed(source: Traffic | Sequence[Traffic]) -> Sequence[Traffic]:
 
 
 def _own_rules(opened: Sequence[table.Table | _Text]) -> dict[str, Any]:
-    of_drones = all(isinstance(one, table.Table) and one.layout.source.of_drones for one in opened)
-    return {"rules": "drone"} if of_drones else {}
+    """Those that the files name, or that a drone's log implies."""
+    tables = [one for one in opened if isinstance(one, table.Table)]
+    named = {rules_of(one): one.file for one in tables}
+    if len(named) > 1:
+        said = (
+            f"{file} names {f'the {name}' if name else 'no'} rules" for name, file in named.items()
+        )
+        raise InputError(f"{in_words(list(said))}; give --rules")
+    of_drones = tables and all(one.layout.source.of_drones for one in tables)
+    name = next(iter(named), None) or ("drone" if of_drones else None)
+    return {"rules": name} if name else {}
 
 
 def _is_scenario(path: Path, text: str) -> bool:
@@ -145,7 +164,8 @@ def _read_scenario(
     opened = _open_all(traffic, how, reading)
     if "rules" in overrides:
         contents.setdefault("rules", overrides["rules"])
-    contents = _own_rules(opened) | contents
+    elif "rules" not in contents:
+        contents |= _own_rules(opened)
     with toml_file.located(path, text):
         foreseen(contents)  # so that a fault of the file's is told with its line
     scenario = _traffic(opened, how, foreseen(contents | overrides), reading)
@@ -244,7 +264,8 @@ def _traffic(
 ) -> Scenario:
     found, own_rules = _flights(opened, how, rules, reading)
     reading.flights = found.by_name
-    return Scenario(sample(found, reading), own_rules, reading=reading)
+    is_open = found.origin is None and isinstance(opened[0], table.Table)
+    return Scenario(sample(found, reading), own_rules, reading=reading, rules_are_open=is_open)
 
 
 def _flights(
@@ -261,7 +282,7 @@ def _flights(
         benchmark = benchmarks.read_acrp if benchmarks.is_acrp(first.text) else benchmarks.read_td
         return benchmark(str(first.path), first.text, how.period, reading)
     found = _from_tables([one for one in opened if isinstance(one, table.Table)], how, reading)
-    return found, Rules("real" if found.origin else "paper")
+    return found, Rules("real")
 
 
 def _from_tables(tables: list[table.Table], how: _How, reading: Reading) -> Flights:
@@ -270,7 +291,9 @@ def _from_tables(tables: list[table.Table], how: _How, reading: Reading) -> Flig
         tables = [by_aircraft_column(tables[0])]
     tables = named_apart(tables)
     if how.clean:
-        tables = [_as_recording(one, reading) for one in tables]
+        tables = [_as_recording(one) for one in tables]
+    for one in tables if how.level is None else ():
+        require_altitude_chosen(one)
     in_degrees = [one.has("latitude") and one.has("longitude") for one in tables]
     flat = [one for one in tables if one.has("x")]
     on_globe = not flat or (all(in_degrees) and (len(tables) > 1 or how.area is not None))
@@ -279,16 +302,18 @@ def _from_tables(tables: list[table.Table], how: _How, reading: Reading) -> Flig
             f"{tables[in_degrees.index(False)].file}: it has x and y, and other files latitude "
             "and longitude; they cannot be one traffic"
         )
-    counts = [len(one.frame) + sum(len(f.places) for f in one.faults) for one in tables]
     rows = joined(tables, [rows_of(one, reading, on_globe) for one in tables], reading)
     is_snapshot = False
     if on_globe or all(in_degrees):  # their libraries are slow to load
-        from harness.formats.recordings import geographic, plane, snapshot, units
+        from harness.formats.recordings import geographic, ground, plane, snapshot, units
+    if on_globe and len(rows):
+        rows = ground.without_marked(rows, snapshot.is_snapshot(rows), reading)
     if on_globe and len(rows):
         tables, rows = units.settled(tables, rows, reading)
         is_snapshot = snapshot.is_snapshot(rows)
-    for one, count in zip(tables, counts, strict=True):
-        reading.add(one.file, one.layout.source.name, described(one, on_globe, is_snapshot), count)
+    for one in tables:
+        roles = described(one, on_globe, is_snapshot)
+        reading.add(one.file, one.layout.source.name, roles, len(one.frame))
     if len(rows):
         rows = _as_logs(tables, rows, how, reading)
     if on_globe:
@@ -311,7 +336,7 @@ def _as_logs(
     logs.require_one_flight_each(tables, rows)
     if "latitude" in rows:
         logs.require_a_fix(tables, rows)
-    logs.say_how_clocks_are_taken(tables, rows, reading)
+    logs.settle_clocks(tables, rows, reading, is_shared="time" in how.columns)
     return logs.with_heights_settled(tables, rows, reading, find_pads=how.clean is not False)
 
 
@@ -320,11 +345,13 @@ def _require_no_area(file: str, how: _How) -> None:
         raise InputError(f"{file}: --area is for latitudes and longitudes, and this has x and y")
 
 
-def _as_recording(one: table.Table, reading: Reading) -> table.Table:
+def _as_recording(one: table.Table) -> table.Table:
     """To ask for cleaning is to say that the rows were measured."""
     if one.layout.source is sources.TRACKS:
-        reading.warn(f"{one.file}: not cleaned, since only latitudes and longitudes are")
-    elif not one.layout.source.recorded:
+        raise InputError(
+            f"{one.file}: --clean is for latitudes and longitudes, and this has x and y"
+        )
+    if not one.layout.source.recorded:
         return replace(one, layout=replace(one.layout, source=sources.RECORDING))
     return one
 
@@ -340,9 +367,7 @@ def _level_ft(level: str | float | None, reading: Reading | None) -> float | Non
     require_number("level", number, 0, 100_000)
     feet = number if number >= 1000 else 100 * number
     if reading:
-        reading.notes.append(f"every aircraft is put at {feet:,.0f} ft")
-        reading.rows = reading.rows and reading.rows.on_level(feet)
-        reading.other_units = {k: rows.on_level(feet) for k, rows in reading.other_units.items()}
+        reading.put_on_level(feet)
         reading.flights = {name: _at(feet, flight) for name, flight in reading.flights.items()}
     return feet
 

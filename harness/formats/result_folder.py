@@ -76,6 +76,7 @@ def scenario_of(summary: dict[str, Any], plan: Tracks) -> Scenario:
     if origin:
         require_number("the origin's latitude", origin.latitude, -90, 90)
         require_number("the origin's longitude", origin.longitude, -720, 720)
+        require_number("the origin's scale", origin.scale, 0.9, 1)
     reading = Reading.from_dict(summary["reading"]) if summary.get("reading") else None
     scenario = Scenario(replace(plan, origin=origin), reading=reading)
     # A result from before level changes had a floor was made without one.

@@ -61,6 +61,10 @@ class Period:
             raise InputError(f"{source}: no traffic between --from and --to; it runs from {span}")
         return max(start, first_s), min(end, last_s)
 
+    def as_asked(self, start_s: float, end_s: float) -> tuple[float, float]:
+        """Of its `limits`, those that the user gave."""
+        return -math.inf if self.start is None else start_s, math.inf if self.end is None else end_s
+
 
 def _seconds(flag: str, moment: str | float, first_s: float) -> float:
     text = str(moment).strip()

@@ -5,6 +5,7 @@ import pandas as pd
 
 from harness.errors import InputError, NothingFlies
 from harness.formats.sampling import Flights, Period
+from harness.formats.tables.rivals import other_readings
 from harness.formats.tables.rows import ON_PAD, as_given, place_of, require_one_route_each, title
 from harness.formats.tables.table import Table
 from harness.formats.text import MOST_AIRCRAFT, require_at_most
@@ -30,7 +31,6 @@ def read_tracks(
             f"{place_of(tables, alone.iloc[0])}: aircraft {alone['name'].iloc[0]!r} has only this "
             "one position; an aircraft needs two or more"
         )
-    _warn_of_shared_names(tables, rows, reading)
     points = rows[[axis for axis in "xyz" if axis in rows]].to_numpy()
     t, flights = rows["t"].to_numpy(), {}
     for key, own in rows.groupby("name").indices.items():
@@ -39,18 +39,8 @@ def read_tracks(
     numbers, names = pd.factorize(rows["name"])
     reading.aircraft = {name: n for n, name in enumerate(names)}
     ordered = rows.assign(aircraft=numbers).sort_values(["aircraft", "t"])
-    reading.rows = as_given(ordered, False, *period.limits(title(tables), t.min(), t.max()))
+    limits_s = period.limits(title(tables), t.min(), t.max())
+    reading.rows = as_given(ordered, reading, limits_s)
+    for refusal, other in other_readings(tables, ordered):
+        reading.rivals[refusal] = as_given(other, reading, period.as_asked(*limits_s))
     return Flights(title(tables), flights, period, origin)
-
-
-def _warn_of_shared_names(tables: list[Table], rows: pd.DataFrame, reading: Reading) -> None:
-    """As where `aircraft` holds the type."""
-    if "callsign" not in rows:
-        return
-    counts = rows[rows["callsign"] != ""].groupby("name")["callsign"].nunique()
-    if counts.max() > 1:
-        header = next(t.layout.columns["callsign"].header for t in tables if t.has("callsign"))
-        reading.warn(
-            f"{title(tables)}: aircraft {counts.idxmax()!r} has several values of {header}; if "
-            f"they are different aircraft, give --column name={header}"
-        )

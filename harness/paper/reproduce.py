@@ -204,7 +204,8 @@ def _all_files(out: Path, state: _State, found: Reproduction) -> dict[Path, str]
         files[out / "runs" / ended.name / name] = saved.read_text()
     for aircraft, seed in {(run.task.aircraft, run.task.seed) for run in state.runs()}:
         path = out / "instances" / f"aircraft{aircraft}-seed{seed}.csv"
-        files[path] = tracks_csv(generate(aircraft, seed).plan)
+        traffic = generate(aircraft, seed)
+        files[path] = tracks_csv(traffic.plan, traffic.rules)
     if (out / "published").resolve() != assets.PUBLISHED:
         for name in found.tables:
             files[out / "published" / f"{name}.csv"] = (

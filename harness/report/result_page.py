@@ -43,7 +43,8 @@ def of_result(result: Result, title: str = "", whose: str = "The") -> Section:
 
 
 def _outcome(result: Result, meetings: list[Meeting], whose: str) -> str:
-    text = _what_was_resolved(result, meetings, whose) if meetings else "The plan has no conflict"
+    no_conflict = f"The plan has no conflict{result.scenario.rules.proviso}"
+    text = _what_was_resolved(result, meetings, whose) if meetings else no_conflict
     if result.conflict_free and not result.route_changes:
         return f"{text}, and no aircraft leaves its plan."
     if result.conflict_free:
@@ -83,6 +84,7 @@ def _what_it_cost(result: Result) -> str:
     else:
         text += f", for a {deviation}"
     text += ". An independent verifier has found these routes conflict-free"
+    text += result.scenario.rules.proviso
     if result.status == Status.OPTIMAL and (result.gap or 0) < NO_GAP:
         text += ", and it is proven that none cost less"
     return f"{text}."

@@ -76,7 +76,9 @@ def _finding(runs: pd.DataFrame) -> str:
 
 
 def _shortfalls(runs: pd.DataFrame) -> str:
-    text = f"Of {counted(len(runs), 'run')}, {solved(runs).sum():,} ended conflict-free."
+    text = f"Of {counted(len(runs), 'run')}, {solved(runs).sum():,} ended conflict-free"
+    is_papers = "rules" in runs and (runs["rules"] == "paper").any()
+    text += ", by the paper's rule where that applies." if is_papers else "."
     if late := int((solved(runs) & stopped(runs)).sum()):
         text += f" A limit stopped {late:,} of these, so cheaper answers may exist."
     if "code" in runs and runs.loc[runs["status"] != "failed", "code"].nunique(dropna=False) > 1:

@@ -236,6 +236,9 @@ class Rulebook(ABC):
         words, scale = [self._in_words()], self.plan.scale
         if self.plan.step_s != USUAL_STEP_S:
             words.append(f"steps of {self.plan.step_s:g} s")
+        if self.plan.has_altitude and (wobble_ft := self.settings.wobble_ft):
+            apart = scale.height(self.settings.vertical_ft - wobble_ft)
+            words.append(f"{apart} between planned altitudes counts as another level")
         if self.settings.level_changes:
             words.append(f"level changes at {scale.rate(self.settings.climb_ft_min)}")
             if (floor_ft := self.scenario.min_altitude_ft) is not None:

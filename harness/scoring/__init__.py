@@ -17,7 +17,7 @@ from harness.options import Solving
 from harness.result import FILES, FORMAT, Result, require_room
 from harness.runner import solve
 from harness.scoring.aligned import align
-from harness.scoring.flown import Flown, judged
+from harness.scoring.flown import Flown, judged, left_out_of_plan
 from harness.strategies import Strategy
 from harness.support import outputs
 from harness.support.files import json_text, write_files
@@ -59,7 +59,8 @@ class Score(Flown):
                 f"The flown tracks {' and '.join(faults)}. Our bound holds only for tracks that "
                 "keep every rule, so it does not apply to them."
             )
-        text, bound = "The flown tracks are conflict-free and legal.", self.ours.lower_bound_nm
+        text = f"The flown tracks are conflict-free and legal{self.ours.scenario.rules.proviso}."
+        bound = self.ours.lower_bound_nm
         if not bound or not self.ours.objective_nm:
             return text
         if self.objective_nm < bound * (1 - 1e-4) - 1e-3 * self.ours.tracks.scale.across:
@@ -78,7 +79,7 @@ class Score(Flown):
         """Our result's folder, with flown.csv and score.json in it too."""
         out = Path(folder)
         files = self.ours.files(out)
-        files[out / "flown.csv"] = tracks_csv(self.tracks)
+        files[out / "flown.csv"] = tracks_csv(self.tracks, self.ours.scenario.rules)
         files[out / "score.json"] = json_text(self.summary())
         require_room_to_score(out, self.ours.scenario, self.paths)
         write_files(files, outdated=[path for path in outputs.derived(out) if path not in files])
@@ -103,16 +104,29 @@ def score(
     require_keys(reading or {}, ("area", "level", "encoding", "columns", "clean"))
     if options.get("model") is not None:
         raise InputError("score judges by the rules alone, so it cannot honour model", key="model")
+    if options.get("formulation") == "paper":
+        scenario = scenario.for_papers_model()
     how = dict(reading or {})
     has_area = bool(scenario.reading and scenario.reading.rows and scenario.reading.rows.area)
-    if (area := how.pop("area", None)) is not None:
-        scenario, has_area = _chosen(scenario, Area.of(area)), True
+    area = Area.of(how.pop("area")) if how.get("area") is not None else how.pop("area", None)
+    left_out = left_out_of_plan(scenario, area)
+    if area:
+        scenario, has_area = _chosen(scenario, area), True
     verifier.require_one_plane(scenario, "scoring needs")
-    aligned = align(scenario, *read_flown(flown, scenario.rules, **how))
+    keeps_levels = (how.get("columns") or {}).get("altitude") == "none"
+    try:
+        aligned = align(scenario, *read_flown(flown, scenario.rules, **how), keeps_levels)
+    except InputError as error:
+        raise _of_flown_tracks(error) from None
     for note in aligned.notes:
         warnings.warn(note, InputWarning, stacklevel=2)
     ours = solve(scenario, strategy, progress=progress, **options)
-    return Score(**vars(judged(aligned, ours, has_area)), ours=ours)
+    return Score(**vars(judged(aligned, ours, has_area, left_out)), ours=ours)
+
+
+def _of_flown_tracks(error: InputError) -> InputError:
+    hint = "; for the flown tracks, --column is spelt --flown-column" * (" --column" in str(error))
+    return InputError(f"{error}{hint}", error.key) if hint else error
 
 
 def _chosen(scenario: Scenario, area: Area) -> Scenario:

@@ -22,6 +22,7 @@ from harness.verifier.motion import Noise
 # A log's positions may be off by so much: within these shares of the separation, and by this share
 # of the vertical one.
 NOISE_M, NOISE_SHARES, NOISE_VERTICAL_SHARE = 2.0, (0.01, 0.05), 0.1
+STEADY_STEPS = 4  # an offset that lasts so long before and after a row is no noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +91,7 @@ class Aligned:
         for track in joined_rows.tracks_of(rows) if rows else joined_rows.of_flights(flights):
             own = of_aircraft[track.aircraft]
             name = max(own, key=lambda n: _overlap_s(flights[n].t, track.t), default=track.name)
-            track = replace(track, name=name, t=track.t - self.ahead_s)
+            track = replace(track.earlier(self.ahead_s), name=name)
             if rows and rows.on_globe:
                 assert plan.origin
                 track = joined_rows.on_great_circles(track)
@@ -115,13 +116,15 @@ class Aligned:
         planned = self._planned_level(p, track.t)
         levels = track.feet / FT_PER_LEVEL - self.level if self.has_altitude else planned
         track = replace(track, feet=FT_PER_LEVEL * levels)
-        if p is None or not (off := np.abs(levels - planned)).any():
+        if p is None or (levels == planned).all():
             return track
-        off -= np.abs(self.off_steps(p, track.t)[:, 2]) + self.noise(track.name).levels
-        during = (plan.time_s(plan.first_step[p]) <= track.t) & (
-            track.t <= plan.time_s(plan.last_step[p])
-        )
-        return replace(track, off_level=during & (off > TOLERANCE * plan.scale.up))
+        off = levels - planned
+        allowed = np.abs(self.off_steps(p, track.t)[:, 2]) + TOLERANCE * plan.scale.up
+        steady, doubt = _steady(track.t, off, STEADY_STEPS * plan.step_s)
+        is_off = np.abs(off) > allowed + self.noise(track.name).levels
+        is_off |= np.abs(steady) > allowed + doubt
+        first_s, last_s = plan.times_of(p)[[0, -1]]
+        return replace(track, off_level=is_off & (first_s <= track.t) & (track.t <= last_s))
 
     def _planned_level(self, p: int | None, t: Floats) -> Floats:
         plan = self.scenario.plan
@@ -137,7 +140,17 @@ class Aligned:
         return xy
 
 
-def align(scenario: Scenario, flights: Flights, reading: Reading) -> Aligned:
+def _steady(t: Floats, values: Floats, within_s: float) -> tuple[Floats, Floats]:
+    """The mean around each time, and the most that noise would give it: four standard errors."""
+    first, beyond = np.searchsorted(t, t - within_s), np.searchsorted(t, t + within_s, "right")
+    sums, counts = np.append(0, values.cumsum()), beyond - first
+    # Second differences show the noise, and not a drift. Their median passes over a few corners.
+    noise = np.median(np.abs(np.diff(values, 2))) / 0.6745 / np.sqrt(6) if len(t) > 2 else 0
+    return (sums[beyond] - sums[first]) / counts, 4 * noise / np.sqrt(counts)
+
+
+def align(scenario: Scenario, flights: Flights, reading: Reading, keeps_levels: bool) -> Aligned:
+    """`keeps_levels` is the user's word that tracks without altitudes fly the planned ones."""
     plan, notes = scenario.plan, []
     if plan.origin and not flights.origin:
         notes.append("the flown tracks have no latitudes, so their x and y are taken as the plan's")
@@ -151,6 +164,12 @@ def align(scenario: Scenario, flights: Flights, reading: Reading) -> Aligned:
             f"{first_s:.10g} s, is taken as the plan's first, {plan.clock(plan.start_s)}"
         )
     if plan.has_altitude and not _has_altitude(flights) and not reading.no_common_datum:
+        if np.ptp(plan.points[:, 2]) and not keeps_levels:
+            raise InputError(
+                f"{flights.source}: it has no altitudes, and the plan's differ; name their column "
+                "with --flown-column altitude=NAME:ft, or give --flown-column altitude=none if "
+                "each aircraft flew its planned altitudes"
+            )
         notes.append(
             "the flown tracks have no altitudes, so each is taken to fly its plan's, with any "
             "planned climb or descent; any other level change is in our own answer"

@@ -10,16 +10,19 @@ from harness.formats.sampling import natural_order
 from harness.result import Result
 from harness.scoring.aligned import Aligned, aircraft_of
 from harness.support.status import Cause
+from harness.traffic.area import Area
 from harness.traffic.geometry import length, nearest_point
 from harness.traffic.manoeuvres import extra_distance_nm, moved
-from harness.traffic.projection import WIDEST_NM
 from harness.traffic.reading import ON_STEP, Rows
+from harness.traffic.scenario import Scenario
 from harness.traffic.tracks import Floats, Ints, Tracks
 from harness.verifier import Loss
 from harness.verifier.between_steps import stretch_violations
+from harness.verifier.joined_rows import Track
 from harness.verifier.judge import Judge
 from harness.verifier.motion import motion_violations
-from harness.verifier.second_opinion import on_any_level
+from harness.verifier.reach import within_reach
+from harness.verifier.second_opinion import Pair, on_any_level
 
 AT_GOAL = 0.2  # of the separation, or else one planned move: a track so near has arrived
 STOPPED, LAST_STEPS = 0.1, 3  # a track has stopped if it makes this share of its pace, over those
@@ -46,10 +49,13 @@ class Flown:
         return not self.conflicts and not self.violations
 
 
-def judged(flown: Aligned, ours: Result, has_area: bool) -> Flown:
+def judged(flown: Aligned, ours: Result, has_area: bool, left_out: set[str]) -> Flown:
     """With an area, flights that are not in the plan are only traffic to keep clear of."""
     plan, reading = flown.scenario.plan, flown.scenario.reading
-    in_file = {*plan.names, *(reading.rows.names.values() if reading and reading.rows else ())}
+    in_file = {
+        *ours.tracks.names,
+        *(reading.rows.names.values() if reading and reading.rows else ()),
+    }
     unplanned = set(flown.flights.by_name) - set(flown.flown_as.values())
     unknown = {n for n in unplanned if not {n, aircraft_of(n)} & in_file and not has_area}
     scored = {*flown.flown_as.values(), *unknown} if has_area else None
@@ -69,7 +75,7 @@ def judged(flown: Aligned, ours: Result, has_area: bool) -> Flown:
     violations = [
         f"unknown: {name} is not in the plan" for name in sorted(unknown, key=natural_order)
     ]
-    violations += [*_mismatches(flown, cells, ours.tracks), *_left_out(flown, ours)]
+    violations += [*_mismatches(flown, cells, ours.tracks), *_left_out(flown, ours, left_out)]
     violations += _broken_limits(flown, cells, planned, planned.at(points))
     shown = {*flown.flown_as.values(), *unknown, *(n for loss in conflicts for n in loss.aircraft)}
     return Flown(
@@ -90,17 +96,22 @@ def _separation(flown: Aligned, scored: set[str] | None) -> tuple[list[Loss], fl
     """The conflicts and the closest approach of these flights, or of all, with any other."""
     scenario, rows = flown.scenario, flown.reading.rows
 
-    def losses(rows: Rows | None) -> tuple[list[Loss], Judge]:
-        tracks = sorted(flown.tracks(rows), key=lambda track: natural_order(track.name))
-        judge = on_plane = Judge(scenario, tracks)
-        is_wide = any(length(track.points).max() > WIDEST_NM for track in tracks)
-        if rows and rows.on_globe and is_wide and scenario.rules.swept:
-            tracks = flown.tracks(rows, on_globe=True)
-            judge = Judge(scenario, sorted(tracks, key=lambda track: natural_order(track.name)))
-        found = [loss for *_, loss in judge.conflicts()] + [a for _, a in on_plane.incursions()]
+    def losses(rows: Rows | None, with_doubts: bool = False) -> tuple[list[Loss], Judge]:
+        def in_order(on_globe: bool) -> list[Track]:
+            return sorted(flown.tracks(rows, on_globe), key=lambda one: natural_order(one.name))
+
+        tracks = in_order(on_globe=scenario.rules.swept)  # L1 and weather need the plane
+        meetings = (judge := Judge(scenario, tracks)).conflicts()
+        if with_doubts:
+            met = [Pair((tracks[p].aircraft, tracks[q].aircraft)) for p, q, _ in meetings]
+            meetings += within_reach(scenario, tracks, met, (-np.inf, np.inf))
+        found = [loss for *_, loss in meetings]
+        if scenario.weather:
+            found += [loss for _, loss in Judge(scenario, in_order(on_globe=False)).incursions()]
         return [a for a in found if scored is None or scored.intersection(a.aircraft)], judge
 
-    conflicts, judge = losses(rows)
+    flown.reading.require_one_answer(lambda rows: {loss.aircraft for loss in losses(rows)[0]})
+    conflicts, judge = losses(rows, with_doubts=True)
     for supposing, other in flown.reading.other_units.items():
         pairs = {loss.aircraft for loss in conflicts}
         doubts = [loss for loss in losses(other)[0] if loss.aircraft not in pairs]
@@ -171,16 +182,28 @@ def _mismatches(flown: Aligned, cells: dict[int, Ints], ours: Tracks) -> Iterato
             )
 
 
-def _left_out(flown: Aligned, ours: Result) -> Iterator[str]:
-    """The plan lacks some of its file's aircraft, such as those without altitude."""
+def left_out_of_plan(scenario: Scenario, area: Area | None) -> set[str]:
+    """Its file's aircraft in that time and area that it lacks, as for want of an altitude."""
+    if not (reading := scenario.reading) or not (rows := reading.rows):
+        return set()
+    is_asked = (rows.start_s <= rows.t) & (rows.t <= rows.end_s)
+    for box in filter(None, (area, rows.area) if rows.on_globe else ()):
+        is_asked &= box.holds(rows.position)
+    planned = {reading.aircraft.get(name) for name in scenario.plan.names}
+    return {rows.names[n] for n in set(rows.aircraft[is_asked].tolist()) - planned}
+
+
+def _left_out(flown: Aligned, ours: Result, left_out: set[str]) -> Iterator[str]:
+    """Of the flights that are not scored step by step: too brief, or not in the plan at all."""
     rows = flown.reading.rows
-    there = {*ours.tracks.names, *flown.flights.by_name, *(rows.names.values() if rows else ())}
-    near = {name for loss in ours.conflicts if not loss.is_weather for name in loss.aircraft}
-    for name in sorted(near - there, key=natural_order):
-        yield f"missing: {name} may have a conflict in the plan's file, and is not flown"
-    for n in sorted(flown.reading.without_velocity):
-        if rows and n in rows.names:  # and not on the ground
-            yield f"unknown: {rows.names[n]} has no speed or no track, so its flight is not known"
+    there = {*flown.flights.by_name, *(rows.names.values() if rows else ())}
+    near = {name for loss in ours.conflicts for name in loss.flights}
+    for name in sorted({*left_out, *near, *ours.tracks.names}, key=natural_order):
+        if name not in flown.scenario.plan.names and not {name, aircraft_of(name)} & there:
+            yield f"missing: {name} is in the plan's file, and is not flown"
+    for n in sorted(rows.alone()) if rows and rows.is_snapshot else ():
+        assert rows
+        yield f"unknown: {rows.names[n]} has no speed or no track, so its flight is not known"
 
 
 def _short_nm(flown: Aligned, p: int, lasts: bool, our_short_nm: float) -> float:

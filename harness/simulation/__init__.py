@@ -22,7 +22,7 @@ from harness.errors import InputError, Interrupted, UnreadParameter
 from harness.milp.parameters import STALLING
 from harness.milp.problem import Problem
 from harness.options import Options, Solving
-from harness.runner import OPTIONS, model_for, options_for
+from harness.runner import OPTIONS, model_for, options_for, with_rules_for
 from harness.simulation.conditions import (
     CONDITIONS,
     LOOK_AHEAD_STEPS,
@@ -84,7 +84,8 @@ def run(
     options: Options,
     progress: Callable[[str], None] | None = None,
 ) -> Simulation:
-    started, plan = time.perf_counter(), scenario.plan
+    started, scenario = time.perf_counter(), with_rules_for(scenario, options)
+    plan = scenario.plan
     name, resolve = strategies.find(strategy, options.parameters)
     conditions = settled(conditions, scenario, strategy)
     problem = require_flyable(scenario, options)

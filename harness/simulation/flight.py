@@ -1,7 +1,7 @@
 """What a simulation gives, and its folder."""
 
 import os
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -85,14 +85,16 @@ class Simulation(FlownTraffic):
             "conflicts": [loss.as_dict(plan) for loss in self.conflicts],
             "violations": list(self.violations),
             "scenario": self.scenario.settings(),
-            "origin": asdict(plan.origin) if plan.origin else None,
+            "origin": plan.origin.stored() if plan.origin else None,
             "small_scale": True,
         }
 
     def facts(self) -> dict[str, str]:
         """The summary, in words."""
         plan, options, scale = self.scenario.plan, self.options, self.scenario.plan.scale
-        losses = f"{counted(len(self.conflicts), 'loss')} of separation"
+        losses = (
+            f"{counted(len(self.conflicts), 'loss')} of separation{self.scenario.rules.proviso}"
+        )
         lines = {
             "outcome": f"{losses}; the plans have {counted(self.planned_conflicts, 'conflict')}"
         }
@@ -134,8 +136,9 @@ class Simulation(FlownTraffic):
         out = Path(folder)
         require_room(out, self.scenario)
         messages = self.messages.assign(aircraft=self.messages["aircraft"].map(escaped))
+        tracks = self.scenario.plan, self.tracks, self.commanded
         texts = [
-            *map(tracks_csv, (self.scenario.plan, self.tracks, self.commanded)),
+            *(tracks_csv(one, self.scenario.rules) for one in tracks),
             messages.to_csv(index=False, lineterminator="\n"),
             json_text(self.summary()),
         ]

@@ -77,7 +77,9 @@ def fly_under_mvp(scenario: Scenario, progress: Callable[[str], None]) -> UnderM
                 for _ in range(TICKS_A_SECOND):
                     bluesky.sim.step()
         losses = len({frozenset(pair) for pair in bluesky.traf.cd.lospairs_all})
-    return UnderMVP(_tracks_file(plan, list(pilots.values())), losses, time.perf_counter() - began)
+    return UnderMVP(
+        _tracks_file(scenario, list(pilots.values())), losses, time.perf_counter() - began
+    )
 
 
 def _each_second(traffic: Any, pilots: dict[str, _Pilot], t: int, base_ft: float) -> None:
@@ -113,8 +115,8 @@ def _bearing(xy: Floats, way: Floats) -> float:
     return float(np.degrees(np.arctan2(east * np.cos(np.radians(here[1])), north)) % 360)
 
 
-def _tracks_file(plan: Tracks, pilots: list[_Pilot]) -> str:
-    frames = []
+def _tracks_file(scenario: Scenario, pilots: list[_Pilot]) -> str:
+    plan, frames = scenario.plan, []
     for name, pilot in zip(plan.names, pilots, strict=True):
         rows = np.array(
             [[pilot.t[0], *pilot.route[0]], *(r for r in pilot.rows if r[0] > pilot.t[0])]
@@ -126,5 +128,7 @@ def _tracks_file(plan: Tracks, pilots: list[_Pilot]) -> str:
             columns["altitude_ft"] = FT_PER_LEVEL * level
         if plan.origin:
             columns["latitude"], columns["longitude"] = plan.origin.to_globe(x, y)
-        frames.append(pd.DataFrame(columns | {"resolver": "bluesky-mvp"}))
+        frames.append(
+            pd.DataFrame(columns | {"rules": scenario.rules.name, "resolver": "bluesky-mvp"})
+        )
     return pd.concat(frames).round(plan.decimals).to_csv(index=False, lineterminator="\n")

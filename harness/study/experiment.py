@@ -11,10 +11,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from harness import simulation, strategies
 from harness.engines.model import Model
 from harness.errors import InputError, InputWarning, require_choice, require_number
 from harness.formats import toml_file
+from harness.formats.model_file import read_model
 from harness.formats.text import read_text
 from harness.runner import model_for
 from harness.study.task import (
@@ -56,7 +59,10 @@ def experiment_at(path: Path) -> Path:
     return path
 
 
-def read_experiment(path: Path, overrides: Mapping[str, Any]) -> Experiment:
+def read_experiment(
+    path: Path, overrides: Mapping[str, Any], usual_rules: str | None = None
+) -> Experiment:
+    """`usual_rules` are for tracks that name none, if the study's folder has settled them."""
     path, overrides = experiment_at(path), _flat(overrides)
     folder, text = path.parent.resolve(), read_text(path)
     require_keys({key: 0 for key in overrides if not key.startswith(PARAMETER)}, RUN_KEYS[1:])
@@ -74,7 +80,8 @@ def read_experiment(path: Path, overrides: Mapping[str, Any]) -> Experiment:
         for key in shared:
             if key.startswith(PARAMETER) and isinstance(shared[key], list):
                 raise InputError(f"a list of values for {key} belongs in a [[run]]", "parameters")
-        common = Task(0, 0, "", shared=shared | overrides, folder=folder)
+        usual_rules = usual_rules or _usual_rules(contents.get("run"), shared | overrides)
+        common = Task(0, 0, "", shared=shared | overrides, folder=folder, usual_rules=usual_rules)
         traffic, instances = (_files if "files" in contents else _generated)(contents, common)
         tasks = _stamped(_tasks(contents.get("run"), instances, overrides))
         if any("pattern" in task.choices for task in tasks):
@@ -85,6 +92,15 @@ def read_experiment(path: Path, overrides: Mapping[str, Any]) -> Experiment:
         text = f"trajectory.mod has been edited ({first_few(edits)}), so these runs are of a "
         warnings.warn(f"{text}model of your own", InputWarning, stacklevel=3)
     return experiment
+
+
+def _usual_rules(runs: Any, shared: Mapping[str, Any]) -> str:
+    """If any run needs the paper's rules, all get them, so that they compare."""
+    runs = runs if isinstance(runs, list) else []  # `_tasks` says what is wrong with them
+    tables = [one for one in (shared, *runs) if isinstance(one, Mapping)]
+    formulations = [name for one in tables for name in np.ravel(one.get("formulation", ""))]
+    is_papers = "paper" in formulations or any(one.get("model") for one in tables)
+    return "paper" if is_papers or read_model(None).is_own else "real"
 
 
 def _flat(table: Mapping[str, Any]) -> dict[str, Any]:

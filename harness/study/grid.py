@@ -49,9 +49,17 @@ def run_study(
     """
     overrides: dict[str, Any] = dict(options)
     jobs = Options(jobs=overrides.pop("jobs", Options().jobs)).jobs
-    grid = read_experiment(Path(experiment), overrides)
+    grid = read_experiment(Path(experiment), overrides, usual_rules_in(Path(out), restart))
     run_grid(grid, Path(out), jobs, scheduler, restart, keep_results, progress or (lambda _: None))
     return load_study(Path(out)).runs
+
+
+def usual_rules_in(folder: Path, restart: bool) -> str | None:
+    """A study keeps the rules that it began under, for tracks that name none."""
+    if restart or not outputs.is_ours(folder / "study.json"):
+        return None
+    record = read_json(folder / "study.json")
+    return record.get("usual_rules", "paper") if "files" in record.get("traffic", ()) else None
 
 
 def run_grid(
@@ -103,6 +111,8 @@ def _record(experiment: Experiment) -> dict[str, Any]:
         "traffic": experiment.traffic,
         "versions": assets.versions(),
     }
+    if "files" in experiment.traffic:
+        record["usual_rules"] = experiment.tasks[0].usual_rules
     if own := [model.record() for model in experiment.models() if model.is_own]:
         # By name alone, so that the record is the same wherever the experiment lies.
         record["models"] = [m | {"file": m["file"] and Path(m["file"]).name} for m in own]

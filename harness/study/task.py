@@ -54,6 +54,7 @@ class Task:
     stamp: str = ""  # by which the journal knows it
     solver: str | None = None  # what `auto` came to, so that all runs get the same
     keep: Path | None = None  # a folder for its result
+    usual_rules: str = "real"  # of planar tracks that name none
 
     @property
     def variant(self) -> str:
@@ -95,7 +96,8 @@ class Task:
         if reading and (self.file or self.pattern != "box"):
             raise InputError(f"{min(reading)} is for the paper's pattern, box", key=min(reading))
         if self.file:
-            return read(self.folder / self.file.name, **self.settings)
+            scenario = read(self.folder / self.file.name, **self.settings)
+            return scenario.for_papers_model() if self.usual_rules == "paper" else scenario
         shape = {**self.shape, **in_own_units(self._given(["side_nm"])), **reading}
         shape = reading if "pattern" in self.choices else shape
         shape.pop("pattern", None)

@@ -26,7 +26,7 @@ _SIGNS = {
     ".scn": r"# Written by minsep",
 }
 STATEMENTS = "statements.mod"  # a result's copy of --model
-GENERATED = r"aircraft,t_s,x_nm,y_nm\n(p\d+,\d+(,-?\d+\.\d{7,}){2}\n)+[^\n]*\Z"
+GENERATED = r"aircraft,t_s,x_nm,y_nm(,rules)?\n(p\d+,\d+(,-?\d+\.\d{7,}){2}(,\w+)?\n)+[^\n]*\Z"
 RESOLVED_BY_BLUESKY = r"aircraft,t_s,x_nm,y_nm,[^\n]*resolver\n[^\n]*,bluesky-"
 _DERIVED = (
     "report.html", "trajectories.geojson", "plan.scn", "trajectories.scn", "flown.csv", "score.json"

@@ -1,6 +1,6 @@
 """Between latitude and longitude and the plane in which conflicts are resolved."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,8 +11,9 @@ from harness.support.units import METRES_PER_NM
 
 Pair = tuple[NDArray[np.float64], NDArray[np.float64]]
 
-# The plane stretches distances across the radius by 0.13% at the first, 1.4% at the second.
+# The projection stretches distances across the radius by 0.13% at the first, 1.4% at the second.
 WIDE_NM, WIDEST_NM = 300, 1000
+_MOST_CURVED_NM = 3432  # the radius of the ellipsoid's curvature, where that is greatest
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,18 @@ class Origin:
 
     latitude: float
     longitude: float
+    scale: float = 1.0  # of the plane, beside the projection
+
+    def holding(self, radius_nm: float) -> "Origin":
+        """Shrunk, so that no two aircraft are nearer on the globe than on the plane.
+
+        That holds to a tenth beyond this radius, since aircraft leave their plans.
+        """
+        angle = 1.1 * radius_nm / _MOST_CURVED_NM
+        return replace(self, scale=round(float(np.sinc(angle / np.pi)), 6))
+
+    def stored(self) -> dict[str, float]:
+        return {key: value for key, value in asdict(self).items() if (key, value) != ("scale", 1)}
 
     @cached_property
     def _projection(self) -> Any:
@@ -30,12 +43,11 @@ class Origin:
 
     def to_plane(self, latitude: Any, longitude: Any) -> Pair:
         x, y = self._projection(longitude, latitude)
-        return x / METRES_PER_NM, y / METRES_PER_NM
+        return x * self.scale / METRES_PER_NM, y * self.scale / METRES_PER_NM
 
     def to_globe(self, x_nm: Any, y_nm: Any) -> Pair:
-        longitude, latitude = self._projection(
-            x_nm * METRES_PER_NM, y_nm * METRES_PER_NM, inverse=True
-        )
+        metres = METRES_PER_NM / self.scale
+        longitude, latitude = self._projection(x_nm * metres, y_nm * metres, inverse=True)
         return latitude, longitude
 
     def axes(self, x_nm: Any, y_nm: Any) -> NDArray[np.float64]:

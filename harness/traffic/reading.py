@@ -6,6 +6,7 @@ import math
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -93,9 +94,21 @@ class Rows:
     start_s: float = -math.inf  # --from
     end_s: float = math.inf  # --to
     area: Area | None = None
+    unmeasured_s: Mapping[int, Floats] = field(default_factory=dict)  # rows without a position
+    is_snapshot: bool = False  # flown on from states; one that has no velocity stays a single row
 
     def on_level(self, feet: float) -> Rows:
         return replace(self, feet=np.full(len(self.t), feet))
+
+    @cached_property
+    def usual_leg_s(self) -> float:
+        legs_s = np.diff(self.t)[np.diff(self.aircraft) == 0]
+        return float(np.median(legs_s)) if len(legs_s) else 0.0
+
+    def alone(self) -> set[int]:
+        """The aircraft that have only one row."""
+        numbers, counts = np.unique(self.aircraft, return_counts=True)
+        return set(numbers[counts == 1].tolist())
 
     def without_altitude(self) -> set[int]:
         """The aircraft that have none in any row. No plan holds them."""
@@ -118,8 +131,10 @@ class Reading:
     rows: Rows | None = field(default=None, repr=False)  # for the second opinion
     aircraft: dict[str, int] = field(default_factory=dict, repr=False)  # of `rows`, by flight
     other_units: dict[str, Rows] = field(default_factory=dict, repr=False)  # by what is supposed
-    without_velocity: set[int] = field(default_factory=set)  # a snapshot's aircraft, of `rows`
+    rivals: dict[str, Rows] = field(default_factory=dict, repr=False)  # by the refusal to choose
+    unmeasured_s: dict[str, Floats] = field(default_factory=dict, repr=False)  # a feed's, by name
     scale: Scale = field(default_factory=Scale)  # of the separation that it is read for
+    is_wide: bool = False  # so its plane understates some distances by over 0.15%
     too_wide: str | None = None  # why no one plane holds the traffic
     no_common_datum: str | None = None  # why the heights that the files have are not used
     # From when to when each flight's rows run. Its plan goes on to the whole steps around that.
@@ -140,6 +155,22 @@ class Reading:
     def warn(self, text: str) -> None:
         self.warnings.append(text)
         warnings.warn(text, InputWarning, stacklevel=2)
+
+    def put_on_level(self, feet: float) -> None:
+        self.notes.append(f"every aircraft is put at {feet:,.0f} ft")
+        self.rows = self.rows and self.rows.on_level(feet)
+        self.other_units, self.rivals = (
+            {key: rows.on_level(feet) for key, rows in others.items()}
+            for others in (self.other_units, self.rivals)
+        )
+
+    def require_one_answer(self, conflicts_in: Callable[[Rows], object]) -> None:
+        """Whichever of two columns is taken for the time, or for the altitude."""
+        if self.rivals and self.rows:
+            answer = conflicts_in(self.rows)
+            for refusal, rows in self.rivals.items():
+                if conflicts_in(rows) != answer:
+                    raise InputError(refusal)
 
     def __str__(self) -> str:
         """Without the warnings, which were given as they arose."""

@@ -21,8 +21,10 @@ from harness.traffic.settings import (
     USUAL_FLOOR_FT,
     Aircraft,
     Rules,
+    rules_asked_by,
 )
 from harness.traffic.tracks import Floats, Tracks
+from harness.traffic.tracks_csv import tracks_frame
 from harness.traffic.weather import Weather, on_plane
 
 if TYPE_CHECKING:
@@ -72,6 +74,8 @@ class Scenario:
     aircraft: Mapping[str, Aircraft] = field(default_factory=dict)
     weather: Sequence[Weather] = ()
     reading: Reading | None = field(default=None, repr=False)  # if it came from `read`
+    # Planar tracks that name no rules get the real ones, until something asks for the paper's.
+    rules_are_open: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         require_choice("objective", self.objective, OBJECTIVE_UNITS)
@@ -108,6 +112,9 @@ class Scenario:
         """A copy with other settings. docs/formats.md explains them, as a scenario file's keys."""
         settings: dict[str, Any] = dict(changes)
         require_keys(settings, SETTINGS)
+        if self.rules_are_open and (asked := rules_asked_by(settings)):
+            settings.setdefault("rules", asked)
+        is_open = self.rules_are_open and "rules" not in settings
         name = settings.pop("rules", self.rules.name)
         limits = {key: settings.pop(key) for key in _RULE_KEYS if key in settings}
         rules = self.rules.changed(name, limits)
@@ -126,7 +133,11 @@ class Scenario:
                 _build(Weather, front, f"weather {n}", ("weather", n), self.plan)
                 for n, front in enumerate(settings["weather"], 1)
             )
-        return replace(self, plan=plan, rules=rules, **settings)
+        return replace(self, plan=plan, rules=rules, rules_are_open=is_open, **settings)
+
+    def for_papers_model(self) -> Scenario:
+        """Under the paper's rules, unless something has named others."""
+        return self.replace(rules="paper") if self.rules_are_open else self
 
     def settings(self) -> dict[str, Any]:
         """What `replace` would need to make this scenario out of its plan."""
@@ -163,7 +174,7 @@ class Scenario:
 
     def frame(self) -> pd.DataFrame:
         """The plan, with the columns of a tracks file."""
-        return self.plan.frame()
+        return tracks_frame(self.plan, self.rules)
 
     def per_cell(self, key: str, default: float | Floats, scale: float = 1.0) -> Floats:
         """Each cell's value of a setting that single aircraft can override."""

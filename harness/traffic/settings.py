@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from harness.errors import InputError, require_choice, require_number
-from harness.support.units import M_S_PER_KT, in_own_units, is_in_metres
+from harness.support.units import M_S_PER_KT, in_given_units, in_own_units, is_in_metres
 from harness.traffic.scale import Scale
 from harness.traffic.tracks import USUAL_STEP_S
 
@@ -94,11 +94,12 @@ class Rules:
         if "separation_nm" in given:
             values["units"] = "metric" if is_in_metres(given["separation_nm"]) else "nautical"
         rules = replace(self, name=name, **(values | in_own_units(given)))
-        if "wobble_ft" not in given and "vertical_ft" in given:
-            require_number("vertical_ft", rules.vertical_ft, 1, 100_000)
-            if rules.wobble_ft > rules.vertical_ft - 1:  # an airliner's, which would leave nothing
-                rules = replace(rules, wobble_ft=0.0)
-        rules.require_sense()
+        with in_given_units(given):
+            if "wobble_ft" not in given and "vertical_ft" in given:
+                require_number("vertical_ft", rules.vertical_ft, 1, 100_000)
+                if rules.wobble_ft > rules.vertical_ft - 1:  # an airliner's would leave nothing
+                    rules = replace(rules, wobble_ft=0.0)
+            rules.require_sense()
         return rules
 
     def require_sense(self) -> None:
@@ -131,6 +132,11 @@ class Rules:
         return self.name != "paper"
 
     @property
+    def proviso(self) -> str:
+        """To follow any verdict of safety. The paper's rule lets a pair pass much nearer."""
+        return "" if self.swept else " by the paper's rule (L1 distance, at the steps only)"
+
+    @property
     def has_headings(self) -> bool:
         """Whether (2), (5) and (6) mean something. A drone may hover, and go any way."""
         return self.name != "drone"
@@ -154,6 +160,12 @@ def foreseen(settings: Mapping[str, Any]) -> Rules:
     keys = ("step_s", "separation_nm", "vertical_ft", "wobble_ft", "units")
     given = {key: settings[key] for key in keys if key in settings}
     return Rules().changed(settings.get("rules", "paper"), given)
+
+
+def rules_asked_by(keys: Iterable[str]) -> str | None:
+    """The paper's or the real rules, if one of these settings belongs to them and not to both."""
+    owners = ({"paper", "real"}.intersection(ONLY_UNDER.get(key, RULES)) for key in keys)
+    return next((names.pop() for names in owners if len(names) == 1), None)
 
 
 def _defaults(name: str) -> dict[str, Any]:

@@ -1,6 +1,14 @@
 """Tracks as the text of a tracks file."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from harness.traffic.settings import Rules
 from harness.traffic.tracks import Tracks
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -10,8 +18,13 @@ def escaped(name: str) -> str:
     return "'" + name if name.startswith((*FORMULA_STARTS, "'")) else name
 
 
-def tracks_csv(tracks: Tracks) -> str:
-    frame = tracks.frame()
+def tracks_frame(tracks: Tracks, rules: Rules) -> pd.DataFrame:
+    """It names its rules, so that it is read back under them."""
+    return tracks.frame().assign(rules=rules.name)
+
+
+def tracks_csv(tracks: Tracks, rules: Rules) -> str:
+    frame = tracks_frame(tracks, rules)
     frame["aircraft"] = frame["aircraft"].map({name: escaped(name) for name in tracks.names})
     trimmed = {"t_s": 6, "altitude_ft": tracks.decimals - 3}
     for column in frame.select_dtypes("number").columns:  # far faster than to_csv's float_format

@@ -86,9 +86,9 @@ def _tracks(scenario: Scenario, flown: Tracks) -> list[Track]:
 
 def as_planned(scenario: Scenario) -> list[Loss]:
     """The plan's conflicts, and with a cause those that were lost in reading it."""
-    if scenario.reading and scenario.reading.too_wide:
-        if not scenario.rules.swept:
-            require_one_plane(scenario, "the paper's rules need")
+    if not scenario.rules.swept:
+        require_one_plane(scenario, "the paper's rules need")
+    if scenario.rules.swept and scenario.reading and scenario.reading.is_wide:
         found = second_opinion.on_globe(scenario)
         found += [loss for _, loss in _judge(scenario, scenario.plan).incursions()]
     else:

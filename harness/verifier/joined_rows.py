@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +16,20 @@ WILD_NM, WILD_NM_S = 0.5, 800 / 3600
 WILD_FT, WILD_FT_S = 150, 10_000 / 60
 BRIEF_S = 60  # rows that lie between impossible legs for no longer are wild
 CANNOT_STOP_NM_S = 150 / 3600
+ORBIT_S = 120  # the least in which an aircraft flies back to where it was
 SILENCE_S = 300
+LANDING_FT_S = 2000 / 60  # down to a runway, and up again
 STRAIGHT_NM = 5  # so long a part of a great circle is as good as straight
 FAR_SIDE_NM = 9000  # beyond it, neighbours on the globe can lie across the plane from each other
+
+
+class Gap(NamedTuple):
+    """A time for which the rows lack an aircraft's position, altitude or velocity."""
+
+    start_s: float
+    end_s: float
+    known_s: tuple[float, ...]  # the good rows beside it: one, or one at each end
+    lacks: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +40,7 @@ class Track:
     feet: Floats
     off_level: Mask  # where it is not at its planned altitude
     aircraft: int = 0  # its number among the rows
+    gaps: tuple[Gap, ...] = ()
 
     def only(self, rows: Ints | slice) -> "Track":
         keys = "t", "points", "feet", "off_level"
@@ -38,7 +51,14 @@ class Track:
         *xyz, feet, off = (
             np.interp(t, self.t, own) for own in (*self.points.T, self.feet, self.off_level)
         )
-        return Track(self.name, t, np.column_stack(xyz), feet, off > 0, self.aircraft)
+        return replace(self, t=t, points=np.column_stack(xyz), feet=feet, off_level=off > 0)
+
+    def earlier(self, by_s: float) -> "Track":
+        gaps = (
+            Gap(start_s - by_s, end_s - by_s, tuple(t - by_s for t in known_s), lacks)
+            for start_s, end_s, known_s, lacks in self.gaps
+        )
+        return replace(self, t=self.t - by_s, gaps=tuple(gaps))
 
 
 def at_steps(flown: Tracks, off_level: Mask) -> list[Track]:
@@ -105,18 +125,43 @@ def tracks_of(rows: Rows) -> list[Track]:
         points = _on_ellipsoid(_up(rows.position))
     tracks: list[Track] = []
     for own in np.split(np.arange(len(rows.t)), np.flatnonzero(np.diff(rows.aircraft)) + 1):
-        t, feet, known = rows.t[own], rows.feet[own], own[~np.isnan(rows.feet[own])]
+        t, known = rows.t[own], own[~np.isnan(rows.feet[own])]
         if not len(known) or t[0] > rows.end_s or t[-1] < rows.start_s:
             continue
-        pieces = [np.arange(len(own))]
-        if rows.measured[own].all() and len(own) > 1:
-            pieces = _believed(t, points[own])
+        is_measured = rows.measured[own].all() and len(own) > 1
+        if is_measured:
             known = known[_calm(rows.t[known], rows.feet[known, None], WILD_FT, WILD_FT_S)]
-        feet = np.interp(t, rows.t[known], rows.feet[known])
-        aircraft = int(rows.aircraft[own[0]])
+        feet, aircraft = np.interp(t, rows.t[known], rows.feet[known]), int(rows.aircraft[own[0]])
         whole = Track(rows.names[aircraft], t, points[own], feet, t < -np.inf, aircraft)
-        tracks += map(whole.only, pieces)
+        for piece in map(whole.only, _believed(whole)) if is_measured else [whole]:
+            tracks.append(replace(piece, gaps=_gaps_of(piece, t, rows.t[known], rows)))
     return tracks
+
+
+def _gaps_of(piece: Track, rows_s: Floats, altitudes_s: Floats, rows: Rows) -> tuple[Gap, ...]:
+    """Where the file has rows of its aircraft that the piece lacks, up to one beyond each end.
+
+    An aircraft with a single row was flying for as long as others take from row to row.
+    """
+    first_s, last_s = piece.t[[0, -1]]
+    if len(rows_s) == 1 and rows.is_snapshot:
+        return (Gap(-np.inf, np.inf, (first_s,), "velocity"),)
+    listed_s = np.union1d(rows_s, rows.unmeasured_s.get(piece.aircraft, ()))
+    if len(listed_s) == 1:
+        listed_s = first_s + rows.usual_leg_s * np.array([-1, 0, 1])
+    silence_s = max(SILENCE_S, 5 * np.median(np.diff(rows_s if len(rows_s) > 1 else listed_s)))
+    first, last = np.searchsorted(listed_s, [first_s, last_s])
+    listed_s = listed_s[max(first - 1, 0) : last + 2]
+    listed_s = listed_s[(first_s - silence_s < listed_s) & (listed_s < last_s + silence_s)]
+    return (*_gaps(listed_s, piece.t, "position"), *_gaps(listed_s, altitudes_s, "altitude"))
+
+
+def _gaps(listed_s: Floats, known_s: Floats, lacks: str) -> Iterator[Gap]:
+    for n in np.unique(np.searchsorted(known_s, np.setdiff1d(listed_s, known_s))):
+        start_s = known_s[n - 1] if n else listed_s[0]
+        end_s = known_s[n] if n < len(known_s) else listed_s[-1]
+        beside_s = tuple(known_s[max(n - 1, 0) : n + 1])
+        yield Gap(max(start_s, listed_s[0]), min(end_s, listed_s[-1]), beside_s, lacks)
 
 
 def between(track: Track, start_s: float, end_s: float) -> Iterator[Track]:
@@ -128,16 +173,24 @@ def between(track: Track, start_s: float, end_s: float) -> Iterator[Track]:
         yield track.at(np.unique(track.t.clip(start_s, end_s)))
 
 
-def _believed(t: Floats, points_nm: Floats) -> list[Ints]:
+def _believed(track: Track) -> list[Ints]:
     """The rows, in pieces. Nothing joins two rows between which the aircraft jumped, or landed."""
+    t, points_nm = track.t, track.points
     leg_nm = np.linalg.norm(np.diff(points_nm, axis=0), axis=1)
     usual_s, usual_nm_s = np.median([np.diff(t), leg_nm / np.diff(t)], axis=1)
     fastest_nm_s = max(WILD_NM_S, 1.5 * usual_nm_s)
-    kept = np.flatnonzero(np.append(True, leg_nm > 0) | (usual_nm_s < CANNOT_STOP_NM_S))
+    # A position that is repeated is frozen, unless the aircraft hovers, or holds and flies on.
+    has_moved = np.append(True, leg_nm > 0)
+    arrivals, departures = np.flatnonzero(has_moved), np.flatnonzero(leg_nm > 0)
+    holds = t[departures] - t[arrivals[:-1]] >= ORBIT_S
+    holds &= leg_nm[departures] < WILD_NM_S * np.diff(t)[departures]
+    is_holding = np.append(holds, False)[has_moved.cumsum() - 1]
+    kept = np.flatnonzero(has_moved | is_holding | (usual_nm_s < CANNOT_STOP_NM_S))
     kept = kept[_calm(t[kept], points_nm[kept], WILD_NM, fastest_nm_s)]
     leg_s, leg_nm = np.diff(t[kept]), np.linalg.norm(np.diff(points_nm[kept], axis=0), axis=1)
     jumped = leg_nm > WILD_NM + fastest_nm_s * leg_s
-    landed = (leg_s > max(SILENCE_S, 5 * usual_s)) & (leg_nm < usual_nm_s * leg_s / 2)
+    to_land_s = SILENCE_S + (track.feet[kept][:-1] + track.feet[kept][1:]) / LANDING_FT_S
+    landed = (leg_s > np.maximum(to_land_s, 5 * usual_s)) & (leg_nm < usual_nm_s * leg_s / 2)
     return np.split(kept, np.flatnonzero(jumped | landed) + 1)
 
 

@@ -40,7 +40,7 @@ class Judge:
         counts = [len(track.t) for track in tracks]
         self.track = np.repeat(np.arange(len(tracks)), counts)
         self.last = np.cumsum(counts, dtype=int) - 1
-        self.first = self.last - counts + 1
+        self.first = self.last - np.array(counts, dtype=int) + 1
         self.t = np.concatenate([[], *(track.t for track in tracks)])
         # x, y and z in n.m.; the altitude in ft; and 1 where that is not the planned one.
         rows = [np.column_stack([track.points, track.feet, track.off_level]) for track in tracks]

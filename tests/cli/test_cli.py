@@ -113,7 +113,8 @@ def test_ctrl_c_returns_the_best_answer_so_far(tmp_path):
 def test_the_public_api():
     assert all(getattr(harness, name) for name in harness.__all__)
     result = harness.solve(head_on())
-    assert list(result.trajectories) == list(result.plan) == ["aircraft", "t_s", "x_nm", "y_nm"]
+    assert list(result.trajectories) == list(result.plan)
+    assert list(result.plan) == ["aircraft", "t_s", "x_nm", "y_nm", "rules"]
     with pytest.raises(harness.InputError, match="did you mean 'time_limit_s'"):
         harness.solve(head_on(), time_limit=5)
 

@@ -243,3 +243,40 @@ def test_a_conflict_far_beyond_the_plans_plane_is_measured_on_the_globe():
     score = harness.score(plan, [northwards("A", 0, 80), northwards("B", 0.4, 80)], idle)
     [loss] = score.conflicts
     assert loss.closest_nm == pytest.approx(GEOD.inv(0, 80, 0.4, 80)[2] / 1852, rel=0.005)
+
+
+LEVELS = FAULTS / "levels"
+
+
+def test_a_steady_offset_in_altitude_is_not_noise():
+    plan, flown = harness.read(LEVELS / "plan.csv"), pd.read_csv(LEVELS / "off-level.csv")
+    [loss] = harness.score(plan, flown, idle).conflicts
+    assert loss.closest_nm < 0.01 and loss.vertical_ft == pytest.approx(810, abs=1)
+    level = flown["aircraft"].map({"A": 35_000, "B": 36_000})
+    noise = np.random.default_rng(0).normal(0, 20, len(flown))
+    assert harness.score(plan, flown.assign(altitude_ft=level + noise), idle).ok
+    steady = 0.7 * flown["altitude_ft"] + 0.3 * level + noise
+    assert harness.score(plan, flown.assign(altitude_ft=steady), idle).conflicts
+
+
+def test_flown_altitudes_are_the_plans_only_on_the_users_word(minsep, tmp_path):
+    score = "score", LEVELS / "plan.csv", "--flown"
+    ran = minsep(*score, LEVELS / "unread-altitude.csv")
+    assert ran.status == 2 and "--column altitude=flown_level" in ran.err
+    named = "--flown-column", "altitude=flown_level:ft"
+    assert minsep(*score, LEVELS / "unread-altitude.csv", *named).status == 1
+    pd.read_csv(LEVELS / "plan.csv").iloc[:, :4].to_csv(flat := tmp_path / "flat.csv", index=False)
+    assert minsep(*score, flat).status == 2
+    assert minsep(*score, flat, "--flown-column", "altitude=none").status == 0
+
+
+@pytest.mark.filterwarnings("ignore::harness.InputWarning")
+@pytest.mark.parametrize("why", ["no altitude", "one row", "under a step"])
+def test_a_flight_that_the_plan_leaves_out_must_still_be_flown(why):
+    rows = recorded().query("callsign == 'SWR12'")
+    far = rows.assign(icao24="aa0001", callsign="FAR", latitude=49.0)
+    far = {"no altitude": far.assign(altitude=np.nan), "one row": far[:1], "under a step": far[:2]}
+    both = pd.concat([rows, far[why]])
+    [violation] = harness.score(harness.read(both), rows, idle).violations
+    assert violation.startswith("missing: FAR ")
+    assert harness.score(harness.read(both), both, idle).ok

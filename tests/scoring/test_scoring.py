@@ -74,7 +74,7 @@ def test_a_legal_detour_is_held_against_the_optimum():
 
 def test_a_broken_limit_is_named_and_voids_the_bound():
     hurried = LANES | {"A": [(0, 0, 0), (120, 24, 0)]}
-    score = harness.score(lanes(), tracks(hurried))
+    score = harness.score(lanes(rules="paper"), tracks(hurried))
     assert score.violations == ("(3) maximum speed: A at 0 s, by 0.5 n.m.",)
     assert not score.ok and "does not apply" in score.verdict()
 

@@ -44,7 +44,7 @@ def reproduce(arguments: Namespace) -> int:
         )
     central = rows.loc[rows["strategy"] == "centralized", "status"] == "optimal"
     print(
-        f"{solved(rows).sum()} of {len(rows)} rows verified conflict-free, "
+        f"{solved(rows).sum()} of {len(rows)} rows verified conflict-free by the paper's rule, "
         f"{central.sum()} of {len(central)} centralized rows proven optimal ({found.solved_by}).\n"
         "The paper's instances are unpublished, so rows cannot match to the digit.\n"
         f"`minsep diff {out}` weighs its claims; pictures are in {page}."
@@ -68,11 +68,13 @@ def study(arguments: Namespace) -> int:
     from harness.study import ratios, robustness
     from harness.study.experiment import read_experiment
     from harness.study.folder import load_study
-    from harness.study.grid import run_grid
+    from harness.study.grid import run_grid, usual_rules_in
 
     out, options = arguments.out, given.options(arguments)
     jobs = options.pop("jobs", Options().jobs)
-    experiment = read_experiment(arguments.experiment, options)
+    experiment = read_experiment(
+        arguments.experiment, options, usual_rules_in(out, arguments.restart)
+    )
     if not arguments.scheduler:  # a cluster's workers choose for themselves
         print(choose(experiment.tasks[0].options()).describe(), file=sys.stderr)
     scheduler, restart, keep = arguments.scheduler, arguments.restart, arguments.keep_results

@@ -16,6 +16,7 @@ from harness.errors import Interrupted, NothingFlies
 from harness.options import Options
 from harness.support import outputs
 from harness.support.files import require_writable, write_files
+from harness.support.markdown import counted
 
 # The flags that only some of the built-in strategies heed. A user's own may heed any.
 _HEEDED_BY = {
@@ -31,23 +32,19 @@ def generate(arguments: Namespace) -> int:
     from harness.traffic import generator
     from harness.traffic.tracks_csv import tracks_csv
 
-    text = tracks_csv(
-        generator.PATTERNS[arguments.pattern](arguments.aircraft, arguments.seed).plan
-    )
+    traffic = generator.PATTERNS[arguments.pattern](arguments.aircraft, arguments.seed)
+    text = tracks_csv(traffic.plan, traffic.rules)
     if arguments.out is None:
         sys.stdout.write(text)
     else:
         outputs.require_tracks_like(arguments.out, outputs.GENERATED)
         write_files({arguments.out: text})
         print(f"wrote {arguments.aircraft} aircraft to {arguments.out}")
-    if arguments.pattern == "drones":
-        print("a tracks file holds no rules, so read it with --rules drone", file=sys.stderr)
     return 0
 
 
 def conflicts(arguments: Namespace) -> int:
     from harness.rules import rulebook_of
-    from harness.support.status import Cause
     from harness.verifier import as_planned
 
     try:
@@ -58,21 +55,18 @@ def conflicts(arguments: Namespace) -> int:
             "[]" if arguments.json else "0 aircraft in the air, 0 conflicting pairs, 0 encounters"
         )
         return 0
-    possible, plan = as_planned(scenario), scenario.plan
-    found = [loss for loss in possible if loss.cause != Cause.OTHER_UNITS]
+    found, plan = as_planned(scenario), scenario.plan
     if arguments.json:
         print(rulebook_of(scenario).describe(), file=sys.stderr)
         print(json.dumps([loss.as_dict(plan) for loss in found], indent=2))
     else:
-        pairs = len({loss.aircraft for loss in found})
-        print(f"{len(plan.names)} aircraft, {pairs} conflicting pairs, {len(found)} encounters")
+        pairs = counted(len({loss.aircraft for loss in found}), "conflicting pair")
+        encounters = counted(len(found), "encounter")
+        print(f"{len(plan.names)} aircraft, {pairs}, {encounters}{scenario.rules.proviso}")
         print(rulebook_of(scenario).describe())
         for loss in found:
             print(f"  {loss.describe(plan)}")
-    if doubts := [loss.describe(plan) for loss in possible if loss.cause == Cause.OTHER_UNITS]:
-        text = "a column has no unit, and in another than was assumed there is a conflict"
-        print(f"warning: {text}:\n{display.listed(doubts)}", file=sys.stderr)
-    return int(bool(possible))
+    return int(bool(found))
 
 
 def solve(arguments: Namespace) -> int:
@@ -112,7 +106,7 @@ def solve(arguments: Namespace) -> int:
 def data(arguments: Namespace) -> int:
     from harness.formats.export import two_files
 
-    scenario, out = given.scenario(arguments), arguments.out
+    scenario, out = given.scenario(arguments).for_papers_model(), arguments.out
     two_files.write(scenario, out, getattr(arguments, "model", None))
     print(f"wrote trajectory.mod, trajectory.dat and trajectory.run to {out}\n\nThe aircraft are:")
     print("\n".join(f"  {p}  {name}" for p, name in enumerate(scenario.plan.names, 1)))
@@ -152,7 +146,8 @@ def score(arguments: Namespace) -> int:
         found.save(out)
         folders.remove(old_data, out)
         print(f"written to {out}; next: minsep report {out}", file=sys.stderr)
-    print(rulebook_of(scenario).describe(), file=sys.stderr if arguments.json else sys.stdout)
+    rules = rulebook_of(found.ours.scenario).describe()
+    print(rules, file=sys.stderr if arguments.json else sys.stdout)
     print(json.dumps(found.summary(), indent=2) if arguments.json else display.score(found))
     return int(not found.ok)
 
@@ -199,7 +194,7 @@ def verify(arguments: Namespace) -> int:
     if verdict.ok:
         deviation = result.scenario.plan.scale.length(verdict.objective_nm, 4)
         print(
-            f"verified: conflict-free, {deviation} of deviation, "
+            f"verified: conflict-free{result.scenario.rules.proviso}, {deviation} of deviation, "
             f"{verdict.route_changes} route changes"
         )
         if result.clearances is not None:

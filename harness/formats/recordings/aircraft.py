@@ -8,7 +8,7 @@ import pandas as pd
 
 from harness.errors import InputError
 from harness.formats.recordings.globe import legs_nm, points_of
-from harness.formats.tables.rows import mostly_lost, place_of
+from harness.formats.tables.rows import mostly_lost, place_of, require_one_place_each
 from harness.formats.tables.table import Table
 from harness.support.markdown import first_few
 from harness.traffic.reading import Flight, Reading
@@ -56,6 +56,8 @@ def numbered(tables: list[Table], rows: pd.DataFrame, reading: Reading) -> pd.Da
     rows_before = np.maximum.accumulate(np.arange(len(rows)) * ~repeated.to_numpy())
     off_nm = np.linalg.norm((points := points_of(rows)) - points[rows_before], axis=1)
     is_new_place = ~repeated.to_numpy() | (off_nm > JITTER_NM * reading.scale.across)
+    is_feed = np.array([table.layout.source.is_feed for table in tables])[rows["file"]]
+    require_one_place_each(tables, rows[is_new_place & ~is_feed], "aircraft")
     if lost := mostly_lost(rows["name"][is_new_place], repeated[is_new_place].to_numpy()):
         row = rows[repeated & is_new_place & (rows["name"] == lost[0])].iloc[0]
         raise InputError(

@@ -19,6 +19,7 @@ FAST_KT, FASTEST_KT = 800, 2500
 ACCELERATION_KT_S = 3
 JUMP_NM = 3  # a shorter jump is an error of timing, and is smoothed over
 CANNOT_STOP_KT = 150
+ORBIT_S = 120  # the least in which an aircraft flies back to where it was
 LONGEST_RUN_S = 300  # of wild rows
 ROUNDS = 5
 
@@ -129,11 +130,17 @@ def _noise_nm(misses_nm: Floats) -> float:
 
 
 def frozen(times: Floats, points_nm: Floats, step_s: float) -> Mask:
-    """Rows that repeat a position. They are a hover if they outlast a step, between slow legs."""
+    """Rows that repeat a position, unless the aircraft stayed there.
+
+    A hover outlasts a step, between slow legs. A hold outlasts an orbit, and then the aircraft
+    flies on from there; after a freeze it seems to leap.
+    """
     leg_kt = 3600 * np.linalg.norm(np.diff(points_nm, axis=0), axis=1) / np.diff(times)
     repeats = np.append(False, leg_kt == 0)
     for (legs,) in find_objects(label(leg_kt == 0)[0]) if repeats.any() else ():
+        lasts_s = times[legs.stop] - times[legs.start]
         beside_kt = leg_kt[max(legs.start - 1, 0) : legs.stop + 1].max()
-        if times[legs.stop] - times[legs.start] > step_s and beside_kt < CANNOT_STOP_KT:
+        holds = lasts_s >= ORBIT_S and legs.stop < len(leg_kt) and leg_kt[legs.stop] < FAST_KT
+        if holds or (lasts_s > step_s and beside_kt < CANNOT_STOP_KT):
             repeats[legs.start + 1 : legs.stop + 1] = False
     return repeats

@@ -60,12 +60,15 @@ class _Case:
 _Findings = dict[str, list[_Case]]
 
 
-def between_silences(part: Part) -> list[Part]:
-    """A silence ends a flight if it is long for this track, and the aircraft did not fly on."""
+def between_silences(part: Part, on_runway: Mask) -> list[Part]:
+    """A silence ends a flight if it is long for this track, and the aircraft did not fly on.
+
+    The leg from or to a row `on_runway` is slow, and is flown all the same.
+    """
     if len(part.t) < 3:
         return [part]
     leg_s = np.diff(part.t)
-    silences = np.flatnonzero(leg_s > max(SILENCE_S, 5 * np.median(leg_s)))
+    silences = np.flatnonzero((leg_s > max(SILENCE_S, 5 * np.median(leg_s))) & ~np.diff(on_runway))
     if not len(silences):
         return [part]
     kt = 3600 * legs_nm(in_space(part.degrees)) / leg_s

@@ -1,6 +1,7 @@
 """Latitude and longitude tracks, recorded or planned, become a plan on a plane."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from harness.formats.recordings.flights import Part
 from harness.formats.recordings.globe import in_space, legs_nm, on_great_circles
 from harness.formats.recordings.smoothing import GAP_S
 from harness.formats.sampling import Flights, Period
+from harness.formats.tables.rivals import other_readings
 from harness.formats.tables.rows import (
     ON_GROUND,
     ON_PAD,
@@ -41,7 +43,7 @@ def read_geographic(
     on_one_level: bool,
 ) -> Flights:
     files = title(tables)
-    rows, other_units = _in_the_air(tables, rows, reading, clean)
+    rows, other_units, rivals = _in_the_air(tables, rows, reading, clean)
     start_s, end_s = period.limits(files, rows["t"].min(), rows["t"].max())
     parts = _within(_parts(tables, rows), start_s, end_s)
     if not parts:
@@ -65,16 +67,18 @@ def read_geographic(
         tables, rows, named, replace(period, start=start_s, end=end_s), reading, clean
     )
     reading.aircraft = {name: part.aircraft for name, part in named.items()}
-    reading.rows = as_given(rows, True, start_s, end_s, area)
-    for supposing, other in other_units.items():
-        reading.other_units[supposing] = as_given(other, True, start_s, end_s, area)
+    given = partial(as_given, reading=reading, limits_s=(start_s, end_s), area=area)
+    reading.rows = given(rows)
+    reading.other_units = {supposing: given(other) for supposing, other in other_units.items()}
+    asked_s = period.as_asked(start_s, end_s)
+    reading.rivals = {refusal: given(other, limits_s=asked_s) for refusal, other in rivals.items()}
     return found
 
 
 def _in_the_air(
     tables: list[Table], rows: pd.DataFrame, reading: Reading, clean: bool
-) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
-    """The rows of flight, by aircraft; and the same in each other unit that they might have.
+) -> tuple[pd.DataFrame, dict[str, pd.DataFrame], dict[str, pd.DataFrame]]:
+    """The rows of flight, by aircraft; and the same in other units, and by rival columns.
 
     All of the time and the area count here, so that no window changes what an aircraft is.
     """
@@ -97,11 +101,12 @@ def _in_the_air(
         rows = ground.airborne(rows, (unmarked & ~of_drones)[rows["file"]], reading)
     if rows.empty:
         raise _nothing_left(files, reading)
-    rows = _with_levels_held(tables, rows, reading)
+    rivals, rows = dict(other_readings(tables, rows)), _with_levels_held(tables, rows, reading)
     others = units.in_doubt(tables, rows, is_snapshot, reading)
     if is_snapshot:
-        return snapshot.flown_on(rows), {k: snapshot.flown_on(one) for k, one in others.items()}
-    return rows, others
+        rows = snapshot.flown_on(rows)
+        others, rivals = ({k: snapshot.flown_on(v) for k, v in d.items()} for d in (others, rivals))
+    return rows, others, rivals
 
 
 def _with_levels_held(tables: list[Table], rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
@@ -138,13 +143,14 @@ def _parts(tables: list[Table], rows: pd.DataFrame) -> list[Part]:
     callsigns = rows["callsign"].to_numpy() if "callsign" in rows else np.full(len(rows), None)
     recorded, files = rows["recorded"].to_numpy(), rows["file"].to_numpy()
     everyone, parts = Part("", 0, np.arange(len(rows)), t, degrees, z, True), []
+    on_runway = rows["on_ground"].to_numpy()
     names, numbers = rows["name"].to_numpy(), rows["aircraft"].to_numpy()
     for whole in everyone.cut_after(np.flatnonzero(np.diff(numbers))):
         own = whole.rows
         whole = replace(whole, aircraft=int(numbers[own[0]]), recorded=bool(recorded[own].all()))
         source = tables[files[whole.rows[0]]].layout.source
         may_end = whole.recorded and not source.whole_flights
-        for part in flights.between_silences(whole) if may_end else [whole]:
+        for part in flights.between_silences(whole, on_runway[own]) if may_end else [whole]:
             callsign = flights.commonest(callsigns[part.rows])
             parts.append(replace(part, name=callsign or str(names[own[0]])))
     return parts

@@ -1,19 +1,46 @@
-"""Rows on the ground, in a file that does not mark them. Hovering and slow flight are flight."""
+"""Rows on the ground. Hovering, slow flight and the legs from and to a runway are flight."""
 
 import numpy as np
 import pandas as pd
 from scipy.ndimage import find_objects, label
 
 from harness.formats.recordings.globe import legs_nm, points_of
-from harness.formats.tables.rows import ON_PAD
+from harness.formats.tables.rows import ON_GROUND, ON_PAD
 from harness.support.markdown import counted
 from harness.traffic.reading import Reading
-from harness.traffic.tracks import FT_PER_LEVEL, Floats, Mask
+from harness.traffic.tracks import FT_PER_LEVEL, Floats, Ints, Mask
 
 TAXIING = "taxiing"
 TAXI_KT, HIGHEST_AIRPORT_FT = 40, 15_000
 ROLL_KT, ROLL_S = 110, 60  # a take-off or landing reaches this speed, this near to taxiing
 FLAT_FT, CLIMB_FT = 100, 1000
+BRIEF_S, LONGEST_LEG_S = 300, 3600  # a leg beside the ground that lasts longer is a wait
+CLIMB_FT_S = 50  # from a runway whose elevation the file does not give
+
+
+def without_marked(rows: pd.DataFrame, is_snapshot: bool, reading: Reading) -> pd.DataFrame:
+    """Without those that their file marks `on_ground`."""
+    if not rows["on_ground"].any():
+        return rows
+    rows = rows.sort_values(["name", "t"], ignore_index=True)
+    grounded = rows["on_ground"].to_numpy()
+    ends, in_air = _runway_ends(rows, pd.factorize(rows["name"])[0], grounded & (not is_snapshot))
+    if "z" in rows:
+        t, feet = rows["t"].to_numpy(), FT_PER_LEVEL * rows["z"].to_numpy()
+        runway_ft = (feet[in_air] - CLIMB_FT_S * np.abs(t[in_air] - t[ends])).clip(min=0)
+        feet[ends] = np.where(np.nan_to_num(feet[ends]) == 0, runway_ft, feet[ends])
+        rows["z"] = feet / FT_PER_LEVEL
+    grounded = grounded & ~np.isin(np.arange(len(rows)), ends)
+    reading.count(ON_GROUND, grounded.sum())
+    return rows[~grounded].reset_index(drop=True)
+
+
+def _runway_ends(rows: pd.DataFrame, aircraft: Ints, grounded: Mask) -> tuple[Ints, Ints]:
+    """The rows on the ground at which a flown leg starts or ends, and those at its other end."""
+    leg_s, nm = np.diff(rows["t"]), legs_nm(points_of(rows))
+    is_flown = (leg_s <= BRIEF_S) | ((leg_s <= LONGEST_LEG_S) & (3600 * nm > TAXI_KT * leg_s))
+    legs = np.flatnonzero((np.diff(aircraft) == 0) & np.diff(grounded) & is_flown)
+    return legs + ~grounded[legs], legs + grounded[legs]
 
 
 def airborne(rows: pd.DataFrame, unmarked: Mask, reading: Reading) -> pd.DataFrame:
@@ -31,8 +58,11 @@ def airborne(rows: pd.DataFrame, unmarked: Mask, reading: Reading) -> pd.DataFra
             continue  # a drone, which flies at these speeds
         slow[own] = (kt < TAXI_KT) & unmarked[own] & ~(feet[own] > HIGHEST_AIRPORT_FT)
         taxiing[own] = _taxiing(t[own], kt, feet[own], slow[own])
+    flown = int((slow & ~taxiing).sum())
+    ends = np.isin(np.arange(len(t)), _runway_ends(rows, aircraft, taxiing)[0])
+    taxiing, rows = taxiing & ~ends, rows.assign(on_ground=rows["on_ground"] | ends)
     reading.count(TAXIING, taxiing.sum())
-    if flown := int((slow & ~taxiing).sum()):
+    if flown:
         reading.notes.append(
             f"taken as flight: {counted(flown, 'row')} under {TAXI_KT} kt that nothing shows to "
             "be on the ground; a column on_ground would settle it"

@@ -11,7 +11,7 @@ from harness.formats.recordings import pads
 from harness.formats.recordings.cleaning import FASTEST_KT, JITTER_NM
 from harness.formats.recordings.globe import legs_nm, points_of
 from harness.formats.tables.columns import is_above_take_off, squeezed
-from harness.formats.tables.rows import place_of, says_ground
+from harness.formats.tables.rows import place_of, says_ground, title
 from harness.formats.tables.table import Table
 from harness.support.markdown import first_few
 from harness.support.units import METRES_PER_NM
@@ -66,16 +66,19 @@ def require_a_fix(tables: list[Table], rows: pd.DataFrame) -> None:
         raise InputError(f"{file}: every position is 0, 0, as in a log without a GPS fix")
 
 
-def say_how_clocks_are_taken(tables: list[Table], rows: pd.DataFrame, reading: Reading) -> None:
+def settle_clocks(
+    tables: list[Table], rows: pd.DataFrame, reading: Reading, is_shared: bool
+) -> None:
+    """To name the column of the time is to say that all the logs share that clock."""
     if rows["file"].nunique() == 1 or rows["t"].median() > FIRST_DATE_S:
         return
-    if booted := [table.file for table in tables if table.layout.source.from_boot]:
-        reading.warn(
-            f"{first_few(booted, 3)}: times count from each vehicle's boot, and are taken as one "
-            "clock, as in a simulation; if they booted apart, add the difference to the times"
+    if (booted := [one for one in tables if one.layout.source.from_boot]) and not is_shared:
+        raise InputError(
+            f"{title(booted)}: times count from each vehicle's boot, so nothing shows who was "
+            "where at one time; once they share a clock, as in a simulation, say so with "
+            f"--column time={booted[0].layout.columns['time'].header}"
         )
-    else:
-        reading.notes.append("the files have no dates, so 0 s is taken as the same instant in all")
+    reading.notes.append("the files have no dates, so 0 s is taken as the same instant in all")
 
 
 def with_heights_settled(

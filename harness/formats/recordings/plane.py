@@ -7,7 +7,6 @@ from harness.errors import InputError
 from harness.formats.recordings.cleaning import FASTEST_KT
 from harness.formats.recordings.flights import Part
 from harness.formats.recordings.globe import (
-    EARTH_NM,
     in_degrees,
     in_space,
     legs_nm,
@@ -77,8 +76,10 @@ def origin_of(table: Table) -> Origin | None:
     def misses(centre: np.ndarray) -> np.ndarray:
         return np.concatenate(Origin(*centre).to_plane(latitude, longitude)) - np.append(x, y)
 
-    fit = least_squares(misses, [latitude[0], longitude[0]], bounds=([-90, -np.inf], [90, np.inf]))
-    return Origin(*fit.x.round(6).tolist()) if np.abs(fit.fun).max() < 0.01 else None
+    bounds = [-90, -np.inf, 0.9], [90, np.inf, 1.1]
+    fit = least_squares(misses, [latitude[0], longitude[0], 1], bounds=bounds)
+    *centre, scale = fit.x.round(6).tolist()
+    return Origin(centre[0], centre[1], min(scale, 1)) if np.abs(fit.fun).max() < 0.01 else None
 
 
 def _on_plane(part: Part, origin: Origin) -> Floats:
@@ -109,8 +110,9 @@ def _centre(
                     f"{text}, and {part.name} would fly {kt.max():,.0f} kt; mend the row"
                 )
         reading.too_wide = f"{text}, over the {WIDEST_NM:,} n.m. that a plane can hold"
-        reading.notes.append("too wide for one plane, so distances are measured on the globe")
-    elif radius.max() > WIDE_NM:
-        stretch = 100 * (radius.max() / EARTH_NM) ** 2 / 6
-        reading.warn(f"{text}, where the plane is {stretch:.1f}% off")
+    else:
+        origin = origin.holding(radius.max())
+    if radius.max() > WIDE_NM:
+        reading.is_wide = True
+        reading.notes.append("the traffic is wide, so its conflicts are measured on the globe")
     return origin, float(radius.max())

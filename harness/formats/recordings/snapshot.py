@@ -34,7 +34,6 @@ def states(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     unknown = unknown.drop_duplicates("aircraft", keep="last").assign(speed=np.nan)
     reading.count("without a speed or a track", (~moving).sum() - len(unknown))
     reading.count("older than the aircraft's newest", moving.sum() - len(newest))
-    reading.without_velocity = set(unknown["aircraft"])
     if names := first_few(list(unknown["name"])):
         reading.warn(f"without a speed or a track, and so may fly any way on its level: {names}")
     how = f"straight on, and level, for {FLOWN_S // 60} minutes"
@@ -42,7 +41,7 @@ def states(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         how = f"straight on for {FLOWN_S // 60} minutes, at its vertical rate for the first "
         how += f"{CLIMB_S // 60} and then level"
     reading.notes.append(f"a snapshot: each aircraft is flown {how}")
-    return pd.concat([newest, unknown]).sort_values("aircraft")
+    return pd.concat([newest, unknown]).sort_values("aircraft").assign(is_state=True)
 
 
 def flown_on(rows: pd.DataFrame) -> pd.DataFrame:

@@ -67,7 +67,10 @@ _NAMES = {
     "aircraft": _plain("aircraft"),  # beside a recording's identifier, it may be the type
     "time": _with_units("t time", s="s", min="min")
     | _plain("time_utc timestamp time utc datetime datetime_utc t last_contact time_position")
-    | _with_units("t time timestamp", ms="ms", us="us usec"),
+    | _with_units("t time timestamp", ms="ms", us="us usec")
+    | _plain("clock tm st date"),
+    "date": _plain("date day date_utc utc_date flight_date"),  # beside a time of day
+    "rules": _plain("rules"),
     "elapsed": {},  # the milliseconds since a log began, where its clock has whole seconds
     "latitude": _plain("latitude lat latitude_deg lat_deg"),
     "longitude": _plain("longitude lon lng long longitude_deg lon_deg"),
@@ -94,6 +97,12 @@ _NAMES = {
 }
 _TYPED_NAME = _plain(f"aircraft flight_id callsign icao24 {_OTHER_NAMES}")
 _KNOWN = {name for names in _NAMES.values() for name in names}
+_NEVER_SHARED = _plain("flight_id icao24 hex")  # by two aircraft
+_LIKE_NAME = _NAMES["name"] | _plain("flight flight_number registration tail")
+_LIKE_TIME = _NAMES["time"].keys() - _NAMES["position_time"].keys() - {"lastcontact"}
+_LIKE_TIME |= _NAMES["date"].keys()
+# Separation is judged by pressure altitude, so these do not vie with a column that may be it.
+_OTHER_HEIGHTS = r"geo|gps|gnss|terrain|ground|elev|agl|takeoff|^rel"
 _ASSUMED = {"altitude": "ft", "speed": "kt", "vertical_rate": "ft/min"}  # until `units` knows more
 _LIKE_ALTITUDE = r"alt(?!ern)|height|elev|level|baro|h(ö|oe)he|\b(z|fl|hgt|ft|feet|a?msl|mode ?c)\b"
 _USUAL = {"time": "t_s or time", "x": "x_nm", "y": "y_nm"}
@@ -110,8 +119,13 @@ class Column:
 @dataclass(frozen=True)
 class Layout:
     source: Source
-    columns: dict[str, Column]  # by role
-    other_altitudes: list[str]  # headers that look like an altitude, and are not read
+    columns: dict[str, Column]  # by role; and the rivals, each under a key of its own
+    rivals: dict[str, str]  # by key, the role that another column might have
+
+    @property
+    def labels(self) -> set[str]:
+        """The columns that are not measurements, or may not be."""
+        return {"name", "callsign", "aircraft", "rules", "date", *self.rivals}
 
 
 def count_known(cells: Iterable[object], given: Mapping[str, str]) -> int:
@@ -170,9 +184,7 @@ def layout_of(
         elif role in chosen and not chosen[role].unit and squeezed(chosen[role].header) == name:
             columns[role] = replace(chosen[role], unit=unit or None)
     if not source.recorded and "name" not in given and "name" in columns:
-        identifier = columns["name"]
-        columns["name"] = _first(headers, free, _TYPED_NAME) or identifier
-        columns.setdefault("callsign", identifier)  # to see that one name is one aircraft
+        columns["name"] = _first(headers, free, _TYPED_NAME) or columns["name"]
     columns = {role: columns[role] for role in _roles(source, columns, given) if role in columns}
     _require_positions(where, source, columns)
     columns = _in_stated_units(where, columns, given, stated)
@@ -182,9 +194,35 @@ def layout_of(
         if role in UNITS and role != "time" and column.unit is None:
             columns[role] = _assumed(where, role, column, source)
 
-    used = {column.number for column in columns.values()}
-    others = [h for n, h in enumerate(headers) if n not in used and _looks_like_altitude(h)]
-    return Layout(source, columns, [] if "altitude" in given else others)
+    rivals = {}
+    for role, column in _rivals(headers, source, columns):
+        if role not in given:
+            key = f"{role} in {column.header}"
+            rivals[key], columns[key] = role, column
+    return Layout(source, columns, rivals)
+
+
+def _rivals(
+    headers: Sequence[str], source: Source, columns: Mapping[str, Column]
+) -> list[tuple[str, Column]]:
+    """The other columns that look like the name, the time or the altitude.
+
+    A known source has said which is which.
+    """
+    found, name = [], columns.get("name")
+    for n, header in enumerate(headers):
+        key, has_altitude = squeezed(header), "altitude" in columns
+        is_open = {
+            "name": key in _LIKE_NAME and not (name and squeezed(name.header) in _NEVER_SHARED),
+            "time": key in _LIKE_TIME,
+            "altitude": _looks_like_altitude(header)
+            and not (has_altitude and re.search(_OTHER_HEIGHTS, key)),
+        }
+        for role in (role for role in is_open if is_open[role]):
+            own = columns.get(role)
+            if (own.number != n and not source.signs) if own else role == "altitude":
+                found.append((role, Column(n, header, _NAMES[role].get(key))))
+    return found
 
 
 def _first(
@@ -252,8 +290,9 @@ def _source(
         return sources.TRACKS
     if known:
         return known
-    by_address = "name" in columns and keys[columns["name"].number] == "hex"
-    if set(_plain(_IDENTIFIERS)) & set(keys) or by_address or "speed" in given:
+    if {"icao24", "hex"} & set(keys):
+        return sources.FEED
+    if set(_plain(_IDENTIFIERS)) & set(keys) or "speed" in given:
         return sources.RECORDING
     return sources.GEOGRAPHIC
 
@@ -262,11 +301,13 @@ def _roles(source: Source, columns: Mapping[str, Column], given: Mapping[str, st
     """Those that are read from this kind of table."""
     unread = {"x", "y"} if source is not sources.TRACKS else set()
     if not source.recorded:
-        unread |= {"position", "position_time", *STATE}
+        unread |= {"position", "position_time", "callsign", "aircraft", *STATE}
     if "latitude" in columns:
         unread.add("position")
     if given.get("altitude") == "none":
         unread |= {"altitude", "above_take_off"}
+    if "time" in columns and "date" in columns and columns["time"].number == columns["date"].number:
+        unread.add("date")
     for role in ("callsign", "aircraft"):
         if "name" in given or columns.get("name") == columns.get(role):
             unread.add(role)
@@ -298,4 +339,5 @@ def _require_positions(where: str, source: Source, columns: Mapping[str, Column]
 
 
 def _looks_like_altitude(header: str) -> bool:
-    return re.search(_LIKE_ALTITUDE, header.lower().replace("_", " ")) is not None
+    is_like = re.search(_LIKE_ALTITUDE, header.lower().replace("_", " "))
+    return bool(is_like) and squeezed(header) not in _NAMES["vertical_rate"]

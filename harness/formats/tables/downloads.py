@@ -29,7 +29,7 @@ _FR24_NAME = "aircraft.identification.modes aircraft.hex fr24_id identification.
 
 
 def records(answers: list[Record], file_stem: str) -> list[Record]:
-    """What has no rows, such as a logged error, gives one empty record, which is counted as bad."""
+    """What has no rows, such as a logged error, gives one record without a position."""
     found = []
     for answer in answers:
         reader = reader_of(answer)

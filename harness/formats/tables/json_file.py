@@ -11,7 +11,7 @@ import pandas as pd
 from harness.errors import InputError
 from harness.formats.tables import downloads
 from harness.formats.tables.columns import count_known
-from harness.formats.tables.table import Fault, Table, from_records
+from harness.formats.tables.table import Table, from_records
 from harness.formats.text import MOST_DEPTH, MOST_ROWS, require_at_most, require_shallow_json
 
 _HALF_A_CHARACTER = (
@@ -34,7 +34,7 @@ def from_json(file: str, text: str, given: Mapping[str, str]) -> Table:
     if "\\u" in text and (half := re.search(_HALF_A_CHARACTER, text)):
         line = text.count("\n", 0, half.start()) + 1
         raise InputError(f"{file}, line {line}: {half[0]} is half of a character")
-    values, broken = _values(file, text)
+    values = _values(file, text)
     data = values[0] if len(values) == 1 else values
     not_a_table = InputError(f"{file}: this JSON is not a table of positions; {_EXPECTED}")
     answers = data if isinstance(data, list) else [data]
@@ -48,30 +48,17 @@ def from_json(file: str, text: str, given: Mapping[str, str]) -> Table:
         frame = pd.DataFrame(data, dtype=object)
     except (ValueError, TypeError, OverflowError):
         raise not_a_table from None
-    table = from_records(file, frame.set_axis(range(1, len(frame) + 1)), given, "record")
-    if broken and not table.layout.source.recorded:
-        raise InputError(broken[0])
-    if broken:
-        places = list(range(-len(broken), 0))  # no record is theirs
-        table.faults.append(Fault("lines that are not valid JSON", places, broken[0]))
-    return table
+    return from_records(file, frame.set_axis(range(1, len(frame) + 1)), given, "record")
 
 
-def _values(file: str, text: str) -> tuple[list[Any], list[str]]:
-    """And what is wrong with each broken line of JSON Lines, such as a log's last."""
+def _values(file: str, text: str) -> list[Any]:
     decoder, gap = json.JSONDecoder(), re.compile(r"\s*")
-    in_lines = re.search(r"(?m)^\{.*\}[ \t]*\n\s*^\{", text[:5_000_000]) is not None
-    values, broken, at, line, counted_to = [], [], 0, 1, 0
+    values, at, line, counted_to = [], 0, 1, 0
     while (at := gap.match(text, at).end()) < len(text):  # type: ignore[union-attr]
         try:
             value, end = decoder.raw_decode(text, at)
         except json.JSONDecodeError as error:
-            place = text.count("\n", 0, at) + 1 if in_lines else error.lineno
-            broken.append(f"{file}, line {place}: not valid JSON: {error.msg}")
-            if not in_lines or len(broken) > 1000:
-                raise InputError(broken[0]) from None
-            at = text.find("\n", at) + 1 or len(text)
-            continue
+            raise InputError(f"{file}, line {error.lineno}: not valid JSON: {error.msg}") from None
         except (RecursionError, ValueError):
             require_shallow_json(file, text[at:], text.count("\n", 0, at) + 1)
             raise InputError(f"{file}: this JSON has a number with too many digits") from None
@@ -80,4 +67,4 @@ def _values(file: str, text: str) -> tuple[list[Any], list[str]]:
             require_shallow_json(file, text[at:end], line)
         values.append(value)
         at = end
-    return values, broken
+    return values

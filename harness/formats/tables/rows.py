@@ -1,6 +1,5 @@
-"""From a table's cells to rows of numbers. A recording's bad rows are counted and left out."""
+"""From a table's cells to rows of numbers. What cannot be read is refused."""
 
-import contextlib
 import os
 import re
 from dataclasses import replace
@@ -13,23 +12,26 @@ from harness.errors import InputError
 from harness.formats.sampling import DAY_S, FARTHEST_NM
 from harness.formats.tables import values
 from harness.formats.tables.columns import ROLES, STATE, squeezed
+from harness.formats.tables.rivals import with_rivals
 from harness.formats.tables.table import Table
-from harness.support.markdown import counted, first_few
+from harness.support.markdown import first_few
 from harness.traffic.area import Area
 from harness.traffic.reading import Reading, Rows
+from harness.traffic.settings import RULES
 from harness.traffic.tracks import FIRST_DATE_S, FT_PER_LEVEL, Floats, Mask
 
 STALE_S = 15  # OpenSky repeats a position for minutes after the last signal
 START_WITHIN_S = 5  # a log whose start is less certain cannot be held against another
 FEW_ROWS = 5  # to lose fewer says nothing about the rest of a flight
 ON_GROUND, ON_PAD = "on the ground", "on a pad"
-_CHOOSE = "--column altitude=NAME:ft (or :m, :fl)"
+UNMEASURED = "without a position"
+_GROUND = ("ground", "Ground", "GROUND", "GND")  # in place of an altitude
 _TRUE = ("true", "t", "1", "1.0", "yes", "y", "wahr", "vrai", "verdadero", "vero")
 
 
 def named_apart(tables: list[Table]) -> list[Table]:
     """A table that names no aircraft is named after its file, and its folder if it needs to be."""
-    endings = r"\.csv.*|\.(txt|tsv|log|json|parquet)(\.gz)?$"
+    endings = r"(?i)\.csv.*|\.(txt|tsv|log|json|parquet)(\.gz)?$"
     stems = {t.file: re.sub(endings, "", Path(t.file).name) for t in tables if not t.has("name")}
     if len(set(stems.values())) < len(stems):
         common = os.path.commonpath([Path(file).absolute().parent for file in stems])
@@ -46,38 +48,45 @@ def by_aircraft_column(table: Table) -> Table:
     pairs = pairs.drop_duplicates()
     if (pairs["aircraft"] == "").any() or (pairs.nunique() < len(pairs)).any():
         return table
-    frame = table.frame.assign(name=table.frame["aircraft"])
-    frame = frame.drop(columns="callsign", errors="ignore")
-    found = table.layout.columns | {"name": table.layout.columns["aircraft"]}
-    return replace(table, frame=frame, layout=replace(table.layout, columns=found))
+    named = table.taking("aircraft", "name")
+    return replace(named, frame=named.frame.drop(columns="callsign", errors="ignore"))
+
+
+def rules_of(table: Table) -> str | None:
+    """Those that its column names, if it has one."""
+    if not table.has("rules") or values.is_missing(table, "rules").all():
+        return None
+    table = table.where(~values.is_missing(table, "rules"))
+    named, instead = values.texts(table, "rules").str.lower(), "; mend it, or give --rules"
+    table.refuse(~named.isin(RULES), "rules", f"is none of {', '.join(RULES)}{instead}")
+    table.refuse(named != named.iloc[0], "rules", f"differs from the rows above{instead}")
+    return str(named.iloc[0])
 
 
 def rows_of(table: Table, reading: Reading, on_globe: bool) -> pd.DataFrame:
-    """name, t, the position and place of each row; perhaps z, callsign and a snapshot's state."""
+    """name, t, the position and place of each row; perhaps z, callsign and a snapshot's state.
+
+    On the globe a row may be `on_ground`, and a feed's may have no position.
+    """
     if on_globe:
-        grounded = _on_ground(table)
-        reading.count(ON_GROUND, grounded.sum())
-        table = table.where(~grounded)
+        table = _without_idle_rows(_with_one_callsign(table, reading), reading)
     rows = pd.DataFrame({"place": table.frame.index}, index=table.frame.index)
     if rows.empty:
         return rows
-    rows["name"], rows["t"] = _names(table, reading), _times(table, reading)
+    rows["name"], rows["t"] = _names(table), _times(table, reading)
     for axis, column in (_on_globe(table) if on_globe else _on_plane(table)).items():
         rows[axis] = column
-    if (feet := _feet(table, reading)) is not None:
+    if (feet := _feet(table)) is not None:
         rows["z"] = feet / FT_PER_LEVEL
     if table.has("above_take_off"):
-        above = values.numbers(replace(table, faults=[]), "above_take_off", optional=True)
+        above = values.numbers(table, "above_take_off", optional=True)
         rows["above_ft"] = above * table.scale("above_take_off")
     if _is_labelled(table):
         rows["callsign"] = values.names(table, "callsign", optional=True)
     for role in filter(table.has, STATE if on_globe else ()):
-        # A track is flown without these, so a bad one does not spoil its row.
-        aside = replace(table, faults=[], frame=table.frame[[role, "latitude", "longitude"]])
-        with contextlib.suppress(InputError):
-            scale = 1 if role == "track" else table.scale(role)
-            rows[role] = scale * values.numbers(aside, role, optional=True)
-    rows = _without_faults(table, rows, reading)
+        scale = 1 if role == "track" else table.scale(role)
+        rows[role] = scale * values.numbers(table, role, optional=True)
+    rows = with_rivals(table, rows)
     if table.has("position_time") and on_globe:
         rows = _when_measured(table, rows, reading)
     return rows
@@ -102,11 +111,13 @@ def described(table: Table, on_globe: bool, is_snapshot: bool) -> dict[str, str]
         described = {"name": "none, so each file is one aircraft of the file's name", **described}
     if table.has("elapsed"):
         described["time"] += f" and {found['elapsed'].header}"
+    elif "date" in found and values.time_unit(table, "time") == "time of day":
+        described["time"] += f" and {found['date'].header}"
     elif found["time"].unit is None:
         described["time"] += f" ({values.time_unit(table, 'time')})"
     described.setdefault("altitude", "none")
-    if table.layout.other_altitudes:
-        described["not read"] = first_few(table.layout.other_altitudes)
+    if table.layout.rivals:
+        described["not read"] = first_few([found[key].header for key in table.layout.rivals])
     return described
 
 
@@ -128,22 +139,44 @@ def _on_ground(table: Table) -> Mask:
     if table.has("on_ground"):
         grounded |= values.texts(table, "on_ground").str.lower().isin(_TRUE).to_numpy()
     if table.has("altitude") and table.layout.source.recorded:
-        grounded |= table.frame["altitude"].isin(["ground", "Ground", "GROUND", "GND"]).to_numpy()
+        grounded |= table.frame["altitude"].isin(_GROUND).to_numpy()
     if table.has("altitude") and table.layout.source.ground_at_zero:
         grounded |= values.texts(table, "altitude").str.fullmatch(r"0+([.,]0*)?").to_numpy(bool)
     return grounded
 
 
-def _names(table: Table, reading: Reading) -> pd.Series:
+def _without_idle_rows(table: Table, reading: Reading) -> Table:
+    """A row on the ground, or without a position, is of use only with a name and a time."""
+    grounded, unmeasured = _on_ground(table), _has_no_position(table)
+    lacks = values.is_missing(table, "time")
+    lacks = lacks | (values.texts(table, "name") == "").to_numpy() if table.has("name") else lacks
+    parked, blank = grounded & (lacks | unmeasured), ~grounded & unmeasured & lacks
+    reading.count(ON_GROUND, parked.sum())
+    reading.count(UNMEASURED, blank.sum())
+    return table.where(~(parked | blank))
+
+
+def _has_no_position(table: Table) -> Mask:
+    """Only a feed's rows may lack one. Half a position is damage."""
+    lacks = values.is_missing(table, "latitude") & values.is_missing(table, "longitude")
+    return lacks & table.layout.source.is_feed
+
+
+def _with_one_callsign(table: Table, reading: Reading) -> Table:
+    """Flightradar24's download of one flight lacks the callsign in some rows, or in all."""
+    if not table.has("name") or "position" not in table.layout.columns:
+        return table
+    found = set(values.texts(table, "name"))
+    if "" not in found or len(found) > 2:
+        return table
+    name = max(found) or Path(table.file).stem
+    reading.notes.append(f"{table.file}: rows without a callsign are taken as {name}'s")
+    return replace(table, frame=table.frame.assign(name=name))
+
+
+def _names(table: Table) -> pd.Series:
     if not table.has("name"):
         return pd.Series(table.flight, table.frame.index)
-    if table.has("latitude") and "position" in table.layout.columns:
-        # Flightradar24's download of one flight lacks the callsign in some rows, or in all.
-        found = set(values.texts(table, "name"))
-        if "" in found and len(found) <= 2:
-            name = max(found) or Path(table.file).stem
-            reading.notes.append(f"{table.file}: rows without a callsign are taken as {name}'s")
-            table = replace(table, frame=table.frame.assign(name=name))
     names = values.names(table, "name")
     is_address = squeezed(table.layout.columns["name"].header) in ("icao24", "hex")
     return names.str.lower() if is_address and table.has("callsign") else names
@@ -153,12 +186,12 @@ def _times(table: Table, reading: Reading) -> Floats:
     seconds = values.seconds(table, "time")
     if table.has("elapsed"):
         seconds = _by_elapsed(table, seconds, reading)
-    table.reject(np.abs(seconds) > 1e10, "time", "is out of range")
+    table.refuse(np.abs(seconds) > 1e10, "time", "is out of range")
     if table.layout.source.recorded and len(distinct := np.unique(seconds[seconds < 1e10])) > 2:
         apart = np.diff(distinct, prepend=-np.inf, append=np.inf) > DAY_S
         if not apart.all():
             alone = np.isin(seconds, distinct[apart[:-1] & apart[1:]])
-            table.reject(alone, "time", "is days from any other")
+            table.refuse(alone, "time", "is days from any other")
     return seconds
 
 
@@ -171,7 +204,7 @@ def _by_elapsed(table: Table, clock_s: Floats, reading: Reading) -> Floats:
     began_s = pd.Series(clock_s - elapsed_s)
     tick_s = 60 if not (clock_s % 60 > 0).any() and began_s.max() - began_s.min() > 2 else 1
     agrees = (began_s - began_s.median()).abs() < tick_s + 1
-    table.reject(~agrees, "elapsed", "does not agree with the clock")
+    table.refuse(~agrees, "elapsed", "does not agree with the clock")
     if tick_s == 60:
         doubt_s = max(tick_s - (began_s[agrees].max() - began_s[agrees].min()), 0)
         cause = f"has no seconds, which leaves the log's start open by {doubt_s:.0f} s"
@@ -189,65 +222,32 @@ def _on_plane(table: Table) -> dict[str, Floats]:
     return position
 
 
-def _on_globe(table: Table) -> dict[str, Floats]:
-    position = {}
+def _on_globe(table: Table) -> dict[str, np.ndarray]:
+    position, is_measured = {}, ~_has_no_position(table)
     for axis, most in (("latitude", 90), ("longitude", 360)):
-        position[axis] = values.numbers(table, axis)
-        table.reject(np.abs(position[axis]) > most, axis, f"is not within {most} degrees")
-    return position
+        position[axis] = values.numbers(table, axis, optional=True)
+        table.refuse(np.isnan(position[axis]) & is_measured, axis, "is missing")
+        table.refuse(np.abs(position[axis]) > most, axis, f"is not within {most} degrees")
+    return position | {"on_ground": _on_ground(table)}
 
 
-def _feet(table: Table, reading: Reading) -> Floats | None:
+def _feet(table: Table) -> Floats | None:
     """A recording may lack some, or all."""
     if not table.has("altitude"):
         return None
-    unread = table.layout.other_altitudes
+    is_recorded, cells = table.layout.source.recorded, table.frame["altitude"]
+    if is_recorded:
+        table = replace(table, frame=table.frame.assign(altitude=cells.mask(cells.isin(_GROUND))))
     feet = values.numbers(table, "altitude", optional=True) * table.scale("altitude")
     if np.isnan(feet).all():
-        return feet if table.layout.source.recorded else None
-    column = table.layout.columns["altitude"]
-    if unread and not table.layout.source.signs:
-        reading.warn(
-            f"{table.file}: the altitude is {column.header}, and not {first_few(unread)}; "
-            f"to choose, give {_CHOOSE}"
-        )
+        return feet if is_recorded else None
     # A spreadsheet leaves a position's one cell alone, so its points show nothing about the rest.
-    if "position" in table.layout.columns and (grouped := values.looks_grouped(table, "altitude")):
-        reading.warn(
-            f"{table.file}: {column.header} {grouped!r} is read with a decimal point; if the point "
-            "stands between thousands, save the file without it"
-        )
-    if not table.layout.source.recorded:
-        table.refuse(np.isnan(feet), "altitude", "is missing")
-    table.reject(np.abs(feet) > 500_000, "altitude", "is out of range")
+    if "position" in table.layout.columns:
+        cause = "could have a decimal point or a point between thousands; write it without"
+        table.refuse(values.looks_grouped(table, "altitude"), "altitude", cause)
+    table.refuse(np.isnan(feet) & (not is_recorded), "altitude", "is missing")
+    table.refuse(np.abs(feet) > 500_000, "altitude", "is out of range")
     return feet
-
-
-def _without_faults(table: Table, rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    """A row with several faults counts under its first."""
-    bad: set[int] = set()
-    for fault in table.faults:
-        reading.count(fault.reason, len(set(fault.places) - bad))
-        bad.update(fault.places)
-    if not bad:
-        return rows
-    good = rows[~rows.index.isin(bad)]
-    if good.empty:
-        worst = max(table.faults, key=lambda fault: len(fault.places))
-        raise InputError(f"{worst.first}, and no row is usable")
-    # Feeds list aircraft whose position they do not have. Such a row loses nothing.
-    is_feed = table.has("name") and table.has("longitude")
-    counted_rows = rows[(values.texts(table, "longitude") != "").to_numpy()] if is_feed else rows
-    counted_rows = counted_rows[counted_rows["name"] != ""]
-    if lost := mostly_lost(counted_rows["name"], counted_rows.index.isin(bad)):
-        own = set(rows.index[rows["name"] == lost[0]])
-        worst = max(table.faults, key=lambda fault: len(own.intersection(fault.places)))
-        raise InputError(
-            f"{table.at(min(own.intersection(worst.places)))}: {lost[1]} are rows {worst.reason}; "
-            "mend them, or delete them"
-        )
-    reading.warn(f"{table.faults[0].first}; in all, {counted(len(bad), 'bad row')} left out")
-    return good
 
 
 def mostly_lost(names: pd.Series | np.ndarray, lost: Mask) -> tuple[str, str] | None:
@@ -266,9 +266,10 @@ def _when_measured(table: Table, rows: pd.DataFrame, reading: Reading) -> pd.Dat
     """OpenSky stamps a row with the time of asking, and says apart when it had the position."""
     if rows["t"].median() < FIRST_DATE_S:
         return rows
-    measured = values.seconds(table.where(table.frame.index.isin(rows.index)), "position_time")
+    measured = values.seconds(table, "position_time")
     stale = np.abs(rows["t"].to_numpy() - measured) > STALE_S
-    stale &= rows["name"].isin(rows["name"][~stale]).to_numpy()  # an old position beats none
+    has_fresh = rows["name"][~stale & rows["latitude"].notna()]
+    stale &= rows["name"].isin(has_fresh).to_numpy()  # an old position beats none
     reading.count(f"over {STALE_S} s stale", stale.sum())
     return rows.assign(t=np.where(np.isnan(measured), rows["t"], measured))[~stale]
 
@@ -286,7 +287,8 @@ def joined(tables: list[Table], parts: list[pd.DataFrame], reading: Reading) -> 
         raise InputError(f"{title(tables)}: some give dates and some do not; give them all alike")
     if not any("z" in part and part["z"].notna().any() for part in numbered):
         numbered = [part.drop(columns="z", errors="ignore") for part in numbered]
-        _warn_of_one_level(tables, reading)
+        if empty := [t.layout.columns["altitude"].header for t in tables if t.has("altitude")]:
+            reading.warn(f"{title(tables)}: {empty[0]} is empty, so all aircraft are on one level")
     if len({"z" in part for part in numbered}) > 1:
         flat = next(tables[part["file"].iloc[0]] for part in numbered if "z" not in part)
         raise InputError(
@@ -298,13 +300,34 @@ def joined(tables: list[Table], parts: list[pd.DataFrame], reading: Reading) -> 
     if changed := [new for old, new in tidy.items() if old != new]:
         reading.notes.append(f"unusual spaces are read as plain ones in {first_few(changed)}")
         rows["name"] = rows["name"].map(tidy)
+    if "latitude" in rows and (blank := rows["latitude"].isna()).any():
+        reading.count(UNMEASURED, blank.sum())
+        by_name = rows[blank].groupby("name")["t"]
+        reading.unmeasured_s = {str(name): t.to_numpy() for name, t in by_name}
+        rows = rows[~blank].reset_index(drop=True)
+    _require_one_spelling(tables, rows)
     return rows
 
 
+def _require_one_spelling(tables: list[Table], rows: pd.DataFrame) -> None:
+    """Names that differ only in letter case may be one flight, unless they share a time."""
+    spellings: dict[str, str] = {}
+    for name in rows["name"].unique():
+        first = spellings.setdefault(name.casefold(), name)
+        if first != name:
+            own = rows[rows["name"] == name]
+            if not own["t"].isin(rows["t"][rows["name"] == first]).any():
+                raise InputError(
+                    f"{place_of(tables, own.iloc[0])}: {name!r} and {first!r} differ only in "
+                    "letter case; spell them alike if they are one aircraft, and else rename one"
+                )
+
+
 def as_given(
-    rows: pd.DataFrame, on_globe: bool, start_s: float, end_s: float, area: Area | None = None
+    rows: pd.DataFrame, reading: Reading, limits_s: tuple[float, float], area: Area | None = None
 ) -> Rows:
     """For the second opinion. The rows are in order of their `aircraft`, and then of time."""
+    on_globe, unmeasured_s = "latitude" in rows, reading.unmeasured_s
     firsts = rows.drop_duplicates("aircraft").set_index("aircraft")
     names = firsts["name"]
     if on_globe and "callsign" in firsts:
@@ -317,21 +340,16 @@ def as_given(
         measured=rows["recorded"].to_numpy() & on_globe,
         on_globe=on_globe,
         names=dict(zip(names.index, names, strict=True)),
-        start_s=start_s,
-        end_s=end_s,
+        start_s=limits_s[0],
+        end_s=limits_s[1],
         area=area,
+        unmeasured_s={
+            int(n): unmeasured_s[name]
+            for n, name in zip(firsts.index, firsts["name"], strict=True)
+            if name in unmeasured_s
+        },
+        is_snapshot="is_state" in rows,
     )
-
-
-def _warn_of_one_level(tables: list[Table], reading: Reading) -> None:
-    """It is never left unsaid that a column of altitudes is not read."""
-    unread = [f"{t.layout.columns['altitude'].header} (empty)" for t in tables if t.has("altitude")]
-    unread += [header for table in tables for header in table.layout.other_altitudes]
-    if unread:
-        reading.warn(
-            f"{title(tables)}: no altitude is read from {first_few(list(dict.fromkeys(unread)))}, "
-            f"so all aircraft are on one level; to read one, give {_CHOOSE}"
-        )
 
 
 def title(tables: list[Table]) -> str:
@@ -342,16 +360,21 @@ def place_of(tables: list[Table], row: pd.Series) -> str:
     return tables[row["file"]].at(row["place"])
 
 
-def require_one_route_each(tables: list[Table], rows: pd.DataFrame) -> None:
-    """Of typed rows: no aircraft is in two places at once."""
-    if len(repeats := rows[rows.duplicated(["name", "t"])]):
+def require_one_place_each(tables: list[Table], rows: pd.DataFrame, key: str) -> None:
+    """No aircraft, as the column `key` tells them apart, has two rows at one time."""
+    if len(repeats := rows[rows.duplicated([key, "t"])]):
         row = repeats.iloc[0]
-        first = rows[(rows["name"] == row["name"]) & (rows["t"] == row["t"])].iloc[0]
+        first = rows[(rows[key] == row[key]) & (rows["t"] == row["t"])].iloc[0]
         earlier = place_of(tables, first).removeprefix(f"{tables[row['file']].file}, ")
         raise InputError(
             f"{place_of(tables, row)}: aircraft {row['name']!r} is here twice at one time; "
             f"the first is at {earlier}"
         )
+
+
+def require_one_route_each(tables: list[Table], rows: pd.DataFrame) -> None:
+    """Of typed rows: no aircraft is in two places at once."""
+    require_one_place_each(tables, rows, "name")
     ordered = rows.sort_values(["name", "t"])
     stints = ordered[(ordered[["name", "file"]] != ordered[["name", "file"]].shift()).any(axis=1)]
     if len(returns := stints[stints.duplicated(["name", "file"])]):

@@ -11,7 +11,8 @@ class Source:
     name: str
     signs: tuple[str, ...] = ()  # columns that no other has together, with or without (a unit)
     columns: dict[str, str] = field(default_factory=dict)  # as --column takes them
-    recorded: bool = True  # measured, so with faults; what is typed must have none
+    recorded: bool = True  # measured, so it is cleaned; what is typed is flown as it stands
+    is_feed: bool = True  # it lists an aircraft even when it has no position for it
     ground_at_zero: bool = False  # an altitude of 0 means on the ground
     says_ground: bool = False  # the altitude is the word "ground" there
     day_first: bool = False
@@ -81,6 +82,7 @@ SOURCES = (
         ("simt", "id", "lat", "lon"),
         {"time": "simt:s", "altitude": "alt:m"},
         recorded=False,
+        is_feed=False,
     ),
     Source("OpenSky REST states", ("icao24", "baro_altitude", "time_position"), _OPENSKY),
     Source(
@@ -93,9 +95,10 @@ SOURCES = (
     Source("pyopensky or traffic REST states", ("icao24", "origin_country", "last_position")),
     Source("traffic library", ("timestamp", "icao24", "groundspeed", "track", "vertical_rate")),
 )
-RECORDING = Source("recorded tracks")
-GEOGRAPHIC = Source("geographic tracks", recorded=False)
-TRACKS = Source("tracks", recorded=False)
+FEED = Source("recorded tracks")  # by transponders' addresses, which nobody types
+RECORDING = replace(FEED, is_feed=False)
+GEOGRAPHIC = Source("geographic tracks", recorded=False, is_feed=False)
+TRACKS = replace(GEOGRAPHIC, name="tracks")
 
 _NOT_READ = {
     "a Eurocontrol SO6 file": r"(?m)^\S+ \S+ \S+ \S+ \d{6} \d{6} \d+ \d+ \d \S+ \d{6} \d{6} ",

@@ -6,7 +6,7 @@ import csv
 import io
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
@@ -14,24 +14,15 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import InputError, SetupError
-from harness.formats.tables import columns
+from harness.formats.tables import columns, daidalus
 from harness.formats.tables.columns import Layout
 from harness.formats.text import MOST_ROWS, require_at_most
 
-_HEADER_WITHIN = 50  # lines
+_HEADER_WITHIN = 300  # lines: a DAIDALUS file may open with a whole configuration
 
 
 class NoPositions(InputError):
     """A table without rows. Among several downloads, that is no reason to stop."""
-
-
-@dataclass(frozen=True)
-class Fault:
-    """Rows of a recording that cannot be read, for one reason."""
-
-    reason: str
-    places: list[int]
-    first: str  # what is wrong with the first, and where it is
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +33,8 @@ class Table:
     layout: Layout
     frame: pd.DataFrame
     place: str = "line"
-    faults: list[Fault] = field(default_factory=list)
     flight: str = ""  # the name of its one aircraft, if it has no column of names
+    is_lenient: bool = False  # what cannot be read is then missing
 
     def has(self, role: str) -> bool:
         return role in self.frame
@@ -53,17 +44,14 @@ class Table:
 
     def refuse(self, wrong: Any, role: str, cause: str) -> None:
         """Fail on the first row that `wrong` marks, if there is one."""
-        if np.any(wrong):
-            raise InputError(self._complaint(wrong, role, cause))
-
-    def reject(self, wrong: Any, role: str, cause: str) -> None:
-        """Note the marked rows as bad, in a recording. Any other table is refused."""
-        if not self.layout.source.recorded:
-            self.refuse(wrong, role, cause)
-        elif np.any(wrong):
-            reason = f"where {self.layout.columns[role].header} {cause}"
-            places = self.frame.index[np.asarray(wrong)].tolist()
-            self.faults.append(Fault(reason, places, self._complaint(wrong, role, cause)))
+        if self.is_lenient or not np.any(wrong):
+            return
+        row = int(np.argmax(np.asarray(wrong)))
+        value = self.frame[role].iloc[row : row + 1].dropna()
+        text = str(value.iloc[0]).strip() if len(value) else ""
+        shown = f" {text[:60]!r}" if text else ""
+        header = self.layout.columns[role].header
+        raise InputError(f"{self.at(self.frame.index[row])}: {header}{shown} {cause}")
 
     def at(self, index: object) -> str:
         return f"{self.file}, {self.place} {index}"
@@ -71,28 +59,29 @@ class Table:
     def where(self, keep: Any) -> Table:
         return replace(self, frame=self.frame[np.asarray(keep)])
 
-    def _complaint(self, wrong: Any, role: str, cause: str) -> str:
-        row = int(np.argmax(np.asarray(wrong)))
-        value = self.frame[role].iloc[row : row + 1].dropna()
-        text = str(value.iloc[0]).strip() if len(value) else ""
-        shown = f" {text[:60]!r}" if text else ""
-        header = self.layout.columns[role].header
-        return f"{self.at(self.frame.index[row])}: {header}{shown} {cause}"
+    def taking(self, key: str, role: str) -> Table:
+        """With another of its columns in this role."""
+        layout = replace(
+            self.layout, columns=self.layout.columns | {role: self.layout.columns[key]}
+        )
+        return replace(self, frame=self.frame.assign(**{role: self.frame[key]}), layout=layout)
 
 
 def from_csv(file: str, text: str, given: Mapping[str, str]) -> Table:
     require_at_most(file, text.count("\n"), MOST_ROWS, "lines")
+    text = daidalus.as_csv(text)
     skipped, delimiter = _find_header(file, text, given)
     reader = _rows(text, skipped, delimiter)
     cells: list[str] = []  # a list for each row would keep the garbage collector busy
-    places, ragged = [], {}
+    places = []
     try:
         top = _rows(text[:400_000], skipped, delimiter)
         header = next(top)
         second: list[str] = next(filter(_filled, top), [])
         units = second if columns.are_units(second) else []
         names = _uncommented(header, len(second))
-        layout = columns.layout_of(f"{file}, line {skipped + 1}", names, given, units)
+        stated = daidalus.with_usual_units(names, units)
+        layout = columns.layout_of(f"{file}, line {skipped + 1}", names, given, stated)
         wanted = [column.number for column in layout.columns.values()]
         width, recorded = _filled(names), layout.source.recorded
         # A recording's short row was cut off, perhaps in the middle of a number.
@@ -108,22 +97,15 @@ def from_csv(file: str, text: str, given: Mapping[str, str]) -> Table:
                 cause = f"{file}, line {line}: {len(row)} values under {width} column names"
                 if filled > width:
                     cause += "; with decimal commas, separate the columns by semicolons"
-                ragged[line] = cause
-                continue
+                raise InputError(cause)
             row += [""] * (width - len(row))
             cells += [row[n] for n in wanted]
             places.append(line)
     except csv.Error as error:
         raise InputError(f"{file}, line {skipped + reader.line_num}: {error}") from None
-    faults = []
-    if ragged:
-        first = next(iter(ragged.values()))
-        if not recorded or len(ragged) > len(places):
-            raise InputError(first)
-        faults.append(Fault("with too many or too few values", list(ragged), first))
     rows = np.array(cells, dtype=object).reshape(len(places), len(wanted))
     frame = pd.DataFrame(rows, index=places, columns=list(layout.columns), dtype=object)
-    return _checked(Table(file, layout, frame, "line", faults))
+    return _checked(Table(file, layout, frame))
 
 
 def _rows(text: str, skipped: int, delimiter: str) -> Any:

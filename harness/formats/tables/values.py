@@ -7,8 +7,9 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from harness.formats.sampling import DAY_S
 from harness.formats.tables.table import Table
-from harness.traffic.tracks import Floats
+from harness.traffic.tracks import Floats, Mask
 
 _MISSING = ("", "na", "n/a", "nan", "null", "none", "-", "#n/a", "nat")
 _CLEAN = str.maketrans({"\u2212": "-", "\u2013": "-"} | dict.fromkeys(" \u00a0\u202f\u2009'\u2019"))
@@ -24,6 +25,13 @@ LONGEST_NAME = 100
 def texts(table: Table, role: str) -> pd.Series:
     cells = table.frame[role]
     return cells.astype("str").where(cells.notna(), "").str.strip()
+
+
+def is_missing(table: Table, role: str) -> Mask:
+    cells = table.frame[role]
+    if cells.dtype.kind in "fiumM":
+        return cells.isna().to_numpy()
+    return texts(table, role).str.lower().isin(_MISSING).to_numpy()
 
 
 def names(table: Table, role: str, optional: bool = False) -> pd.Series:
@@ -43,7 +51,7 @@ def names(table: Table, role: str, optional: bool = False) -> pd.Series:
             (found.str.len() > LONGEST_NAME, f"is over {LONGEST_NAME} characters long"),
             (found.str.contains(_CONTROL), "has a control character"),
         ):
-            table.reject(wrong.to_numpy(dtype=bool)[of_row], role, cause)
+            table.refuse(wrong.to_numpy(dtype=bool)[of_row], role, cause)
     return found.iloc[of_row].set_axis(cells.index)
 
 
@@ -53,34 +61,34 @@ def tidied(name: str) -> str:
 
 
 def numbers(table: Table, role: str, optional: bool = False) -> Floats:
-    """What is missing, or rejected, is NaN."""
+    """What is missing is NaN."""
     decimal = _decimal_mark(table)
     with contextlib.suppress(ValueError, TypeError, OverflowError):  # the usual case, and quick
         plain = table.frame[role].to_numpy(dtype=float)
         if decimal != "," and not np.isinf(plain).any():
-            table.reject(np.isnan(plain) & (not optional), role, "is missing")
+            table.refuse(np.isnan(plain) & (not optional), role, "is missing")
             return plain
     text = texts(table, role).str.translate(_CLEAN)
     missing = text.str.lower().isin(_MISSING)
-    table.reject(missing & (not optional), role, "is missing")
+    table.refuse(missing & (not optional), role, "is missing")
     if decimal is None:
         cause = "could have a decimal comma or a comma between thousands; write it without"
         table.refuse(text.str.fullmatch(_GROUPED[","]), role, cause)
     decimal, thousands = (",", ".") if decimal == "," else (".", ",")
     grouped = text.str.fullmatch(rf"{_GROUPED[thousands]}(?:\{decimal}\d*)?")
     mixed = text.str.contains(thousands, regex=False) & ~grouped
-    table.reject(mixed, role, f"is not a number with the decimal mark {decimal!r} of the rest")
+    table.refuse(mixed, role, f"is not a number with the decimal mark {decimal!r} of the rest")
     text = text.str.replace(thousands, "").str.replace(",", ".")
     values = np.asarray(pd.to_numeric(text, errors="coerce"), dtype=np.float64)
-    table.reject(~np.isfinite(values) & ~missing, role, "is not a number")
+    table.refuse(~np.isfinite(values) & ~missing, role, "is not a number")
     return np.where(np.isfinite(values) & ~mixed, values, np.nan)
 
 
-def looks_grouped(table: Table, role: str) -> str | None:
-    """A number such as 35.000, if each of the column's points could be one between thousands."""
+def looks_grouped(table: Table, role: str) -> Mask:
+    """Numbers such as 35.000, if each of the column's points could be one between thousands."""
     text = texts(table, role)
-    text = text[text.str.contains(".", regex=False)]
-    return text.iloc[0] if len(text) and text.str.fullmatch(_GROUPED["."]).all() else None
+    has_point = text.str.contains(".", regex=False).to_numpy(dtype=bool)
+    return has_point & text[has_point].str.fullmatch(_GROUPED["."]).all()
 
 
 def _has_decimal(mark: str, cell: str) -> bool:
@@ -92,7 +100,7 @@ def _has_decimal(mark: str, cell: str) -> bool:
 
 def _decimal_mark(table: Table) -> str | None:
     """The one that most of the table's numbers have, if any shows it."""
-    measured = table.frame.drop(columns=["name", "callsign", "aircraft"], errors="ignore")
+    measured = table.frame[[role for role in table.frame if role not in table.layout.labels]]
     for part in (measured.head(50), measured):
         written = map(str, part.to_numpy().ravel())
         cells = [cell.translate(_CLEAN) for cell in written if "." in cell or "," in cell]
@@ -124,17 +132,16 @@ def time_unit(table: Table, role: str) -> str:
 
 
 def seconds(table: Table, role: str) -> Floats:
-    """Dates count from 1970. What is missing, or rejected, is NaN."""
+    """Dates count from 1970. What is missing is NaN."""
     cells, unit, optional = table.frame[role], time_unit(table, role), role != "time"
     if cells.dtype.kind in "mM":
-        table.reject(cells.isna() & (not optional), role, "is missing")
+        table.refuse(cells.isna() & (not optional), role, "is missing")
         if cells.dtype.kind == "M":
             return _since_1970(pd.DatetimeIndex(pd.to_datetime(cells, utc=True)))
         return cells.dt.total_seconds().to_numpy(dtype=np.float64, na_value=np.nan)
     if unit in ("time of day", "date and time"):
-        found = texts(table, role)
-        present = ~found.str.lower().isin(_MISSING).to_numpy()
-        table.reject(~present & (not optional), role, "is missing")
+        found, present = texts(table, role), ~is_missing(table, role)
+        table.refuse(~present & (not optional), role, "is missing")
         parse = _clock_seconds if unit == "time of day" else _dates
         values = np.full(len(found), np.nan)
         values[present] = parse(table.where(present), role, found[present])
@@ -152,14 +159,17 @@ def seconds(table: Table, role: str) -> Floats:
 
 def _clock_seconds(table: Table, role: str, cells: pd.Series) -> Floats:
     parts = cells.str.extract(rf"^{_CLOCK}$")
-    table.reject(parts[0].isna(), role, "is not a time of day, as other rows' are")
-    if parts[2].isna().all() and parts[3].isna().all():
+    table.refuse(parts[0].isna(), role, "is not a time of day, as other rows' are")
+    is_dated = role == "time" and table.has("date")
+    if parts[2].isna().all() and parts[3].isna().all() and not is_dated:
         cause = "could be hours:minutes or minutes:seconds; write it as hh:mm:ss"
         table.refuse([True], role, cause)
     hours, half = parts[0].astype(float), parts[3].fillna("").str.lower()
     hours = hours.where(half == "", hours % 12 + 12 * (half == "pm"))
     rest = parts[2].fillna("0").str.replace(",", ".").astype(float)
     values = (3600 * hours + 60 * parts[1].astype(float) + rest).to_numpy()
+    if is_dated:
+        return _dates(table, "date", texts(table, "date")) // DAY_S * DAY_S + values
     if (np.diff(np.sort(values)) > 12 * 3600).any():
         table.refuse(values == np.nanmin(values), role, "could be past midnight; give the date too")
     return values.astype(np.float64)
@@ -187,7 +197,7 @@ def _dates(table: Table, role: str, cells: pd.Series) -> Floats:
             )
         times = pd.DatetimeIndex(times.as_unit("us").where(times.notna(), loose.as_unit("us")))
     values = _since_1970(times)[distinct.get_indexer(pd.Index(cells))]
-    table.reject(~(values > 0), role, "is not a date and time")
+    table.refuse(~(values > 0), role, "is not a date and time")
     return np.asarray(values, dtype=float)
 
 

@@ -57,8 +57,9 @@ def test_opensky_state_vectors(tmp_path, per_second):
     )
     parked = states.head(9).assign(icao24="abc123", callsign="PARKED", onground=True)
     pd.concat([states, stale, parked]).to_csv(tmp_path / "states.csv", index=False)
-    with pytest.warns(harness.InputWarning, match="line 7: lat is missing; in all, 1 bad row"):
-        found, expected = harness.read(tmp_path / "states.csv").plan, harness.read(frame).plan
+    traffic, expected = harness.read(tmp_path / "states.csv"), harness.read(frame).plan
+    found = traffic.plan
+    assert traffic.reading.set_aside["without a position"] == 1
     assert (found.names, found.start_s) == (expected.names, expected.start_s)
     columns = ["latitude", "longitude", "altitude_ft"]
     assert found.frame()[columns].to_numpy() == pytest.approx(

@@ -11,6 +11,7 @@ import harness
 
 LOGS = DATA / "faults" / "logs"
 SHOW = "--rules drone --column time=t:s --column x=px:m --column y=py:m --column altitude=pz:m"
+ONE_CLOCK = "--column time=timestamp"
 M_PER_DEGREE = 111_200
 
 pytestmark = pytest.mark.filterwarnings("ignore::harness.InputWarning")
@@ -20,10 +21,13 @@ def arguments(line):
     return [LOGS / word if (LOGS / word).is_file() else word for word in line.split()]
 
 
+def read(files, **settings):
+    is_px4 = "lat_lon_reset_counter" in files[0].read_text()
+    return harness.read(files, columns={"time": "timestamp"} if is_px4 else {}, **settings)
+
+
 def closest_m(files, **settings):
-    return [
-        round(1852 * nm) for nm in harness.conflicts(harness.read(files, **settings)).closest_nm
-    ]
+    return [round(1852 * nm) for nm in harness.conflicts(read(files, **settings)).closest_nm]
 
 
 def changed(folder, name, change):
@@ -52,7 +56,7 @@ def px4(folder, name, waypoints):
         ("below-take-off.csv --rules drone", "recorded tracks", [17.7]),
         ("parked-a.csv parked-b.csv", "46 on a pad", []),
         (f"nameless-a.csv nameless-b.csv {SHOW}", "each file is one aircraft", [17.0]),
-        ("px4-a.csv px4-b.csv --rules drone", "count from each vehicle's boot", [16.2]),
+        (f"px4-a.csv px4-b.csv {ONE_CLOCK}", "PX4 vehicle_global_position", [16.2]),
         ("bluesky.log", "BlueSky data log", [1.10 * 1852]),
         ("opensky-levels-a.json opensky-levels-b.json", "level until just before", []),
         ("../../recorded/daidalus.daa", "altitude: alt (ft)", [1.77 * 1852]),
@@ -106,7 +110,7 @@ def test_a_far_log_on_another_datum_costs_nobody_its_heights(tmp_path):
 
 
 def test_vertical_sets_the_vertical_separation(minsep):
-    files = arguments("px4-a.csv px4-b.csv")  # 3 m apart in height
+    files = arguments(f"px4-a.csv px4-b.csv {ONE_CLOCK}")  # 3 m apart in height
     assert minsep("conflicts", *files, "--vertical", "2.9m").status == 0
     assert minsep("conflicts", *files, "--vertical", "3.1m").status == 1
     assert minsep("conflicts", *files, "--vertical", "3.1m", "--rules", "real").status == 1
@@ -137,7 +141,7 @@ def test_a_landing_between_two_flights_is_no_traffic(tmp_path):
     up_and_down = [(0, 0, 0, 300), (9, 0, 0, 300), (19, 0, 0, 330), (29, 0, 0, 300)]
     twice = px4(tmp_path, "a.csv", [*up_and_down, (90, 0, 0, 300), (99, 0, 0, 330)])
     passes = px4(tmp_path, "b.csv", [(35, -200, 0, 308), (85, 200, 0, 308)])
-    assert harness.read([twice, passes]).plan.names == ("a", "a#2", "b")
+    assert read([twice, passes]).plan.names == ("a", "a#2", "b")
     assert closest_m([twice, passes]) == []
 
 
@@ -165,7 +169,7 @@ def test_files_of_one_name_are_told_apart_by_their_folders(tmp_path):
     for n in "ab":
         (tmp_path / n).mkdir()
         (tmp_path / n / "log.csv").write_text((LOGS / f"px4-{n}.csv").read_text())
-    assert harness.read([tmp_path / n / "log.csv" for n in "ab"]).plan.names == ("a/log", "b/log")
+    assert read([tmp_path / n / "log.csv" for n in "ab"]).plan.names == ("a/log", "b/log")
 
 
 @pytest.mark.parametrize(
@@ -211,6 +215,11 @@ def test_times_without_a_date_are_shown_as_seconds(minsep, tmp_path):
     assert "1970-" not in ran.out + "".join(path.read_text() for path in tmp_path.iterdir())
 
 
+def test_clocks_that_count_from_boot_are_one_only_on_the_users_word(minsep):
+    ran = minsep("conflicts", *arguments("px4-a.csv px4-b.csv"))
+    assert ran.status == 2 and ONE_CLOCK in ran.err
+
+
 def test_a_clock_of_minutes_that_never_turns_is_refused(tmp_path):
     brief = changed(tmp_path, "no-seconds-a.csv", lambda log: log[:20])
     with pytest.raises(harness.InputError, match=r"no seconds, .* start open by 22 s"):
@@ -220,10 +229,14 @@ def test_a_clock_of_minutes_that_never_turns_is_refused(tmp_path):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda rows: rows.assign(time=rows.time.str[:16]), "rows of quarry-1 repeat the time"),
+        (lambda rows: rows.assign(time=rows.time.str[:16]), "'quarry-1' is here twice at one time"),
+        (
+            lambda rows: rows.assign(time=rows.time.str[:16], icao24=rows.iloc[:, 0]),
+            "rows of quarry-1 repeat the time",
+        ),
         (
             lambda rows: rows.assign(latitude=rows.latitude.astype(str).mask(rows.index > 25, "?")),
-            "line 28: 16 of the 21 rows of quarry-2 are rows where latitude is not a number",
+            "line 28: latitude '?' is not a number",
         ),
     ],
 )
@@ -250,6 +263,6 @@ def test_a_log_that_mostly_has_no_fix_is_refused(tmp_path):
 
     assert closest_m(without_a_fix(10)) == [16]
     with pytest.raises(harness.InputError, match="40 of the 61 rows of px4-a are too far"):
-        harness.read(without_a_fix(40))
+        read(without_a_fix(40))
     with pytest.raises(harness.InputError, match="without a GPS fix"):
-        harness.read(without_a_fix(61))
+        read(without_a_fix(61))

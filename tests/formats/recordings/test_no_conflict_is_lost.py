@@ -91,12 +91,10 @@ def test_a_conflict_in_the_other_unit_names_the_flag(minsep, tmp_path):
     rows.rename(columns={"velocity": "speed"}).to_csv(path := tmp_path / "doubt.csv", index=False)
     ran = minsep("conflicts", path)
     assert ran.status == 1
-    assert "0 conflicting pairs" in ran.out
-    assert "this is so with --column speed=speed:m/s" in ran.err
-    with pytest.warns(harness.InputWarning, match="this is so with"):
-        assert harness.conflicts(harness.read(path)).empty
+    assert "this is so with --column speed=speed:m/s" in ran.out
+    assert harness.conflicts(harness.read(path))["cause"].tolist() == ["other_units"]
     assert minsep("conflicts", path, "--column", "speed=speed:kt").status == 0
-    assert "1 conflicting pairs" in minsep("conflicts", path, "--column", "speed=speed:m/s").out
+    assert "1 conflicting pair," in minsep("conflicts", path, "--column", "speed=speed:m/s").out
 
 
 def test_two_aircraft_of_one_name_in_one_file_stay_two(minsep, tmp_path):

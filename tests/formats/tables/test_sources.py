@@ -50,7 +50,6 @@ def test_a_new_source_is_all_that_a_table_with_its_own_headers_needs(tmp_path, m
         ("crossing-geo.csv", "recorded tracks", {}),
         ("aircraft-type-column.csv", "recorded tracks", {}),
         ("same-second.csv", "recorded tracks", {"repeating a time": 1}),
-        ("missing-callsign.csv", "recorded tracks", {"where callsign is missing": 1}),
         ("position-jump.csv", "recorded tracks", {"with a stray position": 21}),
         ("fr24-position.csv", "Flightradar24", {}),
         ("opensky-rest.jsonl", "OpenSky REST states", {}),
@@ -74,6 +73,7 @@ def test_the_crossing(name, format, set_aside):
         ("no-break-space.csv", "2 aircraft, 1 conflicting", "unusual spaces"),
         ("snapshot.csv", "2 aircraft, 1 conflicting", "straight on, and level, for 20 minutes"),
         ("readsb-trace.json", "1 aircraft, 0 conflicting", "readsb trace, 6 rows"),
+        ("missing-callsign.csv", "", "callsign is missing"),
         ("segments.so6", "", "this is a Eurocontrol SO6 file"),
         ("bluesky.scn", "", "this is a BlueSky scenario"),
     ],
@@ -131,9 +131,10 @@ def test_other_spellings_of_a_column(old, new, scale):
 )
 def test_what_looks_like_an_altitude_is_never_ignored_in_silence(name):
     frame = CROSSING.rename(columns={"altitude": name})
-    with pytest.warns(harness.InputWarning, match=f"no altitude is read from {name}, so all"):
+    with pytest.raises(harness.InputError, match=f"give --column altitude={name}:ft"):
         harness.read(frame)
     assert_the_crossing(harness.read(frame, columns={"altitude": f"{name}:ft"}))
+    assert_the_crossing(harness.read(frame, level=350))
     assert not harness.read(frame, columns={"altitude": "none"}).reading.warnings
 
 
@@ -171,15 +172,9 @@ def test_a_wrong_column_is_named(minsep, column, message):
         "1710504100,aa0001,ZZA1,40.5,-3",
     ],
 )
-def test_a_bad_row_is_counted_in_a_recording_and_refused_in_typed_tracks(tmp_path, row):
-    text = f"{CROSSING.to_csv(index=False)}{row}\n"
-    with pytest.warns(harness.InputWarning, match="line 8: .* 1 bad row left out"):
-        traffic = harness.read(written(tmp_path / "a.csv", text))
-    assert_the_crossing(traffic)
-    assert sum(traffic.reading.set_aside.values()) == 1
-    typed = text.replace("icao24,callsign", "aircraft,note").replace("altitude", "altitude_ft")
-    with pytest.raises(harness.InputError, match=r"a\.csv"):
-        harness.read(written(tmp_path / "a.csv", typed))
+def test_a_row_that_cannot_be_read_is_refused_even_in_a_feed(tmp_path, row):
+    with pytest.raises(harness.InputError, match=r"a\.csv, line 8"):
+        harness.read(written(tmp_path / "a.csv", f"{CROSSING.to_csv(index=False)}{row}\n"))
 
 
 def test_typed_tracks_keep_their_names():
@@ -198,7 +193,7 @@ def test_an_aircraft_column_gives_the_names_unless_it_would_merge_aircraft():
         "x_nm": 0,
         "y_nm": 0,
     }
-    with pytest.warns(harness.InputWarning, match="'A320' has several .* --column name=icao24"):
+    with pytest.raises(harness.InputError, match=r"'A320' would be 2 .* --column name=icao24"):
         harness.read(pd.DataFrame(flat))
 
 
@@ -207,13 +202,14 @@ def test_eurocontrols_days_come_first(tmp_path):
     assert_the_crossing(harness.read(path), ("900001", "900002"))
     earlier = written(tmp_path / "a.csv", path.read_text().replace("15-03-", "05-03-"))
     mistyped = written(tmp_path / "b.csv", path.read_text().replace("2024", "2924", 1))
-    assert sum(harness.read(mistyped).reading.set_aside.values()) == 1
+    with pytest.raises(harness.InputError, match="line 2: Time Over"):
+        harness.read(mistyped)
     assert harness.read(earlier).plan.start_s == NOON - 10 * 86_400
 
 
 def test_flightradar24s_downloads_make_one_traffic(minsep, tmp_path):
     header, *lines = (RECORDED / "fr24-position.csv").read_text().splitlines()
-    at_the_gate = f'{NOON - 900},2024-03-15T11:45:00Z,,"39.9,-31.9",0,3,90'
+    at_the_gate = f'{NOON - 7200},2024-03-15T10:00:00Z,,"39.9,-31.9",0,3,90'
     one = [header, at_the_gate, *lines[-2::-2]]
     other = [header, lines[1].replace("ZZB2", ""), *lines[3::2]]
     files = [written(tmp_path / f"{n}.csv", "\n".join(rows)) for n, rows in enumerate([one, other])]
@@ -228,10 +224,10 @@ def test_openskys_answers_in_each_shape(tmp_path):
     assert_the_crossing(harness.read(files))
 
     log = [*STATES, {"time": NOON + 660, "states": None}]
-    cut_short = "\n".join(map(json.dumps, log)) + '\n{"time": 17105'
-    traffic = harness.read(written(tmp_path / "log.jsonl", cut_short))
-    assert_the_crossing(traffic)
-    assert traffic.reading.set_aside == {"lines that are not valid JSON": 1}
+    lines = "\n".join(map(json.dumps, log))
+    assert_the_crossing(harness.read(written(tmp_path / "log.jsonl", lines)))
+    with pytest.raises(harness.InputError, match="line 13: not valid JSON"):
+        harness.read(written(tmp_path / "log.jsonl", lines + '\n{"time": 17105'))
 
     names = "icao24 callsign origin_country time_position last_contact longitude latitude "
     names += "baro_altitude on_ground velocity true_track vertical_rate sensors geo_altitude"
@@ -265,7 +261,7 @@ def test_a_readsb_trace_joins_an_opensky_track(tmp_path):
     trace = json.loads((RECORDED / "readsb-trace.json").read_text())
     trace["trace"][1][8] = {"flight": "ZZA1    "}
     trace["trace"][2][3], trace["trace"][2][6] = 36_100, 8  # flagged as geometric
-    trace["trace"].insert(0, [-900, 39.9, -31.9, "ground", 3, 90, 0, None, None])
+    trace["trace"].insert(0, [-7200, 39.9, -31.9, "ground", 3, 90, 0, None, None])
     (tmp_path / "trace_full.json").write_bytes(gzip.compress(json.dumps(trace).encode()))
     own = CROSSING[CROSSING["callsign"] == "ZZB2"].itertuples()
     path = [[row.timestamp, row.latitude, row.longitude, 10_668, 0, False] for row in own]
@@ -283,7 +279,7 @@ def test_an_empty_download_does_not_stop_the_others(tmp_path):
     assert_the_crossing(traffic)
     said = " ".join(traffic.reading.warnings)
     assert f"no positions in {nobody}" in said and "without altitude: ZZC3" in said
-    with pytest.warns(harness.InputWarning, match=r"from altitude \(empty\), so all aircraft"):
+    with pytest.warns(harness.InputWarning, match="altitude is empty, so all aircraft"):
         assert not harness.read(blind).plan.has_altitude
 
 
@@ -310,7 +306,7 @@ def test_a_flight_without_altitude_may_be_on_the_level_of_any_that_it_comes_near
 
 def test_a_point_that_may_stand_between_thousands_is_named(tmp_path):
     text = (RECORDED / "fr24-position.csv").read_text().replace("35000", "35.000")
-    with pytest.warns(harness.InputWarning, match="Altitude '35.000' is read with a decimal point"):
+    with pytest.raises(harness.InputError, match=r"line 2: Altitude '35\.000' could have"):
         harness.read(written(tmp_path / "resaved.csv", text))
 
 

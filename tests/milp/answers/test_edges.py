@@ -126,7 +126,7 @@ def test_at_odd_altitudes_near_the_ground_nobody_is_sent_too_low_or_too_close(se
     for p, own in enumerate(flown):
         assert own["altitude_ft"].min() >= min(feet[p], 1000) - 0.05
         for q, other in enumerate(flown[:p]):
-            apart = (own.drop(columns="aircraft") - other.drop(columns="aircraft")).abs()
+            apart = (own.select_dtypes("number") - other.select_dtypes("number")).abs()
             is_moved = (
                 (own["altitude_ft"] - feet[p]).abs() + (other["altitude_ft"] - feet[q]).abs()
             ) > 1
