@@ -257,11 +257,12 @@ param most_climb {CLIMBS};        # in one move
 param most_descent {CLIMBS};
 param most_down {FLOORED} >= 0;   # from the plan to the floor
 param nz {LEVEL_NORMALS};         # 1 if p is to be above q, -1 if below
+param off_level {LEVELS} default 0;   # as off_plan
 
 var up {LEVELS} >= 0;
 var down {LEVELS} >= 0;
 
-subject to level_start {(p,t) in LEVELS inter HELD}: up[p,t] + down[p,t] = 0;
+subject to level_start {(p,t) in LEVELS inter HELD}: up[p,t] + down[p,t] = off_level[p,t];
 
 subject to level_rate {(p,t) in CLIMBS}:
     -most_descent[p,t] <= up[p,t+1] - down[p,t+1] - up[p,t] + down[p,t] <= most_climb[p,t];
@@ -500,15 +501,20 @@ param north_price {TIED} >= 0;
 param south_price {TIED} >= 0;
 
 # Under a user's own statements trajx is the plan even in a held cell, so that they mean the same
-# in every solve. An aircraft that has left its plan is then held in place by these rows.
+# in every solve. These rows hold an aircraft at a given offset from it: one that has left its plan
+# earlier, and all of them while an answer is checked. So east and west cannot rise together there.
 
-set ASIDE within HELD;
+set PINNED within CELLS;
+param pinx {PINNED};
+param piny {PINNED};
+param pinz {PINNED};
 
-param heldx {ASIDE};
-param heldy {ASIDE};
-
-subject to held_x {(p,t) in ASIDE}: x[p,t] = heldx[p,t];
-subject to held_y {(p,t) in ASIDE}: y[p,t] = heldy[p,t];
+subject to pin_east {(p,t) in PINNED}: east[p,t] = max(pinx[p,t], 0);
+subject to pin_west {(p,t) in PINNED}: west[p,t] = max(-pinx[p,t], 0);
+subject to pin_north {(p,t) in PINNED}: north[p,t] = max(piny[p,t], 0);
+subject to pin_south {(p,t) in PINNED}: south[p,t] = max(-piny[p,t], 0);
+subject to pin_up {(p,t) in PINNED inter LEVELS}: up[p,t] = max(pinz[p,t], 0);
+subject to pin_down {(p,t) in PINNED inter LEVELS}: down[p,t] = max(-pinz[p,t], 0);
 
 # What parts 4 and 5 add to the objective.
 

@@ -23,6 +23,10 @@ class OutOfRange(InputError):
         self.limits = limits
 
 
+class NotTranslated(InputError):
+    """The engine's translator does not take one of the user's own statements."""
+
+
 class NothingFlies(InputError):
     """A recording was read well, and all of it is on the ground. `reading` says what it held."""
 

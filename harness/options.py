@@ -4,7 +4,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, TypedDict
@@ -44,6 +44,13 @@ def _as_stored(parameters: Any) -> dict[str, Any]:
         raise InputError(cause, key="parameters") from None
 
 
+def _as_paths(files: Any) -> tuple[Path, ...]:
+    listed = files if isinstance(files, list | tuple) else [] if files is None else [files]
+    if not all(isinstance(file, str | os.PathLike) for file in listed):
+        raise InputError(f"model must be one or more paths of files, not {files!r}", key="model")
+    return tuple(map(Path, listed))
+
+
 class Solving(TypedDict, total=False):
     """The options, as keywords of the public functions. `solve` says what each one means."""
 
@@ -64,7 +71,7 @@ class Solving(TypedDict, total=False):
     order_seed: int
     replan_nodes: int
     parameters: Mapping[str, Any]
-    model: str | os.PathLike[str] | None
+    model: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
 
 
 @dataclass(frozen=True)
@@ -88,7 +95,7 @@ class Options:
     replan_nodes: int = 500  # after these, one aircraft's replan takes its best route; 0: no limit
     parameters: Mapping[str, Any] = field(default_factory=dict)  # of a strategy of the user's own
 
-    model: Path | None = None  # the user's own statements, read after trajectory.mod
+    model: tuple[Path, ...] = ()  # the user's own statements, read after trajectory.mod
 
     def __post_init__(self) -> None:
         require_choice("engine", self.engine, ("auto", *ENGINES))
@@ -113,8 +120,7 @@ class Options:
                 raise InputError(f"{name} must be true or false", key=name)
         object.__setattr__(self, "solver_options", _as_text(self.solver_options))
         object.__setattr__(self, "parameters", _as_stored(self.parameters))
-        if not isinstance(self.model, str | os.PathLike | None):
-            raise InputError(f"model must be the path of a file, not {self.model!r}", key="model")
+        object.__setattr__(self, "model", _as_paths(self.model))
         if self.strict_window and self.window == "auto":
             raise InputError("--strict-window forbids the widening that --window auto asks for")
 

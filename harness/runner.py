@@ -15,15 +15,16 @@ from harness import strategies, verifier
 from harness.airspace.course import runs_out_of_time
 from harness.airspace.ledger import Ledger
 from harness.engines.model import Model
-from harness.engines.session import OVERTIME_S, Session
+from harness.engines.session import Session
 from harness.errors import InputWarning, Interrupted, SetupError, UnreadParameter
 from harness.formats.model_file import read_model
 from harness.milp.clearances.spoken import instructions_for
+from harness.milp.honoured import require_honoured, require_translation
 from harness.milp.objectives import value_of
 from harness.milp.parameters import STALLING
 from harness.milp.printed import require_printable
 from harness.milp.search import objective_bound
-from harness.milp.whole import judge_routes, require_honoured
+from harness.milp.whole import checked
 from harness.options import Options, Solving
 from harness.result import Resolved, Result
 from harness.strategies import Strategy
@@ -56,7 +57,7 @@ def solve(
     engine, solver: who translates trajectory.mod, and who solves it.
     solver_options: are passed on to the solver, in its own words.
     formulation: "paper" is Figure 1 as printed, and "tight" has the same optimum far sooner.
-    model: a file of your own AMPL statements, read after trajectory.mod.
+    model: a file of your own AMPL statements, or a list of them, read after trajectory.mod.
     time_limit_s: of the whole run (300 s); math.inf is none.
     gap: an answer within this share of its bound is optimal.
     jobs: the cores to use.
@@ -67,7 +68,7 @@ def solve(
     radius_nm: the detection radius.
     order, order_seed: in which aircraft give way.
     replan_nodes: after so many nodes, one aircraft's replan takes its best route; 0 is no limit.
-    parameters: what a strategy of your own reads as `sky.parameters`.
+    parameters: for the `param`s of your model, and a strategy's `sky.parameters`.
 
     Ctrl-C raises a KeyboardInterrupt whose `result` is the best that was found until then.
     """
@@ -100,16 +101,18 @@ def run(
     quiet_s: float = math.inf,
 ) -> Result:
     started = time.perf_counter()
-    name, resolve = strategies.find(strategy, options.parameters)
     verifier.require_one_plane(scenario)
     scenario = with_rules_for(scenario, options)
     model = model_for(scenario, options)
+    name, resolve = strategies.find(strategy, options.parameters.keys() - model.params)
     if model.edits:
         text = f"trajectory.mod has been edited ({first_few(model.edits)}), so it is solved as a "
         text += "model of your own: with every cell in each solve, which is slower"
         warnings.warn(text, InputWarning, stacklevel=3)
     session = Session(options, progress, quiet_s, model)
     with session.cancelled_by_ctrl_c():
+        if model.is_own:
+            require_translation(scenario, session)
         setting_up = time.perf_counter()
         ledger = new_ledger(scenario, session)
         is_crowded = len(ledger.planned) > len(scenario.plan.names)
@@ -121,8 +124,8 @@ def run(
         _warn_of_unflyable_plans(ledger)
         timed_out = runs_out_of_time(ledger, resolve)
         result = _result(ledger, session, name, timed_out, started, lost)
-    if ledger.parameters.unread:
-        warnings.warn(UnreadParameter(name, ledger.parameters.unread), stacklevel=4)
+    if unread := [key for key in ledger.parameters.unread if key not in model.params]:
+        warnings.warn(UnreadParameter(name, unread), stacklevel=4)
     log.info("the run ended %s after %s", result.status, counted(result.solves, "solve"))
     if session.stop.ctrl_c.is_set():
         raise Interrupted(result)
@@ -139,7 +142,7 @@ def model_for(scenario: Scenario, options: Options) -> Model:
     """Raises InputError if the model or the formulation cannot serve the scenario."""
     if options.formulation == "paper":
         require_printable(scenario)
-    if (model := read_model(options.model)).is_own:
+    if (model := read_model(options.model, options.parameters)).is_own:
         require_honoured(model, scenario, options.formulation)
     return model
 
@@ -198,7 +201,7 @@ def _result(
         objective.is_deviation
         and not scenario.rules.level_changes
         and bool((objective.weight == 1).all())
-        and not (model.edits or model.mentions("own_cost", "surcharge"))
+        and model.minimises_deviation
     )
     return Result(
         scenario=scenario,
@@ -237,13 +240,16 @@ def _judged_by_own_model(
     ledger: Ledger, session: Session, timed_out: bool
 ) -> tuple[float, tuple[str, ...], bool]:
     """The routes' cost, what they do not meet, and whether time has run out by now."""
-    if ledger.proof and ledger.proof.value is not None:
+    if ledger.proof and ledger.proof.value is not None:  # these very routes have been checked
         return ledger.proof.value, (), timed_out
     if ledger.is_refuted:
         return 0.0, (f"no flights keep the rules and meet {session.model.describe()}",), timed_out
-    in_time = session if session.stop.remaining_s > OVERTIME_S else session.in_overtime()
-    value, unmet = judge_routes(ledger.as_left(), in_time)
-    return value or 0.0, tuple(unmet), timed_out or in_time.stop()
+    left = ledger.as_left()
+    value, unmet = checked(replace(left, free=np.zeros_like(left.free)), session)
+    if value is None and not unmet:
+        late = f"time ran out before the routes were checked against {session.model.describe()}"
+        return 0.0, (late,), True
+    return value or 0.0, tuple(unmet), timed_out
 
 
 def _bound_and_gap(

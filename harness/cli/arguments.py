@@ -88,6 +88,7 @@ def parser() -> argparse.ArgumentParser:
     _traffic_flags(c)
     c.add_argument("--out", type=Path, required=True, metavar="DIR")
     _model_flag(c)
+    _parameter_flag(c)
 
     c = command("score", "judge somebody's flown tracks, beside our answer and bound for the plan")
     _traffic_flags(c)
@@ -311,8 +312,9 @@ def _model_flag(c: argparse.ArgumentParser) -> None:
     c.add_argument(
         "--model",
         type=Path,
+        action="append",
         metavar="FILE",
-        help="your own AMPL statements, read after trajectory.mod",
+        help="your own AMPL statements or .dat file, read after trajectory.mod; may be repeated",
     )
 
 

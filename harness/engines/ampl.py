@@ -30,7 +30,7 @@ from harness.engines.job import (
     interrupted,
 )
 from harness.engines.licences import OR_EMBEDDED, ampl_failure
-from harness.engines.model import DAT, MOD
+from harness.engines.model import DAT, MOD, Model, require_rows
 from harness.errors import SetupError
 from harness.support.credentials import scrubbed
 from harness.support.status import Status
@@ -44,6 +44,7 @@ DRIVER_OPTIONS = {
 }
 CBC_SECONDS_PER_NODE = 0.03  # under its driver, a limit on nodes becomes one on time
 PRESOLVE_EPS = 1e-7  # a miss that presolve forgives, as the solvers do; its own default is 0
+MISS = 1e-5  # of a row of the user's own, once its integers are whole
 SOLVED_BY_PRESOLVE, REFUTED_BY_PRESOLVE = 99, 299
 OBJECTIVE = "deviation"
 
@@ -127,6 +128,9 @@ def solve(
     ampl.set_error_handler(messages)
     ampl.set_output_handler(output)
     _load(ampl, model, data, messages)
+    if job.model and job.is_trial:
+        own = job.model.constraints
+        require_rows(job.model, [name for name in own if ampl.get_constraint(name).num_instances()])
     translate_s = time.perf_counter() - started
     if interrupted.is_set():
         return Answer(Status.STOPPED, translate_s=translate_s)
@@ -161,6 +165,8 @@ def solve(
         raise Untranslatable(f"the objective may not be negative, and it reaches {objective:g}")
     if status == Status.STOPPED or (status == Status.FEASIBLE and _is_unset(objective, bound)):
         return Answer(Status.STOPPED, None, bound, {}, translate_s, solver_s)
+    if job.model and job.model.has_own_binaries:
+        _require_no_leak(ampl, job.model)
     if status == Status.OPTIMAL and not bound:  # a driver may report none, or 0, if it has finished
         is_to_our_gap = by_presolve or job.options == job.harmless_options
         bound = objective * (1 - job.gap) if is_to_our_gap else 0.0
@@ -186,6 +192,14 @@ def _load(ampl: Any, model: Path, data: Path, messages: Messages) -> None:
             raise ampl_failure(messages.texts)
 
 
+def _require_no_leak(ampl: Any, model: Model) -> None:
+    """The driver has rounded the integers, so a row that needed their fractions is now missed."""
+    for name in model.constraints:
+        rows = f"i in 1.._ncons: match(_conname[i] & '[', '^{name}[[]') > 0"
+        if ampl.get_value(f"min {{{rows}}} _con[i].slack") < -MISS:
+            raise model.too_large(name, "is met only while an integer is not whole")
+
+
 def _is_unset(objective: float, bound: float | None) -> bool:
     """HiGHS's driver claims an answer at any node limit, and leaves the variables as they were.
 
@@ -205,6 +219,8 @@ def _driver_options(solver: str, job: Job, seconds: float) -> str:
         ours += f" nodelim={job.milp_nodes}"
     if job.watched:
         ours += " outlev=1"
+    if job.model and job.model.has_own_binaries:
+        ours += " round=1"
     theirs = [f"{k}='{v}'" if re.search(r"\s", v) else f"{k}={v}" for k, v in job.options]
     return " ".join([ours, *theirs])  # of two values, a driver takes the later
 

@@ -29,9 +29,13 @@ MOST_KEPT = 2000
 _solved: dict[tuple[object, ...], tuple[Solution, float]] = {}
 
 
+def as_rows(matrix: Matrix) -> csr_matrix:
+    shape = len(matrix.row_lower), len(matrix.cost)
+    return csc_matrix((matrix.value, matrix.index, matrix.start), shape=shape).tocsr()
+
+
 def solve_in_blocks(matrix: Matrix, job: Job, solve: Solve) -> Solution:
-    shape, stop, bound = (len(matrix.row_lower), len(matrix.cost)), job.stop(), 0.0
-    rows = csc_matrix((matrix.value, matrix.index, matrix.start), shape=shape).tocsr()
+    rows, stop, bound = as_rows(matrix), job.stop(), 0.0
     matrix, is_a_sum = _with_sums_in_the_cost(matrix, rows)
     uses = rows.astype(bool)
     is_short = uses.getnnz(axis=1) <= SHORT
@@ -44,7 +48,7 @@ def solve_in_blocks(matrix: Matrix, job: Job, solve: Solve) -> Solution:
     kept = around(uses @ matrix.integer, 1) | (matrix.row_lower == matrix.row_upper)
     while not stop():
         kept &= ~is_a_sum
-        columns, total, status = np.zeros(shape[1]), 0.0, Status.OPTIMAL
+        columns, total, status = np.zeros(len(matrix.cost)), 0.0, Status.OPTIMAL
         for own_rows, own_columns in _blocks(uses, kept, matrix.integer):
             block = _part(matrix, rows, own_rows, own_columns)
             in_time = replace(job, time_limit_s=max(stop.remaining_s, LEAST_S))

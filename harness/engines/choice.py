@@ -89,7 +89,7 @@ def try_out(options: Options, data: str, model: Model | None = None) -> None:
 def _try(
     engine: str, solver: str, connection: Connection, data: str, model: Model | None = None
 ) -> None:
-    job = Job(data, 0.0, time_limit_s=LEAST_S, options=connection, model=model)
+    job = Job(data, 0.0, time_limit_s=LEAST_S, options=connection, model=model, is_trial=True)
     pool.run(engine, solver, lambda worker: worker.solve(job, grace_s=TRIAL_S))
 
 

@@ -4,6 +4,7 @@ import importlib
 import time
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,7 @@ from harness.engines.job import (
     interrupted,
 )
 from harness.engines.mathprog import Matrix, translate
+from harness.engines.model import require_rows
 from harness.errors import SetupError
 from harness.support.status import Status
 
@@ -50,10 +52,12 @@ def solve(
     solver: str, model: Path, data: Path, job: Job, send_ahead: SendAhead = discard
 ) -> Answer:
     started = time.perf_counter()
-    matrix = translate(model, data)
+    matrix = translate(model, data, with_constraints=bool(job.model))
     translate_s = time.perf_counter() - started
     if job.model:
         _require_no_negative_cost(matrix)
+    if job.model and job.is_trial:
+        require_rows(job.model, {matrix.constraints[row] for row in np.unique(matrix.index)})
 
     def answer(solution: Solution) -> Answer:
         status, columns, bound, objective, nodes = solution
@@ -70,11 +74,15 @@ def solve(
         return answer(Solution(Status.STOPPED))
     job = replace(job, time_limit_s=max(job.time_limit_s - translate_s, LEAST_S))
     module = importlib.import_module(f"harness.engines.{solver}")
-    if job.model and not job.watched:
-        from harness.engines.blocks import solve_in_blocks  # only this needs scipy, slow to load
+    solve_it = partial(module.solve, send_ahead=lambda solution: send_ahead(answer(solution)))
+    if not job.model:
+        return answer(solve_it(matrix, job))
+    from harness.engines import blocks, whole_numbers  # only these need scipy, slow to load
 
-        return answer(solve_in_blocks(matrix, job, module.solve))
-    return answer(module.solve(matrix, job, lambda solution: send_ahead(answer(solution))))
+    in_blocks = partial(blocks.solve_in_blocks, solve=module.solve)
+    return answer(
+        whole_numbers.solve_in_whole_numbers(matrix, job, solve_it if job.watched else in_blocks)
+    )
 
 
 def _require_no_negative_cost(matrix: Matrix) -> None:

@@ -5,8 +5,8 @@ from functools import cache
 import gurobipy
 import numpy as np
 from gurobipy import GRB
-from scipy.sparse import csc_matrix
 
+from harness.engines.blocks import as_rows
 from harness.engines.job import Job, SendAhead, Solution, discard
 from harness.engines.licences import gurobi_refusal
 from harness.engines.mathprog import Matrix
@@ -55,11 +55,9 @@ def solve(matrix: Matrix, job: Job, send_ahead: SendAhead = discard) -> Solution
 
 
 def _load(model: gurobipy.Model, matrix: Matrix) -> gurobipy.MVar:
-    shape = len(matrix.row_lower), len(matrix.cost)
-    rows = csc_matrix((matrix.value, matrix.index, matrix.start), shape=shape).tocsr()
-    equal = matrix.row_lower == matrix.row_upper
+    rows, equal = as_rows(matrix), matrix.row_lower == matrix.row_upper
     kinds = np.where(matrix.integer, GRB.INTEGER, GRB.CONTINUOUS)
-    x = model.addMVar(shape[1], matrix.lower, matrix.upper, matrix.cost, kinds)
+    x = model.addMVar(len(kinds), matrix.lower, matrix.upper, matrix.cost, kinds)
     for sense, limit, chosen in (
         ("=", matrix.row_lower, equal),
         (">", matrix.row_lower, np.isfinite(matrix.row_lower) & ~equal),

@@ -51,6 +51,7 @@ class Job:
     is_tangled: bool = False  # everybody binds everybody, so pivots are slow
     watched: bool = False  # the solver keeps a log, for the caller to follow
     model: Model | None = field(default=None, repr=False)  # if it is the user's own
+    is_trial: bool = False  # of the whole problem, to see whether it is refused
 
     def stop(self) -> Stop:
         """From now, in the worker."""

@@ -31,16 +31,17 @@ class Matrix:
     index: NDArray[np.int32]
     value: NDArray[np.float64]
     constant: float = 0.0  # of the objective
+    constraints: Sequence[str] = ()  # each row's, without its subscripts; only if asked for
 
 
-def translate(model: Path, data: Path) -> Matrix:
+def translate(model: Path, data: Path, with_constraints: bool = False) -> Matrix:
     glpk.glp_term_out(glpk.GLP_OFF)  # a line for each constraint takes a while to print
-    if matrix := _translated(model, data):
+    if matrix := _translated(model, data, with_constraints):
         return matrix
     log = data.with_suffix(".log")  # GLPK reports errors only by printing them
     glpk.glp_term_out(glpk.GLP_ON)
     glpk.glp_open_tee(str(log))
-    _translated(model, data)
+    _translated(model, data, with_constraints)
     glpk.glp_close_tee()
     text = log.read_text(errors="replace")
     message = f"MathProg could not translate {model.name}: {' '.join(text.splitlines()[-3:])}"
@@ -51,7 +52,7 @@ def translate(model: Path, data: Path) -> Matrix:
     raise Untranslatable(message)
 
 
-def _translated(model: Path, data: Path) -> Matrix | None:
+def _translated(model: Path, data: Path, with_constraints: bool) -> Matrix | None:
     workspace, problem = glpk.glp_mpl_alloc_wksp(), glpk.glp_create_prob()
     try:
         # GLPK aborts the process if a stage runs after a failed one.
@@ -62,13 +63,13 @@ def _translated(model: Path, data: Path) -> Matrix | None:
         ):
             return None
         glpk.glp_mpl_build_prob(workspace, problem)
-        return _matrix(problem)
+        return _matrix(problem, with_constraints)
     finally:
         glpk.glp_mpl_free_wksp(workspace)
         glpk.glp_delete_prob(problem)
 
 
-def _matrix(problem: Any) -> Matrix:
+def _matrix(problem: Any, with_constraints: bool) -> Matrix:
     rows = range(1, glpk.glp_get_num_rows(problem) + 1)
     names = [glpk.glp_get_col_name(problem, j + 1) for j in range(glpk.glp_get_num_cols(problem))]
     columns = list(range(1, len(names) + 1))
@@ -92,9 +93,12 @@ def _matrix(problem: Any) -> Matrix:
         return np.where(np.abs(found) > 1e300, np.copysign(np.inf, found), found)
 
     integer, is_cut = np.zeros(len(columns), dtype=bool), np.zeros(len(rows), dtype=bool)
-    if glpk.glp_get_num_int(problem):
+    has_integers, constraints = glpk.glp_get_num_int(problem) > 0, []
+    if has_integers or with_constraints:
+        constraints = [glpk.glp_get_row_name(problem, i).partition("[")[0] for i in rows]
+    if has_integers:
         integer = numbers(glpk.glp_get_col_kind, columns) != glpk.GLP_CV
-        is_cut = np.array([glpk.glp_get_row_name(problem, i).startswith("cut_") for i in rows])
+        is_cut = np.array([name.startswith("cut_") for name in constraints])
     return Matrix(
         names=names,
         cost=numbers(glpk.glp_get_obj_coef, columns),
@@ -108,6 +112,7 @@ def _matrix(problem: Any) -> Matrix:
         index=np.array(index, dtype=np.int32) - 1,
         value=np.array(value),
         constant=glpk.glp_get_obj_coef(problem, 0),
+        constraints=constraints,
     )
 
 

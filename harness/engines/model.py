@@ -2,15 +2,36 @@
 
 import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from harness.errors import InputError
+from harness.errors import InputError, NotTranslated
+from harness.support.markdown import in_words
 
 MOD, DAT = "trajectory.mod", "trajectory.dat"
+
+# What AMPL has and MathProg lacks: a sign of it, its name, and what to write in its place.
+_BIG_M = "a binary b, and a big-M of about 100 n.m."
+_ONLY_IN_AMPL = (
+    (r"^var\b[^{]*(\{[^}]*\})?[^<>=]*=", "a defined variable", "var v; s.t. v_is: v = ...;"),
+    (
+        r"<<",
+        "a piecewise-linear term",
+        "one row for each piece: own_cost >= 5 * (north[1,10] - 1);",
+    ),
+    (r"==>", "==>", f"s.t. c: x[1,10] >= 2 - 100 * (1 - b); with {_BIG_M}"),
+    (r"\bInfinity\b", "Infinity", "the declaration without that bound: var v >= 0;"),
+    (r"\babs\s*\(", "abs of a variable", "s.t. c: -1 <= y[1,10] - trajy[1,10] <= 1;"),
+    (r"\b(min|max)\s*[({]", "min or max of variables", "own_cost >= each term, in a row each"),
+    (
+        r"\bor\b|\|\|",
+        "or between constraints",
+        f"s.t. c: x[1,10] >= 2 - 100 * b; s.t. d: y[1,10] >= 2 - 100 * (1 - b); with {_BIG_M}",
+    ),
+)
 
 
 class Part(IntEnum):
@@ -51,29 +72,42 @@ class Statement(NamedTuple):
 @dataclass(frozen=True)
 class Model:
     statements: tuple[Statement, ...] = ()  # trajectory.mod's, and then the user's
-    data: tuple[Statement, ...] = ()  # those after `data;`
+    data: tuple[Statement, ...] = ()  # those after `data;`, of a .dat file or of --parameter
     own: tuple[Statement, ...] = ()  # the statements that are not as shipped
     edits: tuple[str, ...] = ()  # the names in trajectory.mod that are new, changed or gone
     parts: frozenset[Part] = frozenset()  # whose names those use
-    file: str | None = None  # of --model,
-    text: str | None = None  # and all that it holds
+    sources: tuple[str, ...] = ()  # the files of --model,
+    text: str | None = None  # and all that they hold
 
     @property
     def is_own(self) -> bool:
         """So that nothing but a solve of all of it says anything about it."""
-        return self.file is not None or bool(self.edits)
+        return bool(self.sources or self.edits)
 
     @property
     def has_own_binaries(self) -> bool:
         """Or uses ours, so that the promises of part 5 may not hold."""
-        return Part.TIGHT in self.parts or self.mentions("binary", "integer")
+        return Part.TIGHT in self.parts or self._mentions("binary", "integer")
 
-    def mentions(self, *words: str) -> bool:
-        return any(word in statement.words for statement in self.own for word in words)
+    @property
+    def minimises_deviation(self) -> bool:
+        """And nothing else, so that a bound on its objective is a bound in n.m."""
+        return not (self.edits or self._mentions("own_cost", "surcharge", "weight"))
+
+    @property
+    def constraints(self) -> dict[str, Statement]:
+        """The user's own, by name."""
+        return {statement.name: statement for statement in self.own if statement.is_constraint}
+
+    @property
+    def params(self) -> dict[str, Statement]:
+        """Likewise."""
+        return {s.name: s for s in self.own if s.words[0] == "param"}
 
     @cached_property
     def sha256(self) -> str:
-        return checksum(*self.statements, *self.data)
+        """Of what is the user's own, so that it outlasts a new release of trajectory.mod."""
+        return checksum(*self.own, *self.data, Statement(MOD, 0, " ".join(self.edits)))
 
     def describe(self) -> str:
         return describe(self.record())
@@ -81,24 +115,52 @@ class Model:
     def record(self) -> dict[str, Any]:
         """What a result keeps of it."""
         edited = {s.name: s.text for s in self.own if s.file == MOD}
-        edits = {name: edited.get(name) for name in self.edits}
-        return {"sha256": self.sha256, "file": self.file, "statements": self.text, "edits": edits}
+        return {
+            "sha256": self.sha256,
+            "file": in_words(list(self.sources)) or None,
+            "statements": self.text,
+            "edits": {name: edited.get(name) for name in self.edits},
+        }
 
     def files(self, data: str) -> dict[str, str]:
         """The two files that an engine reads, given the data of a solve."""
         ours = data.removesuffix("end;\n")
-        return {MOD: _joined(self.statements), DAT: ours + _joined(self.data)}
+        return {MOD: joined(self.statements), DAT: ours + joined(self.data)}
 
-    def blamed(self, data: str, file: str, line: int, said: str) -> InputError:
+    def blamed(self, data: str, file: str, line: int, said: str) -> NotTranslated:
         """For what a translator said of a line in one of those."""
         statements = self.statements
         if file == DAT:
             statements, line = self.data, line - data.count("\n") + 1
         for statement in statements if line > 0 else ():
             if line <= (lines := statement.text.count("\n") + 1):
-                return InputError(f"{statement.file}, line {statement.line + line - 1}: {said}")
+                place = statement._replace(line=statement.line + line - 1).place
+                return NotTranslated(f"{place}: {said}{_linear_form(statement)}")
             line -= lines
-        return InputError(f"{self.describe()}: {said}")
+        return NotTranslated(f"{self.describe()}: {said}")
+
+    def too_large(self, name: str, cause: str, enough: float = 1000) -> InputError:
+        """For a constraint that a solver meets only within its tolerance on an integer."""
+        place = self.constraints[name].place if name in self.constraints else self.describe()
+        return InputError(
+            f"{place}: {name} {cause}. A solver takes a millionth for zero, so a large coefficient "
+            f"lets the constraint leak. No offset from plan reaches {enough:,.0f} n.m., so a big-M "
+            "of that size does for one; give your own variables bounds, too"
+        )
+
+    def _mentions(self, *words: str) -> bool:
+        return any(word in s.words for s in (*self.own, *self.data) for word in words)
+
+
+def require_rows(model: Model, with_rows: Container[str]) -> None:
+    """Given the constraints that bind some variable in the whole problem."""
+    for name, statement in model.constraints.items():
+        if name not in with_rows:
+            raise InputError(
+                f"{statement.place}: {name} has no rows on this traffic, so it would ask nothing. "
+                "Aircraft are numbered from 1, in the order of their names, and t counts steps "
+                "from 0, not seconds"
+            )
 
 
 def describe(record: Mapping[str, Any]) -> str:
@@ -112,5 +174,12 @@ def checksum(*statements: Statement) -> str:
     return hashlib.sha256(words.encode()).hexdigest()
 
 
-def _joined(statements: tuple[Statement, ...]) -> str:
+def joined(statements: tuple[Statement, ...]) -> str:
     return "".join(f"{statement.text}\n" for statement in statements) + "end;\n"
+
+
+def _linear_form(statement: Statement) -> str:
+    for sign, construct, instead in _ONLY_IN_AMPL:
+        if re.search(sign, statement.text):
+            return f". MathProg lacks {construct}; in its place write {instead}"
+    return ""

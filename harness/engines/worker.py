@@ -26,7 +26,7 @@ from harness.engines.job import (
 )
 from harness.engines.model import DAT, MOD
 from harness.engines.wire import receive, send
-from harness.errors import MinsepError, SetupError
+from harness.errors import InputError, MinsepError, SetupError
 from harness.support import assets
 from harness.support.credentials import scrubbed
 from harness.support.status import Status
@@ -66,6 +66,8 @@ def _solve(
             plain = replace(job, options=job.harmless_options, gap=1.0, time_limit_s=left_s)
             if engine.solve(solver, model, folder / DAT, plain).status != Status.INFEASIBLE:
                 answer = replace(answer, status=Status.STOPPED)
+    except InputError as error:
+        return error
     except SetupError as error:
         if job.model and isinstance(error, Untranslatable):
             return job.model.blamed(job.data, error.file, error.line, error.said)

@@ -4,19 +4,27 @@ Run as a program, as `make seal` does, it notes that trajectory.mod as it stands
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from harness.engines.model import MOD, Model, Part, Statement, checksum
+from harness.engines.model import DAT, MOD, Model, Part, Statement, checksum, joined
 from harness.errors import InputError
-from harness.formats.text import decoded, read_bytes, read_text
+from harness.formats.text import read_bytes, read_text
 from harness.support import assets
 from harness.support.files import write_files
 
 _STRING = r"""'[^'\n]*'|"[^"\n]*\""""
 _DECLARATION = r"(set|param|var|check|subj(ect)?\s+to)\b|s\.t\.|minimize\s+deviation\b"
+
+_SETTINGS = {
+    "cone": "give --cone",
+    "minsep": "give --separation",
+    "vmin": "set min_speed_kt in a scenario file",
+    "vmax": "set max_speed_kt in a scenario file",
+}
 
 
 class _Sealed(NamedTuple):
@@ -25,13 +33,31 @@ class _Sealed(NamedTuple):
     checksum: str
 
 
-def read_model(path: Path | None) -> Model:
-    """With the statements in that file, if one is given."""
-    shipped = read_text(assets.MODEL)
-    if path is None:
-        return _model(shipped, None, None)
-    data = read_bytes(Path(path))
-    return _model(shipped, str(path), decoded(Path(path), data, None) if data.strip() else "")
+def read_model(paths: Sequence[Path] = (), parameters: Mapping[str, Any] | None = None) -> Model:
+    """With the statements in these files, and with those parameters that they declare."""
+    texts = tuple((str(path), read_text(path) if _has_text(path) else "") for path in paths)
+    model = _model(read_text(assets.MODEL), texts)
+    given = {key: value for key, value in (parameters or {}).items() if key in model.params}
+    data = [statement for statement in model.data if statement.name not in given]
+    data += [_as_data(model.params[key], given[key]) for key in sorted(given)]
+    return replace(model, data=tuple(data)) if given else model
+
+
+def _has_text(path: Path) -> bool:
+    return bool(read_bytes(path).strip())
+
+
+def _as_data(declaration: Statement, value: Any) -> Statement:
+    name = declaration.name
+    if declaration.words[2] == "{" or not isinstance(value, int | float | str):
+        cause = "takes one number or word; give a param with subscripts in a .dat file"
+        raise InputError(f"{declaration.place}: --parameter {name} {cause}", "parameters")
+    if ":=" in declaration.text:
+        cause = f"fixes its value; write `param {name} default ...;` to set it with --parameter"
+        raise InputError(f"{declaration.place}: {name} {cause}", "parameters")
+    quoted = "'" + " ".join(str(value).split()).replace("'", "''") + "'"
+    text = quoted if isinstance(value, str) else f"{value:.17g}"
+    return declaration._replace(text=f"param {name} := {text};")
 
 
 def figure1_alone(model: Model) -> str:
@@ -49,10 +75,15 @@ def figure1_alone(model: Model) -> str:
 
 
 @lru_cache(maxsize=8)
-def _model(main_text: str, file: str | None, text: str | None) -> Model:
+def _model(main_text: str, texts: tuple[tuple[str, str], ...]) -> Model:
     # Statements that are pasted below our own `end;` are meant to count.
     main, data = _sections([s for s in _statements(MOD, main_text) if s.name != "end"])
-    added, more_data = _sections(list(_statements(file or "", text or "")))
+    added, more_data = list[Statement](), list[Statement]()
+    for file, text in texts:
+        declared, given = _sections(list(_statements(file, text)))
+        is_data = Path(file).suffix.lower() == ".dat"
+        added += [] if is_data else declared
+        more_data += declared + given if is_data else given
     sealed, sums = _sealed(), [checksum(statement)[:12] for statement in main]
     known = {one.checksum for one in sealed}
     edited = [s for s, own in zip(main, sums, strict=True) if own not in known]
@@ -60,8 +91,10 @@ def _model(main_text: str, file: str | None, text: str | None) -> Model:
     edits = [statement.name for statement in edited] + gone + ["data"] * bool(data)
     if not edits and sums != [one.checksum for one in sealed]:
         edits = ["the order of its statements"]
+    names = {one.name for one in sealed} - {"check"}
     for statement in edited + added:
         _require_declaration(statement)
+        _require_its_own_name(statement, names)
     used = {word for statement in edited + added for word in statement.words}.union(gone)
     return Model(
         statements=(*main, *added),
@@ -69,9 +102,17 @@ def _model(main_text: str, file: str | None, text: str | None) -> Model:
         own=(*edited, *added),
         edits=tuple(dict.fromkeys(edits)),
         parts=frozenset(one.part for one in sealed if one.name in used - {"check"}),
-        file=file,
-        text=text,
+        sources=tuple(file for file, _ in texts),
+        text=_as_one_file(texts, added, more_data),
     )
+
+
+def _as_one_file(
+    texts: tuple[tuple[str, str], ...], added: list[Statement], data: list[Statement]
+) -> str | None:
+    if len(texts) == 1 and Path(texts[0][0]).suffix.lower() != ".dat":
+        return texts[0][1]
+    return joined((*added, Statement(DAT, 0, "data;"), *data)) if texts else None
 
 
 def _statements(file: str, text: str) -> Iterator[Statement]:
@@ -79,14 +120,25 @@ def _statements(file: str, text: str) -> Iterator[Statement]:
         return found[1] or " " + "\n" * found[0].count("\n")
 
     text, line = re.sub(rf"({_STRING})|#[^\n]*|(?s:/\*.*?\*/)", blank, text), 1
-    for piece in re.findall(rf"""(?:[^;'"]+|{_STRING}|['"])*+;?""", text):
+    for piece in re.findall(rf"""(?:[^;'"<]+|{_STRING}|<<[^>]*>>|['"<])*+;?""", text):
         if piece.strip("; \t\n"):
             before = piece[: len(piece) - len(piece.lstrip())]
-            statement = Statement(file, line + before.count("\n"), piece.strip())
+            statement = Statement(file, line + before.count("\n"), _with_colon(piece.strip()))
             if not statement.text.endswith(";"):
                 raise InputError(f"{statement.place}: this statement has no ; at its end")
             yield statement
         line += piece.count("\n")
+
+
+def _with_colon(text: str) -> str:
+    """AMPL takes `param p = 2;` and `set S = 1..3;`, where MathProg needs `:=`."""
+    depth = 0
+    for sign in re.finditer(r"[{(\[\])}]|[<>!:=]?=|\bdefault\b", text):
+        depth += (sign[0] in "{([") - (sign[0] in "})]")
+        if not depth and sign[0] in ("=", ":=", "default"):
+            is_ampls = sign[0] == "=" and re.match(r"(param|set)\b", text)
+            return f"{text[: sign.start()]}:{text[sign.start() :]}" if is_ampls else text
+    return text
 
 
 def _sections(statements: list[Statement]) -> tuple[list[Statement], list[Statement]]:
@@ -107,7 +159,20 @@ def _require_declaration(statement: Statement) -> None:
     cause = "a statement here begins with set, param, var, subject to or check"
     if word in ("minimize", "maximize"):
         cause = "the one objective is to minimize deviation; add to it by constraints on own_cost"
+    if word == "let":
+        cause = "in its place write `param p default 2;`, and set p with --parameter or a .dat file"
     raise InputError(f"{statement.place}: minsep cannot honour `{word}`: {cause}")
+
+
+def _require_its_own_name(statement: Statement, shipped: set[str]) -> None:
+    name = statement.name
+    if name in shipped and statement.file != MOD:
+        instead = statement.text.replace(name, f"my_{name}", 1).split("\n")[0]
+        raise InputError(f"{statement.place}: {MOD} has the name {name} already; write {instead}")
+    if name in shipped - {"weight"} and {"param", "default"} <= set(statement.words):
+        instead = _SETTINGS.get(name, "change the scenario's settings")
+        cause = f"minsep's data set {name}, so its default would not count"
+        raise InputError(f"{statement.place}: {cause}; undo the edit, and {instead}")
 
 
 def _sealed() -> list[_Sealed]:

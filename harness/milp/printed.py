@@ -27,11 +27,13 @@ def solve_printed(problem: Problem, session: Session) -> Outcome:
     return outcome_of(problem, answer)
 
 
-def printed_tables(problem: Problem, stop: Stop) -> Tables:
+def printed_tables(problem: Problem, stop: Stop, every_cell: bool = False) -> Tables:
     """The free cells, and the held ones that a move or a separation ties to them."""
     moves, (pairs, used) = problem.moves, printed_pairs(problem, stop)
     used[problem.free] = used[moves] = used[moves + 1] = True
-    tables = figure1(problem, np.flatnonzero(used), moves, np.ones((len(moves), 4), dtype=bool))
+    tables = figure1(
+        problem, np.flatnonzero(used | every_cell), moves, np.ones((len(moves), 4), dtype=bool)
+    )
     tables["PRINTED_MOVES"] = rows(problem.plan, moves)
     tables["PRINTED_PAIRS"] = pairs
     return tables

@@ -15,7 +15,7 @@ import numpy as np
 from harness import verifier
 from harness.engines.job import Answer
 from harness.engines.model import MOD, Model, Part
-from harness.engines.session import Session
+from harness.engines.session import OVERTIME_S, Session
 from harness.errors import InputError, MinsepError, SetupError
 from harness.milp.answers.successive_lp import is_a_crowd
 from harness.milp.bounds.scope import Scope
@@ -31,9 +31,9 @@ from harness.rules import Conflict
 from harness.support.markdown import in_words
 from harness.support.status import Status
 from harness.support.stop import Stop
-from harness.traffic.scenario import Scenario
+from harness.traffic.geometry import l1
 from harness.traffic.settings import TOLERANCE_NM
-from harness.traffic.tracks import Floats
+from harness.traffic.tracks import Floats, Mask
 
 LEAK_NM = 2e-3  # the most that a binary which is a millionth off lets through a big-M
 _SETTINGS = {
@@ -46,64 +46,53 @@ _SETTINGS = {
 log = logging.getLogger(__name__)
 
 
-def require_honoured(model: Model, scenario: Scenario, formulation: str) -> None:
-    rules, scale = scenario.rules, scenario.plan.scale
-    beyond = {
-        f"the {rules.name} rules": rules.swept,
-        "weather": bool(scenario.weather),
-        f"the objective {scenario.objective}": scenario.objective != "deviation",
-        "a separation under 1 n.m.": scale.across != 1,
-        "level changes of under 200 ft": rules.level_changes and scale.up != 1,
-    }
-    if used := [what for what in beyond if beyond[what]]:
-        raise InputError(
-            f"{model.describe()} cannot be honoured with {in_words(used)}: a model of your own "
-            "needs the paper's rules and objective, for which one solve is exact",
-            key="model",
-        )
-    other, unused = ("paper", Part.PRINTED) if formulation == "tight" else ("tight", Part.TIGHT)
-    if unused in model.parts:
-        raise InputError(
-            f"{model.describe()} changes or uses part {unused} of {MOD}, which only "
-            f"--formulation {other} solves; give that flag. To move the limits of (2) and (4) in "
-            "both formulations, set min_speed_kt in a scenario file, or give --separation",
-            key="model",
-        )
-
-
 def solve_whole(problem: Problem, session: Session, patience: Stop) -> Outcome:
     if session.options.formulation == "paper":
-        found = outcome_of(problem, _solve(problem, session, _tables(problem), watched=True))
+        found = outcome_of(problem, _solve(problem, session, whole_tables(problem), watched=True))
     else:
         found = _search(problem, session, patience)
-    if found.points is None or problem.is_solved_by(found.points):
+    if found.points is not None and not problem.is_solved_by(found.points):
+        found = _settled(problem, session, found, found.points)
+    if found.points is None:
         return found
-    return _settled(problem, session, found, found.points)
+    value, unmet = checked(replace(problem, current=found.points), session)
+    if unmet:
+        raise InputError(
+            f"{unmet[0]}, though the solver's answer did. It can raise east and west together "
+            "without moving anybody, and so north and south, or up and down. Bound them from above "
+            "only; to ask for a move, write y[1,3] - trajy[1,3] >= 1"
+        )
+    if value is None:
+        return Outcome(Status.STOPPED, bound=found.bound)
+    is_proven = found.status == Status.OPTIMAL and session.stop.closes(value, found.bound)
+    return replace(found, status=Status.OPTIMAL if is_proven else Status.FEASIBLE, value=value)
 
 
-def judge_routes(problem: Problem, session: Session) -> tuple[float | None, list[str]]:
-    """What the current routes cost the model; or else, in words, what of it they do not meet."""
-    model, held = session.model, replace(problem, free=np.zeros_like(problem.free))
-    # An edit to (2) or (4) is in rows that a solve with everything held would not have.
-    asked = problem if model.parts & {Part.PRINTED, Part.TIGHT} else held
-    scope = None if session.options.formulation == "paper" else _first_scope(asked, session)
-    tables = _tables(held, scope, asked)
-    if (answer := _solve(held, session, tables)).status.has_answer:
-        return answer.objective, []
-    if answer.status != Status.INFEASIBLE:
-        return None, [f"time ran out before the routes were checked against {model.describe()}"]
-    unmet, added = [], [s for s in model.own if s.is_constraint and s.file != MOD]
+def checked(problem: Problem, session: Session) -> tuple[float | None, list[str]]:
+    """What the current routes truly cost the model; or else, in words, what they do not meet.
+
+    Every offset is pinned, so the solver chooses only the user's own variables. The cost is
+    None, too, if time runs out.
+    """
+    model, pinned = session.model, replace(problem, free=np.zeros_like(problem.free))
+    session = session if session.stop.remaining_s > OVERTIME_S else session.in_overtime()
+    # Statements about (2) or (4) need rows that a solve with everything pinned would not have.
+    is_about_them = bool(model.parts & {Part.PRINTED, Part.TIGHT})
+    asked = replace(problem, free=problem.rulebook.movable) if is_about_them else pinned
+    tables = whole_tables(pinned, scope_for(asked, session), asked, ~problem.free)
+
+    def solve(model: Model) -> Answer:
+        data = partial(render, pinned, tables)
+        return session.with_model(model).solve(data, "a check of the routes", gap=0.0)
+
+    if (answer := solve(model)).status != Status.INFEASIBLE:
+        return answer.objective if answer.status == Status.OPTIMAL else None, []
+    unmet, added = [], [s for s in model.constraints.values() if not model.edits]
     for constraint in added:
         alone = tuple(s for s in model.statements if s == constraint or s not in added)
-        trial = _solve(held, session.with_model(replace(model, statements=alone)), tables)
-        if trial.status == Status.INFEASIBLE and not model.edits:
+        if solve(replace(model, statements=alone)).status == Status.INFEASIBLE:
             unmet.append(f"{constraint.place}: the routes do not meet {constraint.name}")
     return None, unmet or [f"the routes do not meet {model.describe()}"]
-
-
-def trial_data(problem: Problem) -> str:
-    """Enough for a translator to find any mistake in the model."""
-    return render(problem, _tables(problem, Scope(problem, Stop())))
 
 
 def _search(problem: Problem, session: Session, patience: Stop) -> Outcome:
@@ -120,7 +109,7 @@ def _search(problem: Problem, session: Session, patience: Stop) -> Outcome:
     for n in range(EXACT.passes):
         nodes = 1 if problem.fixed_sides else (enough or EXACT.first_nodes) * EXACT.growth**n
         while True:
-            tables = _tables(problem, scope, for_long_proof=is_lone and n > 0)
+            tables = whole_tables(problem, scope, for_long_proof=is_lone and n > 0)
             answer = _solve(problem, session, tables, nodes)
             found = outcome_of(problem, answer, best.bound)
             best = replace(best, bound=found.bound)
@@ -137,6 +126,10 @@ def _search(problem: Problem, session: Session, patience: Stop) -> Outcome:
         if session.stop() or (best.value is not None and (enough or patience())):
             break
     return best
+
+
+def scope_for(problem: Problem, session: Session) -> Scope | None:
+    return None if session.options.formulation == "paper" else _first_scope(problem, session)
 
 
 def _first_scope(problem: Problem, session: Session) -> Scope:
@@ -177,18 +170,23 @@ def _solve(
     return solve({}, session.usual_gap)
 
 
-def _tables(
+def whole_tables(
     problem: Problem,
     scope: Scope | None = None,
     asked: Problem | None = None,
+    held: Mask | None = None,
     for_long_proof: bool = False,
 ) -> Tables:
-    """With the binaries that `asked` needs: the tight ones of the scope, or else all as printed."""
+    """With the binaries that `asked` needs: the tight ones of the scope, or else all as printed.
+
+    Only the problem's free cells can move. The user's statements see the `held` ones as HELD.
+    """
     plan, rulebook, asked = problem.plan, problem.rulebook, asked or problem
-    cells, held = np.arange(len(plan.step)), ~problem.free
-    aside = np.flatnonzero(held & (problem.current != plan.points).any(axis=1))
+    cells, offsets = np.arange(len(plan.step)), problem.current - plan.points
+    held = ~problem.free if held is None else held
+    pinned = np.flatnonzero(~problem.free & (offsets.any(axis=1) | ~held))
     # The rows count from the plan, as they would if those who have left it were still free.
-    has_left = rulebook.movable & np.isin(plan.aircraft, plan.aircraft[aside])
+    has_left = rulebook.movable & np.isin(plan.aircraft, plan.aircraft[pinned])
     from_plan = replace(problem, free=asked.free | has_left)
     moves = problem.moves_of(np.flatnonzero(rulebook.movable))
     # A held move that breaks a limit is the verifier's to report, and must not stop the others.
@@ -201,9 +199,11 @@ def _tables(
     tables["MOVES"] = rows(plan, moves, *limits, rulebook.vmax[moves] + slack)
     tables["cone"] = rows(plan, moves, rulebook.cone[moves] + slack)
     tables["HELD"] = rows(plan, cells[held])
-    tables["ASIDE"] = rows(plan, aside, *problem.current[aside, :2].T)
-    offsets = np.abs(problem.current - plan.points)[aside, :2]
-    tables["off_plan"] = rows(plan, aside, offsets.sum(axis=1))
+    tables["PINNED"] = rows(plan, pinned, *offsets[pinned].T)
+    aside = pinned[held[pinned]]
+    tables["off_plan"] = rows(plan, aside, l1(offsets[aside]))
+    if rulebook.climb:
+        tables["off_level"] = rows(plan, aside, np.abs(offsets[aside, 2]))
     if scope is None:
         tables["PRINTED_MOVES"] = rows(plan, np.intersect1d(moves, asked.moves))
         tables["PRINTED_PAIRS"] = printed_pairs(asked, Stop())[0]
@@ -232,10 +232,7 @@ def _settled(problem: Problem, session: Session, found: Outcome, points: Floats)
         fixed = replace(problem, current=points, fixed_sides=FixedSides())
         settled = _search(fixed, in_time, in_time.stop)
         if settled.points is not None and problem.is_solved_by(settled.points):
-            status = found.status
-            if not session.stop.closes(settled.value or 0.0, found.bound):
-                status = Status.FEASIBLE
-            return replace(settled, status=status, bound=found.bound)
+            return replace(found, points=settled.points)
     raise _rejection(problem, session, points)
 
 

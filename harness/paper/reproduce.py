@@ -75,7 +75,7 @@ def reproduce(
     require_writable(out)
     options = {"time_limit_s": math.inf, **options}
     chosen, work = Options(**options), out / UNFINISHED
-    session = Session(chosen, model=read_model(None))  # starts the workers before the first row
+    session = Session(chosen, model=read_model())  # starts the workers before the first row
     given = {key: value for key, value in options.items() if key != "jobs"}
     state = _State(read_specs(), given, _record(session))
     executors.require_licences([run.task for run in state.runs()])
@@ -128,7 +128,7 @@ def _claim(work: Path, state: _State, options: Options, restart: bool) -> None:
     wanted = options.stored() | {"experiments": state.specs}
     wanted["edit to trajectory.mod"] = state.record.get("edits")
     wanted["break_ties"] = state.options.get("break_ties")
-    compared = [key for key in wanted if key not in ("jobs", "time_limit_s")]
+    compared = [key for key in wanted if key not in ("jobs", "time_limit_s", "model")]
     path, saved = work / "options.json", work / "saved"
     if restart and saved.exists():
         shutil.rmtree(saved)

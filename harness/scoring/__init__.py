@@ -102,7 +102,7 @@ def score(
     strategy, progress, options: of our own answer, as in `solve`.
     """
     require_keys(reading or {}, ("area", "level", "encoding", "columns", "clean"))
-    if options.get("model") is not None:
+    if options.get("model"):
         raise InputError("score judges by the rules alone, so it cannot honour model", key="model")
     if options.get("formulation") == "paper":
         scenario = scenario.for_papers_model()

@@ -115,7 +115,7 @@ def _cases(cap_s: float) -> Iterator[Case]:
     examples = assets.EXPERIMENTS / "examples"
     optima = pd.read_csv(assets.EXPERIMENTS / "reference" / "optima.csv").dropna()
     for name in optima["file"].str.removesuffix(".csv"):
-        options = {"model": Path(os.devnull), "time_limit_s": 60}
+        options = {"model": os.devnull, "time_limit_s": 60}
         yield Case("model", name, reference(name), "no statements", options)
     for name in ("box10-5", "box20-0", "box30-0"):
         options = {"model": examples / "fair.mod", "time_limit_s": 60}

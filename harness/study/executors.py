@@ -16,12 +16,12 @@ from types import ModuleType
 
 from harness.engines import pool
 from harness.engines.choice import choose, try_out, versions
+from harness.engines.session import Session
 from harness.errors import LicenceInUse, SetupError
-from harness.formats.model_file import read_model
+from harness.milp import honoured
 from harness.milp.data.figure1 import render
 from harness.milp.printed import printed_tables
 from harness.milp.problem import Problem
-from harness.milp.whole import trial_data
 from harness.study.runs import Row, failed_row, run_task
 from harness.study.task import Task
 from harness.support import assets
@@ -52,9 +52,9 @@ def require_licences(tasks: list[Task]) -> None:
 def require_translation(tasks: list[Task]) -> None:
     """Likewise for a mistake in the user's own model. The smallest fleet has the fewest cells."""
     by_size = sorted(tasks, key=lambda task: -task.aircraft)
-    for task in {task.given.get("model"): task for task in by_size}.values():
-        if (model := read_model(task.options().model)).is_own:
-            try_out(task.options(), trial_data(Problem.whole(task.scenario())), model)
+    for task in {task.variant: task for task in by_size}.values():
+        if (model := task.model()).is_own:
+            honoured.require_translation(task.scenario(), Session(task.options(), model=model))
 
 
 def here(tasks: list[Task], jobs: int, tell: Callable[[Progress], None]) -> Ended:

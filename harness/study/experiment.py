@@ -19,6 +19,7 @@ from harness.errors import InputError, InputWarning, require_choice, require_num
 from harness.formats import toml_file
 from harness.formats.model_file import read_model
 from harness.formats.text import read_text
+from harness.options import Options
 from harness.runner import model_for
 from harness.study.task import (
     ERROR_KEYS,
@@ -66,8 +67,9 @@ def read_experiment(
     path, overrides = experiment_at(path), _flat(overrides)
     folder, text = path.parent.resolve(), read_text(path)
     require_keys({key: 0 for key in overrides if not key.startswith(PARAMETER)}, RUN_KEYS[1:])
-    if overrides.get("model") is not None:  # from here, and not from the experiment's folder
-        overrides["model"] = os.path.relpath(overrides["model"], folder)
+    if files := Options(model=overrides.pop("model", ())).model:  # from here, not from `folder`
+        names = [os.path.relpath(file, folder) for file in files]
+        overrides["model"] = names[0] if len(names) == 1 else names
     contents = toml_file.parse(path, text)
     with toml_file.located(path, text):
         if "columns" in contents:
@@ -100,7 +102,7 @@ def _usual_rules(runs: Any, shared: Mapping[str, Any]) -> str:
     tables = [one for one in (shared, *runs) if isinstance(one, Mapping)]
     formulations = [name for one in tables for name in np.ravel(one.get("formulation", ""))]
     is_papers = "paper" in formulations or any(one.get("model") for one in tables)
-    return "paper" if is_papers or read_model(None).is_own else "real"
+    return "paper" if is_papers or read_model().is_own else "real"
 
 
 def _flat(table: Mapping[str, Any]) -> dict[str, Any]:
@@ -182,15 +184,12 @@ def _tasks(runs: Any, instances: list[Task], overrides: Mapping[str, Any]) -> li
     if not (isinstance(runs, list) and runs and all(isinstance(run, dict) for run in runs)):
         raise InputError("run must be one or more [[run]] tables", key="run")
     by_instance, scenarios = [list[Task]() for _ in instances], dict[str, Scenario]()
-    has_own = ".py" in str([run.get("strategy") for run in runs])
     for number, run in enumerate(runs, 1):
         try:
             require_keys(run, ("aircraft", "pattern", *RUN_KEYS))
             sizes = _sizes(run, instances)
             for strategy, choices in _variants(run, instances[0].folder, overrides):
-                shared = instances[0].shared
-                if has_own and not strategy.endswith(".py"):  # they are meant for the others
-                    shared = {key: shared[key] for key in shared if not key.startswith(PARAMETER)}
+                shared = _shared_with(replace(instances[0], strategy=strategy, choices=choices))
                 is_checked = False
                 for one, tasks in zip(instances, by_instance, strict=True):
                     if one.aircraft in sizes:
@@ -205,7 +204,21 @@ def _tasks(runs: Any, instances: list[Task], overrides: Mapping[str, Any]) -> li
             is_shared = error.key in instances[0].shared and error.key not in run
             section = None if is_shared or error.key == "files" else ("run", number)
             raise InputError(str(error), error.key, section) from None
-    return [task for tasks in by_instance for task in tasks]
+    found = [task for tasks in by_instance for task in tasks]
+    for key in instances[0].shared.keys() - {key for task in found for key in task.shared}:
+        cause = "no run has a strategy of your own, or a model that declares it"
+        raise InputError(f"{key} would have no effect: {cause}", key="parameters")
+    return found
+
+
+def _shared_with(task: Task) -> dict[str, Any]:
+    """The experiment's parameters go to the runs whose strategy or model can take them."""
+    declared = {f"{PARAMETER}{name}" for name in read_model(task.options().model).params}
+    return {
+        key: value
+        for key, value in task.shared.items()
+        if not key.startswith(PARAMETER) or key in declared or task.strategy.endswith(".py")
+    }
 
 
 def _sizes(run: dict[str, Any], instances: list[Task]) -> list[int]:
@@ -249,7 +262,7 @@ def _checked(task: Task, scenarios: dict[str, Scenario]) -> Task:
     else:
         require_choice("pattern", task.pattern, PATTERNS)
         scenario = task.scenario()
-    strategies.find(task.strategy, task.options().parameters)
+    strategies.find(task.strategy, task.options().parameters.keys() - task.model().params)
     require_number("disturb_nm", task.given.get("disturb_nm", 0), 0, 100)
     for key in task.given.keys() & ({"disturb_nm"} if task.is_simulated else ERROR_KEYS):
         cause = "cannot go with" if task.is_simulated else "needs"
@@ -283,7 +296,7 @@ def _stamped(tasks: list[Task]) -> list[Task]:
     """Each with its identity, and once only."""
     texts, stamped = dict[object, str](), dict[str, Task]()
     for task in tasks:
-        if (sources := (task.file, task.strategy, task.given.get("model"))) not in texts:
+        if (sources := (task.file, task.strategy, task.model_files)) not in texts:
             texts[sources] = task.hash_of_texts()
         task = replace(task, texts=texts[sources])
         task = replace(task, stamp=task.identity())
@@ -294,6 +307,8 @@ def _stamped(tasks: list[Task]) -> list[Task]:
 
 def _distinct(key: str, value: Any) -> list[Any]:
     values = value if isinstance(value, list) else [value]
-    if not values or not all(isinstance(item, str | int | float) for item in values):
+    if key == "model":  # one model may be several files
+        values = [tuple(map(str, item)) if isinstance(item, list) else item for item in values]
+    if not values or not all(isinstance(item, str | int | float | tuple) for item in values):
         raise InputError(f"{key} must be a value, or a list of one or more", key=key)
     return list(dict.fromkeys(values))

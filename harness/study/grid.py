@@ -104,7 +104,7 @@ def run_grid(
 
 
 def _record(experiment: Experiment) -> dict[str, Any]:
-    record = {
+    record: dict[str, Any] = {
         "format": FORMAT,
         "experiment": experiment.name,
         "fingerprint": fingerprint(experiment.tasks),
@@ -113,9 +113,10 @@ def _record(experiment: Experiment) -> dict[str, Any]:
     }
     if "files" in experiment.traffic:
         record["usual_rules"] = experiment.tasks[0].usual_rules
-    if own := [model.record() for model in experiment.models() if model.is_own]:
-        # By name alone, so that the record is the same wherever the experiment lies.
-        record["models"] = [m | {"file": m["file"] and Path(m["file"]).name} for m in own]
+    for model in experiment.models():
+        if model.is_own:  # by name alone, so that it is the same wherever the experiment lies
+            names = tuple(Path(file).name for file in model.sources)
+            record["models"] = [*record.get("models", ()), replace(model, sources=names).record()]
     return record
 
 

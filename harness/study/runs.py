@@ -19,7 +19,7 @@ from harness.rules import Conflict, find_conflicts
 from harness.simulation.flight import Simulation
 from harness.study import stability
 from harness.study.robustness import ERRORS
-from harness.study.task import Task, conflicting_pairs
+from harness.study.task import Task, conflicting_pairs, shown
 from harness.support import assets
 from harness.support.credentials import without_secrets
 from harness.support.progress import Progress
@@ -166,4 +166,7 @@ def heading(task: Task) -> Row:
     names = {"strategy": Path(task.strategy).stem, "variant": task.variant}
     if task.file:
         names["file"] = task.file.name
-    return {"aircraft": task.aircraft, "seed": task.seed, **names, **without_secrets(task.given)}
+    given = without_secrets(task.given)
+    if "model" in given:
+        given["model"] = shown(given["model"])
+    return {"aircraft": task.aircraft, "seed": task.seed, **names, **given}

@@ -59,7 +59,7 @@ class Task:
     @property
     def variant(self) -> str:
         """Such as `time-window window=10`: what tells it from the others on one instance."""
-        choices = (f"{key}={str(value).lower()}" for key, value in sorted(self.choices.items()))
+        choices = (f"{key}={str(shown(v)).lower()}" for key, v in sorted(self.choices.items()))
         return " ".join([Path(self.strategy).stem, *choices]).replace(f" {PARAMETER}", " ")
 
     @property
@@ -74,6 +74,14 @@ class Task:
     @property
     def settings(self) -> dict[str, Any]:
         return self._given(_SETTING_KEYS)
+
+    @property
+    def model_files(self) -> tuple[Path, ...]:
+        return Options(model=self.given.get("model", ())).model
+
+    def model(self) -> Model:
+        options = self.options()
+        return read_model(options.model, options.parameters)
 
     @property
     def pattern(self) -> str:
@@ -112,8 +120,7 @@ class Task:
         }
         if given.get("solver") == "auto" and self.solver:
             given["solver"] = self.solver
-        if isinstance(given.get("model"), str):
-            given["model"] = Path(os.path.normpath(self.folder / given["model"]))
+        given["model"] = [os.path.normpath(self.folder / file) for file in self.model_files]
         rules = {"rules": "drone"} if self.pattern == "drones" else {}
         scale = (self.file and self.file.scale) or foreseen(rules | self.given).scale
         given = {"time_limit_s": math.inf} | given if self.is_simulated else given
@@ -122,7 +129,7 @@ class Task:
     def hash_of_texts(self) -> str:
         """Of the traffic's files, the strategy and the model, wherever they lie."""
         paths = [*(self.file.paths if self.file else ()), *strategies.files_of(self.strategy)]
-        model = read_model(self.options().model)
+        model = read_model(self.options().model)  # `identity` has its parameters
         texts = [hashlib.sha256(read_bytes(path)).hexdigest() for path in paths]
         built_in = "" if self.strategy.endswith(".py") else self.strategy
         return _hash([texts, built_in, model.sha256 if model.is_own else ""])
@@ -138,12 +145,17 @@ class Task:
         return {key: value for key, value in self.given.items() if key in keys}
 
 
+def shown(value: Any) -> Any:
+    """In a name or a cell. Only a model can be several files."""
+    return "+".join(map(str, value)) if isinstance(value, list | tuple) else value
+
+
 def conflicting_pairs(scenario: Scenario) -> int:
     return len({c.pair for c in find_conflicts(scenario, scenario.plan.points)})
 
 
 def models_of(tasks: list[Task]) -> list[Model]:
-    by_model = {task.given.get("model"): task for task in tasks}.values()
+    by_model = {task.model_files: task for task in tasks}.values()
     return [read_model(task.options().model) for task in by_model]
 
 

@@ -12,6 +12,7 @@ import amplpy
 import psutil
 import pytest
 from cases import (
+    DATA,
     REFERENCE,
     crossing,
     eventually,
@@ -124,9 +125,20 @@ def test_the_users_own_statements_through_the_ampl_engine(installed, tmp_path):
     )
     assert [r.status for r in (waypoint, fair, cap)] == ["optimal", "optimal", "infeasible"]
     assert (waypoint.objective_value, fair.objective_value) == pytest.approx((5, 26.4164), abs=1e-4)
-    (tmp_path / "mine.mod").write_text("\nvar east;")
-    with pytest.raises(harness.InputError, match=r"mine\.mod, line 2: east multiply .*\(AMPL\)"):
-        harness.solve(head_on(), model=tmp_path / "mine.mod")
+    for text, message in (
+        ("s.t. c: z >= 1;", r"z not defined.*\(AMPL\)"),
+        ("s.t. c {p in AIRCRAFT: p > 9}: y[p,1] >= 1;", "c has no rows"),
+    ):
+        (tmp_path / "mine.mod").write_text(f"\n{text}")
+        with pytest.raises(harness.InputError, match=rf"mine\.mod, line 2: {message}"):
+            harness.solve(head_on(), model=tmp_path / "mine.mod")
+
+
+@pytest.mark.rest
+def test_a_big_m_does_not_leak_through_the_ampl_engine(installed):
+    faults = DATA / "faults" / "model"
+    with pytest.raises(harness.InputError, match="tied is met only while an integer is not whole"):
+        harness.solve(harness.read(faults / "plan.csv"), engine="ampl", model=faults / "big-m.mod")
 
 
 def test_auto_falls_back_when_ampl_lacks_the_solver(installed, tmp_path, monkeypatch):

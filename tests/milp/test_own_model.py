@@ -161,7 +161,7 @@ def test_a_leak_through_a_big_m_is_mended_with_the_statements(monkeypatch):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("# a note\n\nparam minsep := 3;", "line 3: minsep multiply declared"),
+        ("# a note\n\nparam minsep := 3;", "line 3: trajectory.mod has the name minsep already"),
         ("/* a;\nnote */ subject to c:\n  z >= 1;", "line 3: z not defined"),
         ("param n := 1;\nsubject to c: y[1,99] >= n;", r"line 2: y\[1,99\] out of domain"),
         ("param n;\ndata;\n\nparam m := 1;", "line 4: m not a parameter"),
@@ -198,7 +198,7 @@ def test_a_result_keeps_the_statements_and_loses_nobodys_edit(minsep, tmp_path):
     assert minsep("solve", PAIR, "--model", WAYPOINT, "--out", out).status == 0
     assert copy.read_text() == harness.load(out).model["statements"] == WAYPOINT.read_text()
     hashed = json.loads((out / "summary.json").read_text())["model"]["sha256"]
-    assert hashed == read_model(WAYPOINT).sha256 != read_model(None).sha256
+    assert hashed == read_model([WAYPOINT]).sha256 != read_model().sha256
     assert "not checked again" in minsep("verify", out).out
     assert minsep("solve", PAIR, "--out", out).status == 0 and not copy.exists()
     copy.write_text("# mine")
@@ -241,7 +241,7 @@ def test_comments_and_spacing_are_no_edit(edit):
         "subject to eq1_start {(p,t) in HELD}:",
         "subject  to\teq1_start{ (p, t) in HELD } /*;*/: #;",
     )
-    assert not read_model(None).is_own
+    assert not read_model().is_own
 
 
 @pytest.mark.filterwarnings("ignore:trajectory.mod has been edited")

@@ -16,7 +16,7 @@ from harness.errors import Interrupted, NothingFlies
 from harness.options import Options
 from harness.support import outputs
 from harness.support.files import require_writable, write_files
-from harness.support.markdown import counted
+from harness.support.markdown import counted, in_words
 
 # The flags that only some of the built-in strategies heed. A user's own may heed any.
 _HEEDED_BY = {
@@ -107,13 +107,17 @@ def data(arguments: Namespace) -> int:
     from harness.formats.export import two_files
 
     scenario, out = given.scenario(arguments).for_papers_model(), arguments.out
-    two_files.write(scenario, out, getattr(arguments, "model", None))
-    print(f"wrote trajectory.mod, trajectory.dat and trajectory.run to {out}\n\nThe aircraft are:")
+    files = two_files.files(scenario, Options(**given.options(arguments)))
+    write_files({out / name: text for name, text in files.items()})
+    print(f"wrote {in_words(list(files))} to {out}\n\nThe aircraft are:")
     print("\n".join(f"  {p}  {name}" for p, name in enumerate(scenario.plan.names, 1)))
     print(
-        f"\nIn {out}, solve it with AMPL and Gurobi, or with GLPK:\n  ampl trajectory.run\n"
+        f"\nIn {out}, solve it with AMPL, with the AMPL that amplpy installs, or with GLPK:\n"
+        "  ampl trajectory.run\n"
+        "  python -m amplpy.modules run ampl trajectory.run\n"
         "  glpsol --cuts --model trajectory.mod --data trajectory.dat --output answer.txt\n"
-        "glpsol is for a few aircraft. The paper's Gurobi took 17 minutes for ten."
+        "glpsol is for a few aircraft. The paper's Gurobi took 17 minutes for ten.\n"
+        f"To judge AMPL's answer: minsep score FILE --rules paper --flown {out / 'answer.csv'}"
     )
     return 0
 

@@ -1,43 +1,63 @@
 """`minsep data`: the paper's trajectory.mod and trajectory.dat, to run without minsep."""
 
 import warnings
-from pathlib import Path
 
 from harness import verifier
+from harness.engines.choice import try_out
 from harness.engines.model import DAT, MOD
-from harness.errors import InputError, InputWarning
+from harness.errors import InputError, InputWarning, NotTranslated
 from harness.formats.model_file import figure1_alone, read_model
 from harness.milp.data.figure1 import render
+from harness.milp.honoured import require_honoured
 from harness.milp.inseparable import starts_too_close
 from harness.milp.printed import printed_tables, require_printable
 from harness.milp.problem import Problem
-from harness.milp.whole import require_honoured
-from harness.support import assets, outputs
-from harness.support.files import write_files
+from harness.options import Options
+from harness.support import assets
 from harness.support.stop import Stop
 from harness.traffic.scenario import Scenario
+from harness.traffic.tracks import Tracks
+from harness.traffic.tracks_csv import escaped
 
 
-def write(scenario: Scenario, out: Path, statements: Path | None) -> None:
+def files(scenario: Scenario, options: Options) -> dict[str, str]:
+    """With trajectory.run, and the rows.dat from which it labels its answer."""
     verifier.require_one_plane(scenario)
     require_printable(scenario, "what `minsep data` writes", "`minsep solve`")
-    if (model := read_model(statements)).is_own:
+    model, problem = read_model(options.model, options.parameters), Problem.whole(scenario)
+    if undeclared := options.parameters.keys() - model.params:
+        raise InputError(f"--parameter {min(undeclared)}: no statement of --model declares it")
+    if model.is_own:
         require_honoured(model, scenario, "paper")
     if model.edits:
         text = f"{MOD} has been edited, so what is written is not Figure 1 as printed"
         warnings.warn(text, InputWarning, stacklevel=2)
-    problem = Problem.whole(scenario)
     _require_every_conflict_modelled(problem)
-    data = render(problem, printed_tables(problem, Stop()), figure1_alone=True)
-    files = {
-        out / MOD: figure1_alone(model),
-        out / "trajectory.run": (assets.TEMPLATES / "trajectory.run").read_text(),
+    tables = printed_tables(problem, Stop(), every_cell=True)
+    if model.is_own:
+        try:
+            try_out(options, render(problem, tables), model)
+        except NotTranslated as error:  # AMPL itself may well take it
+            warnings.warn(f"your model was not checked: {error}", InputWarning, stacklevel=2)
+    return {
+        MOD: figure1_alone(model),
+        DAT: "# Written by minsep\n"
+        + model.files(render(problem, tables, figure1_alone=True))[DAT],
+        "trajectory.run": (assets.TEMPLATES / "trajectory.run").read_text(),
+        "rows.dat": _rows(scenario.plan),
     }
-    for path, text in files.items():  # they are there to be edited
-        if path.is_file() and path.read_bytes() != text.encode():
-            raise InputError(f"{path}: it differs from what would replace it; choose another --out")
-    outputs.require_ours([out / DAT])
-    write_files(files | {out / DAT: f"# Written by minsep\n{model.files(data)[DAT]}"})
+
+
+def _rows(plan: Tracks) -> str:
+    """Each cell's part of a line of CSV, as a string of AMPL."""
+    frame = plan.frame().reindex(columns=["aircraft", "t_s", "altitude_ft"])
+    frame["aircraft"] = frame["aircraft"].map(escaped)
+    texts = frame.to_csv(header=False, index=False).replace("'", "''").splitlines()
+    lines = (
+        f"  {p + 1} {t} '{text}'\n"
+        for p, t, text in zip(plan.aircraft, plan.step, texts, strict=True)
+    )
+    return f"data;\nparam row :=\n{''.join(lines)};\nend;\n"
 
 
 def _require_every_conflict_modelled(problem: Problem) -> None:

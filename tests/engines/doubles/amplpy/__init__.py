@@ -19,16 +19,18 @@ import ctypes
 import importlib
 import json
 import os
+import re
 import subprocess
 import time
 from pathlib import Path
 
 import numpy as np
 
+from harness.engines.blocks import as_rows
 from harness.engines.job import MILP_NODES, Job, Untranslatable
 from harness.engines.mathprog import translate
 
-_MP = {"timelim", "outlev"}
+_MP = {"timelim", "outlev", "round"}
 _BOUNDED = _MP | {"mipgap", "threads", "seed", "bestbound", "nodelim"}
 KEYS = {
     "highs": _BOUNDED | {"mipgapabs"},
@@ -161,7 +163,7 @@ class AMPL:
         if self._matrix is None:
             time.sleep(_setting("generation_s", 0))
             try:
-                self._matrix = translate(self._model, self._data)
+                self._matrix = translate(self._model, self._data, with_constraints=True)
             except Untranslatable as error:
                 said = error.said.removesuffix(" (MathProg)")
                 self._handler.error(AMPLException(said, error.file, error.line))
@@ -210,6 +212,8 @@ class AMPL:
         module = importlib.import_module(f"harness.engines.{solver}")
         stop, columns, bound, *_ = module.solve(matrix, job)
         self._columns = np.zeros(len(matrix.cost)) if columns is None else columns
+        if options.get("round") == "1":
+            self._columns = np.where(matrix.integer, np.round(self._columns), self._columns)
         self._code = CODES[solver][stop]
         if solver == "highs" and nodes and stop in ("feasible", "time_limit"):
             self._code = NODE_LIMIT
@@ -228,9 +232,17 @@ class AMPL:
             return len(self._matrix.row_lower) if self._matrix else 0
         if scalar_expression == "solve_message":
             return self._message
+        if slack := re.fullmatch(r"min \{.*'\^(\w+).*\} _con\[i\].slack", scalar_expression):
+            matrix = self._matrix
+            rows = as_rows(matrix) @ self._columns
+            slacks = np.minimum(rows - matrix.row_lower, matrix.row_upper - rows)
+            return slacks[np.array(matrix.constraints) == slack[1]].min(initial=np.inf)
         if scalar_expression not in self._scalars:
             raise TypeError(f"{scalar_expression} is not defined")
         return self._scalars[scalar_expression]
+
+    def get_constraint(self, name):
+        return Variable([row for row in self._matrix.constraints if row == name])
 
     def get_variable(self, name):
         if f"\nvar {name} " not in self._model.read_text():
