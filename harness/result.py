@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 from harness.engines.model import describe
 from harness.rules import rulebook_of
 from harness.support import outputs
-from harness.support.files import json_text, write_files
 from harness.support.markdown import counted, first_few
+from harness.support.outputs import json_text
 from harness.support.status import Status
+from harness.support.stored import FORMAT
 from harness.traffic import instructions
 from harness.traffic.manoeuvres import changes, extra_distance_nm, off_route
 from harness.traffic.scale import Scale
@@ -25,8 +25,8 @@ from harness.verifier import Loss
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT = 1
 FILES = ("plan.csv", "trajectories.csv", "manoeuvres.csv", "summary.json")
+STATEMENTS = "statements.mod"  # a copy of --model
 _MEANING = {
     Status.OPTIMAL: "conflict-free{}, verified, and proven the cheapest",
     Status.FEASIBLE: "conflict-free{}, and verified",
@@ -55,6 +55,20 @@ class FlownTraffic:
     scenario: Scenario = field(repr=False)
     tracks: Tracks = field(repr=False)  # resolved as far as the run got
     conflicts: tuple[Loss, ...] = field(repr=False)  # that remain
+    # The limits that a strategy's own routes break, and what routes miss of the user's own model.
+    violations: tuple[str, ...] = field(repr=False)
+
+    def _record(self) -> dict[str, Any]:
+        """What every folder's JSON file has."""
+        scenario, plan = self.scenario, self.scenario.plan
+        return {
+            "conflicts": [loss.as_dict(plan) for loss in self.conflicts],
+            "violations": list(self.violations),
+            "scenario": scenario.settings(),
+            "small_scale": plan.scale.more_decimals > 0,
+            "origin": plan.origin.stored() if plan.origin else None,
+            "reading": scenario.reading.as_dict() if scenario.reading else None,
+        }
 
     def _extra_distance_nm(self) -> float:
         plan, flown = self.scenario.plan, self.tracks
@@ -97,8 +111,6 @@ class Result(FlownTraffic):
     # Instructions that are safe as spoken. Other results' manoeuvres are read off their tracks.
     clearances: pd.DataFrame | None = field(default=None, repr=False)
     stalled: bool = field(default=False, repr=False)  # it ended as its answer stopped improving
-    # The limits that a strategy's own routes break, and what routes miss of the user's own model.
-    violations: tuple[str, ...] = field(default=(), repr=False)
     model: dict[str, Any] | None = field(default=None, repr=False)  # see Model.record
 
     @property
@@ -138,7 +150,7 @@ class Result(FlownTraffic):
 
     def summary(self) -> dict[str, Any]:
         """The contents of summary.json."""
-        scenario, plan = self.scenario, self.scenario.plan
+        scenario = self.scenario
         return {
             "format": FORMAT,
             **{name: getattr(self, name) for name in PLAIN_FIELDS},
@@ -146,18 +158,12 @@ class Result(FlownTraffic):
             "objective": scenario.objective,
             "objective_unit": OBJECTIVE_UNITS[scenario.objective],
             "rules": scenario.rules.name,
-            "conflicts": [loss.as_dict(plan) for loss in self.conflicts],
-            "violations": list(self.violations),
             "model": self.model,
             "resolved": asdict(self.resolved) if self.resolved else None,
-            "stalled": self.stalled,
             "changes": self._changes,
             "checked_as_spoken": self.clearances is not None,
             "off_route": self._off_route(),
-            "scenario": scenario.settings(),
-            "small_scale": plan.scale.more_decimals > 0,
-            "origin": plan.origin.stored() if plan.origin else None,
-            "reading": scenario.reading.as_dict() if scenario.reading else None,
+            **self._record(),
         }
 
     def _off_route(self) -> list[dict[str, Any]]:
@@ -239,35 +245,22 @@ class Result(FlownTraffic):
             lines["your model"] = f"{self.own_model}, with every cell in each solve"
         return lines
 
-    def files(self, folder: Path) -> dict[Path, str]:
+    def files(self) -> dict[str, str]:
         manoeuvres = self.manoeuvres
         manoeuvres["aircraft"] = manoeuvres["aircraft"].map(escaped)
-        statements = (self.model or {}).get("statements")
+        statements = self.model and self.model["statements"]
         return {
-            **({folder / outputs.STATEMENTS: statements} if statements is not None else {}),
-            folder / "plan.csv": tracks_csv(self.scenario.plan, self.scenario.rules),
-            folder / "trajectories.csv": tracks_csv(self.tracks, self.scenario.rules),
-            folder / "manoeuvres.csv": manoeuvres.to_csv(index=False),
-            folder / "summary.json": json_text(self.summary()),
+            **({STATEMENTS: statements} if statements else {}),
+            "plan.csv": tracks_csv(self.scenario.plan, self.scenario.rules),
+            "trajectories.csv": tracks_csv(self.tracks, self.scenario.rules),
+            "manoeuvres.csv": manoeuvres.to_csv(index=False),
+            "summary.json": json_text(self.summary()),
         }
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the files, all or none. An earlier result's report and exports are removed."""
-        files = self.files(Path(folder))
-        require_room(Path(folder), self.scenario, [path.name for path in files])
-        outdated = outputs.derived(Path(folder))
-        if outputs.is_ours(earlier := Path(folder, outputs.STATEMENTS)):
-            outdated.append(earlier)
-        write_files(files, outdated)
-
-
-def require_room(folder: Path, scenario: Scenario, names: Sequence[str] = FILES) -> None:
-    """A result may replace an earlier one, unless that is its own input, and nothing else."""
-    paths = [folder / name for name in names]
-    replaced = paths + outputs.derived(folder)
-    outputs.require_no_input(replaced, scenario.reading.paths if scenario.reading else [])
-    outputs.require_earlier_output(paths, folder / "summary.json")
-    outputs.require_ours(path for path in paths if path.name == outputs.STATEMENTS)
+        inputs = self.scenario.paths
+        outputs.write(Path(folder), "result", self.files(), inputs, outdates=outputs.DERIVED)
 
 
 def _in_words(scale: Scale, aircraft: str, aside_nm: float, above_ft: int) -> str:
@@ -275,14 +268,5 @@ def _in_words(scale: Scale, aircraft: str, aside_nm: float, above_ft: int) -> st
     return f"{aircraft} by {scale.length(aside_nm, 1)}{vertically}"
 
 
-_NOT_PLAIN = (
-    "scenario",
-    "tracks",
-    "conflicts",
-    "resolved",
-    "clearances",
-    "stalled",
-    "violations",
-    "model",
-)
+_NOT_PLAIN = (*(f.name for f in fields(FlownTraffic)), "resolved", "clearances", "model")
 PLAIN_FIELDS = [f.name for f in fields(Result) if f.name not in _NOT_PLAIN]

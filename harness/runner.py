@@ -110,7 +110,7 @@ def run(
         text += "model of your own: with every cell in each solve, which is slower"
         warnings.warn(text, InputWarning, stacklevel=3)
     session = Session(options, progress, quiet_s, model)
-    with session.cancelled_by_ctrl_c():
+    with session.running():
         if model.is_own:
             require_translation(scenario, session)
         setting_up = time.perf_counter()

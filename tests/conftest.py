@@ -8,6 +8,7 @@ from hypothesis import settings
 
 from harness import runner
 from harness.cli.main import main
+from harness.paper import comparison, reproduce, schedule
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -49,3 +50,21 @@ def minsep(capsys):
 def impatient(monkeypatch):
     """A search with no hope of a proof ends soon, after the same work on every machine."""
     monkeypatch.setattr(runner, "STALLING", replace(runner.STALLING, quiet_s=0.3))
+
+
+@pytest.fixture
+def small(monkeypatch):
+    """Small tables, and the time limit of each run."""
+    specs, run, limits = schedule.read_specs(), runner.run, []
+    for spec in specs.values():
+        spec |= {"aircraft": [10], "min_conflicts": [2], "instances": 1}
+
+    def noting(scenario, strategy, options, *rest, **more):
+        limits.append(options.time_limit_s)
+        return run(scenario, strategy, options, *rest, **more)
+
+    monkeypatch.setattr(reproduce, "read_specs", lambda: specs)
+    monkeypatch.setattr(runner, "run", noting)
+    monkeypatch.setattr(comparison, "comparison", lambda out, found: {})
+    monkeypatch.setattr("harness.report.write_report", lambda out, **_: out)
+    return limits

@@ -58,3 +58,24 @@ def test_aircraft_that_start_at_one_point_are_infeasible():
     result = harness.solve(crowd.only(range(60)), leave_before_the_evasions)
     assert result.status == "infeasible" and len(result.conflicts) == 60 * 59 / 2
     assert {loss.cause for loss in result.conflicts} == {"inseparable"}
+
+
+@pytest.mark.parametrize("start", ["[", "aircraft,t_s,x_nm,y_nm\n"])
+def test_a_huge_value_or_line_is_refused_before_it_is_parsed(minsep, tmp_path, monkeypatch, start):
+    monkeypatch.setattr("harness.support.text.MOST_JSON_BYTES", 2**20)
+    (tmp_path / "huge").write_text(start + "0," * 2**21)
+    ran = minsep("conflicts", tmp_path / "huge")
+    assert ran.status == 2 and "the limit" in ran.err
+
+
+def test_too_many_aircraft_to_simulate():
+    with pytest.raises(harness.InputError, match="2,001 aircraft, and the limit is 2,000"):
+        harness.simulate(harness.generate(2001, steps=1, side_nm=1e5))
+
+
+def test_a_search_for_conflicts_that_cannot_succeed_ends(tmp_path, monkeypatch):
+    monkeypatch.setattr("harness.study.experiment._AIRCRAFT_TRIED", 300)
+    text = "aircraft = 10\nseeds = 2\nmin_conflicts = 40\n[[run]]\nstrategy = 'centralized'"
+    (tmp_path / "e.toml").write_text(text)
+    with pytest.raises(harness.InputError, match="line 3: none of 20 seeds in a row"):
+        harness.run_study(tmp_path / "e.toml", tmp_path / "out")

@@ -34,6 +34,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MinsepError as error:
         print(f"minsep: {error}", file=sys.stderr)
         return 2
+    except MemoryError:
+        print("minsep: memory ran out; split the traffic by time or by area", file=sys.stderr)
+        return 2
     except BrokenPipeError:  # such as `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

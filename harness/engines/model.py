@@ -78,6 +78,7 @@ class Model:
     parts: frozenset[Part] = frozenset()  # whose names those use
     sources: tuple[str, ...] = ()  # the files of --model,
     text: str | None = None  # and all that they hold
+    known_as: str = ""  # the hash that a study's folder has for it
 
     @property
     def is_own(self) -> bool:
@@ -107,7 +108,9 @@ class Model:
     @cached_property
     def sha256(self) -> str:
         """Of what is the user's own, so that it outlasts a new release of trajectory.mod."""
-        return checksum(*self.own, *self.data, Statement(MOD, 0, " ".join(self.edits)))
+        return self.known_as or checksum(
+            *self.own, *self.data, Statement(MOD, 0, " ".join(self.edits))
+        )
 
     def describe(self) -> str:
         return describe(self.record())

@@ -23,6 +23,7 @@ from harness.engines.model import Model
 from harness.engines.process import Worker
 from harness.errors import InputWarning, SetupError
 from harness.options import Options
+from harness.support import outputs
 from harness.support.progress import Progress, Searched
 from harness.support.status import Status
 from harness.support.stop import Stall, Stop
@@ -65,6 +66,7 @@ class Session:
         self.seconds: Counter[str] = Counter({"startup": time.monotonic() - started})
         self._versions: dict[str, str] = {}
         self._answers: dict[Job, Answer] = {}
+        self._kept: dict[str, str] = {}
         self._cores = threading.Semaphore(options.jobs)
         self._lock = threading.Lock()
 
@@ -155,7 +157,17 @@ class Session:
         return answer
 
     @contextlib.contextmanager
-    def cancelled_by_ctrl_c(self) -> Iterator[None]:
+    def running(self) -> Iterator[None]:
+        """Around a whole run."""
+        if folder := self.options.keep_data and Path(self.options.keep_data):
+            outputs.require_room(folder, "solves", ["?????/trajectory.dat"])
+        with self._cancelled_by_ctrl_c():
+            yield
+        if folder:
+            outputs.write(folder, "solves", self._kept)
+
+    @contextlib.contextmanager
+    def _cancelled_by_ctrl_c(self) -> Iterator[None]:
         """The first Ctrl-C acts as the time limit does; a second one interrupts at once."""
 
         def cancel(*_: object) -> None:
@@ -237,9 +249,7 @@ class Session:
             self._counts["solves"] += 1
             number = self.solves
         if self.options.keep_data is not None:
-            folder = Path(self.options.keep_data, f"{number:05d}")
-            folder.mkdir(parents=True, exist_ok=True)
-            (folder / "trajectory.dat").write_text(data, encoding="ascii")
+            self._kept[f"{number:05d}/trajectory.dat"] = data
         return number
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from harness.errors import InputError
 from harness.formats.sampling import Flights, Period
-from harness.formats.text import require_at_most
+from harness.support.text import require_at_most
 from harness.traffic.geometry import unit
 from harness.traffic.reading import Flight, Reading
 from harness.traffic.settings import Rules

@@ -12,9 +12,8 @@ from typing import Any, NamedTuple
 
 from harness.engines.model import DAT, MOD, Model, Part, Statement, checksum, joined
 from harness.errors import InputError
-from harness.formats.text import read_bytes, read_text
 from harness.support import assets
-from harness.support.files import write_files
+from harness.support.text import read_bytes, read_text
 
 _STRING = r"""'[^'\n]*'|"[^"\n]*\""""
 _DECLARATION = r"(set|param|var|check|subj(ect)?\s+to)\b|s\.t\.|minimize\s+deviation\b"
@@ -35,7 +34,8 @@ class _Sealed(NamedTuple):
 
 def read_model(paths: Sequence[Path] = (), parameters: Mapping[str, Any] | None = None) -> Model:
     """With the statements in these files, and with those parameters that they declare."""
-    texts = tuple((str(path), read_text(path) if _has_text(path) else "") for path in paths)
+    names = [path.name if path.is_absolute() else str(path) for path in paths]  # for the record
+    texts = tuple(zip(names, (read_text(p) if _has_text(p) else "" for p in paths), strict=True))
     model = _model(read_text(assets.MODEL), texts)
     given = {key: value for key, value in (parameters or {}).items() if key in model.params}
     data = [statement for statement in model.data if statement.name not in given]
@@ -194,4 +194,4 @@ def seal_text() -> str:
 
 
 if __name__ == "__main__":
-    write_files({assets.SEAL: seal_text()})
+    assets.SEAL.write_text(seal_text())

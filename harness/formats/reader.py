@@ -26,10 +26,10 @@ from harness.formats.tables.rows import (
     rows_of,
     rules_of,
 )
-from harness.formats.text import decoded, read_bytes
 from harness.formats.tracks_file import read_tracks
 from harness.rules import rulebook_of
 from harness.support.markdown import first_few, in_words
+from harness.support.text import decoded, read_bytes
 from harness.traffic.area import Area
 from harness.traffic.reading import Flight, Reading
 from harness.traffic.scenario import SETTINGS, Scenario, Settings, require_keys

@@ -1,9 +1,6 @@
 """Read a result back from plan.csv, trajectories.csv and summary.json."""
 
-import contextlib
 import io
-import json
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,92 +12,58 @@ from harness.errors import InputError, require_choice, require_number
 from harness.formats.sampling import Period, sample
 from harness.formats.tables import table
 from harness.formats.tables.rows import rows_of
-from harness.formats.text import read_text, require_shallow_json
 from harness.formats.tracks_file import read_tracks
-from harness.result import FILES, FORMAT, PLAIN_FIELDS, Resolved, Result
-from harness.support.credentials import without_secrets
+from harness.result import PLAIN_FIELDS, FlownTraffic, Resolved, Result
 from harness.support.status import Cause, Status
+from harness.support.stored import naming, read_record
+from harness.support.text import read_text
 from harness.traffic import instructions
 from harness.traffic.projection import Origin
 from harness.traffic.reading import ON_STEP, Reading
 from harness.traffic.scale import Scale
 from harness.traffic.scenario import Scenario
-from harness.traffic.settings import NO_FLOOR, foreseen
+from harness.traffic.settings import foreseen
 from harness.traffic.tracks import Tracks
 from harness.traffic.tracks_csv import escaped
 from harness.verifier import Loss
 
 
-def read_json(path: Path) -> dict[str, Any]:
-    text = read_text(path)
-    require_shallow_json(path, text)
-    try:
-        contents = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from None
-    if not isinstance(contents, dict) or contents.get("format") != FORMAT:
-        raise InputError(f"{path}: not in format {FORMAT}, the one that this minsep reads")
-    return contents
-
-
 def load(folder: Path) -> Result:
-    path = folder / "summary.json"
-    if not path.is_file():
-        raise InputError(f"{folder}: not a result folder: it has no summary.json")
-    summary = read_json(path)
-    step_s, scale = step_and_scale(path, summary)
-    plan, tracks = (read_steps(folder / name, step_s, scale) for name in FILES[:2])
-    clearances = (
-        _clearances(folder / "manoeuvres.csv", plan) if summary.get("checked_as_spoken") else None
-    )
+    summary = read_record(path := folder / "summary.json", "solve")
+    flown = load_flown(path, summary, "trajectories.csv")
+    is_spoken, plan = summary["checked_as_spoken"], flown.scenario.plan
+    clearances = _clearances(folder / "manoeuvres.csv", plan) if is_spoken else None
     with naming(path):
         _require_figures(summary)
         summary["status"] = Status(summary["status"])
-        summary["options"] = without_secrets(summary["options"])  # an older file may hold some
-        scenario = scenario_of(summary, plan)
         return Result(
-            scenario,
-            replace(tracks, origin=scenario.plan.origin),
-            tuple(loss_of(entry, scenario) for entry in summary["conflicts"]),
+            **vars(flown),
             **{name: summary[name] for name in PLAIN_FIELDS},
-            resolved=Resolved(**summary["resolved"]) if summary.get("resolved") else None,
+            resolved=summary["resolved"] and Resolved(**summary["resolved"]),
             clearances=clearances,
-            stalled=bool(summary.get("stalled")),
-            violations=tuple(map(str, summary.get("violations", ()))),
-            model=_model(summary["model"]) if summary.get("model") else None,
+            model=summary["model"] and _model(summary["model"]),
         )
 
 
-def scenario_of(summary: dict[str, Any], plan: Tracks) -> Scenario:
-    origin = Origin(**summary["origin"]) if summary["origin"] else None
-    if origin:
-        require_number("the origin's latitude", origin.latitude, -90, 90)
-        require_number("the origin's longitude", origin.longitude, -720, 720)
-        require_number("the origin's scale", origin.scale, 0.9, 1)
-    reading = Reading.from_dict(summary["reading"]) if summary.get("reading") else None
-    scenario = Scenario(replace(plan, origin=origin), reading=reading)
-    # A result from before level changes had a floor was made without one.
-    scenario = scenario.replace(**{"min_altitude_ft": NO_FLOOR, **summary["scenario"]})
-    return replace(scenario, plan=replace(scenario.plan, scale=plan.scale))
-
-
-@contextlib.contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Whatever is wrong with a file's contents becomes an InputError that names it."""
-    try:
-        yield
-    except KeyError as error:
-        raise InputError(f"{path}: the key {error} is missing") from None
-    except (TypeError, ValueError, IndexError, AttributeError) as error:
-        raise InputError(f"{path}: {error}") from None
-
-
-def step_and_scale(path: Path, summary: dict[str, Any]) -> tuple[float, Scale]:
-    """An older result has steps of 15 s, and an airliner's tolerances at any separation."""
+def load_flown(path: Path, record: dict[str, Any], tracks_file: str) -> FlownTraffic:
+    """What a result and a simulation have in common: from the record at `path`, and beside it."""
     with naming(path):
-        rules = foreseen(summary["scenario"])
-    unscaled = Scale(metric=rules.scale.metric)
-    return rules.step_s, rules.scale if summary.get("small_scale") else unscaled
+        rules = foreseen(record["scenario"])
+        scale = rules.scale if record["small_scale"] else Scale(metric=rules.scale.metric)
+    files = path.with_name("plan.csv"), path.with_name(tracks_file)
+    plan, tracks = (read_steps(file, rules.step_s, scale) for file in files)
+    with naming(path):
+        if origin := record["origin"] and Origin(**record["origin"]):
+            require_number("the origin's latitude", origin.latitude, -90, 90)
+            require_number("the origin's longitude", origin.longitude, -720, 720)
+            require_number("the origin's scale", origin.scale, 0.9, 1)
+        reading = record["reading"] and Reading.from_dict(record["reading"])
+        scenario = Scenario(replace(plan, origin=origin), reading=reading)
+        scenario = scenario.replace(**record["scenario"])
+        scenario = replace(scenario, plan=replace(scenario.plan, scale=scale))
+        conflicts = tuple(loss_of(entry, scenario) for entry in record["conflicts"])
+        violations = tuple(map(str, record["violations"]))
+        return FlownTraffic(scenario, replace(tracks, origin=origin), conflicts, violations)
 
 
 def load_whole(folder: Path) -> Result:
@@ -128,7 +91,7 @@ def _require_figures(summary: dict[str, Any]) -> None:
         require_number("objective_value", summary["objective_value"], 0, 1e15)
     for name in ("runtime_s", "route_changes", "replans", "widenings", "solves"):
         require_number(name, summary[name], 0, 1e15)
-    for name, value in (summary.get("resolved") or {}).items():
+    for name, value in (summary["resolved"] or {}).items():
         if value is not None or name not in ("lower_bound", "gap"):
             require_number(f"resolved {name}", value, -1e-6, 1e15)
 

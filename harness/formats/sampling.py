@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import InputError
-from harness.formats.text import MOST_AIRCRAFT, MOST_CELLS, MOST_DAYS, require_at_most
 from harness.support.markdown import first_few
+from harness.support.text import MOST_AIRCRAFT, MOST_CELLS, MOST_DAYS, require_at_most
 from harness.traffic.projection import Origin
 from harness.traffic.reading import ON_STEP, Flight, Reading
 from harness.traffic.tracks import FIRST_DATE_S, USUAL_STEP_S, Tracks

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.errors import InputError
-from harness.formats.text import MOST_DEPTH, require_shallow
+from harness.support.text import MOST_DEPTH, require_shallow
 
 FORMAT = 1
 _STRING_OR_COMMENT = (

@@ -8,7 +8,7 @@ from harness.formats.sampling import Flights, Period
 from harness.formats.tables.rivals import other_readings
 from harness.formats.tables.rows import ON_PAD, as_given, place_of, require_one_route_each, title
 from harness.formats.tables.table import Table
-from harness.formats.text import MOST_AIRCRAFT, require_at_most
+from harness.support.text import MOST_AIRCRAFT, require_at_most
 from harness.traffic.projection import Origin
 from harness.traffic.reading import Flight, Reading
 

@@ -37,7 +37,7 @@ FILES = (
 )
 
 
-def comparison(out: Path, found: Reproduction) -> dict[Path, str]:
+def comparison(out: Path, found: Reproduction) -> dict[str, str]:
     evidence, runs = evidence_for(out, found), found.runs
     central = runs[runs["strategy"] == "centralized"]
     tables = {name: published.side_by_side(name, table) for name, table in found.tables.items()}
@@ -64,7 +64,7 @@ def comparison(out: Path, found: Reproduction) -> dict[Path, str]:
     details = _details(evidence)
     texts = [article, *(csv_text(details[name]) for name in DETAILS)]
     texts += [latex(name, tables[name], found) for name in published.TITLES]
-    return {out / name: text for name, text in zip(FILES, texts, strict=True)}
+    return dict(zip(FILES, texts, strict=True))
 
 
 def latex(name: str, table: pd.DataFrame, found: Reproduction) -> str:

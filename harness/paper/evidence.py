@@ -56,7 +56,7 @@ def evidence_for(out: Path, found: Reproduction) -> Evidence:
 def _own(out: Path, name: str) -> Study | None:
     folder = out / "studies" / name
     study = load_study(folder) if (folder / "runs.csv").is_file() else None
-    return None if study and any(m["edits"] for m in study.record.get("models", ())) else study
+    return None if study and any(m["edits"] for m in study.record["models"]) else study
 
 
 def _printed(source: str, runs: pd.DataFrame) -> Timings:

@@ -5,9 +5,9 @@ are replaced only when the last run has ended. A run has no time limit unless th
 a slow machine takes longer and writes the same tables.
 """
 
+import contextlib
 import logging
 import math
-import shutil
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -17,32 +17,29 @@ from typing import Any
 
 import pandas as pd
 
-from harness import __version__
 from harness.engines.session import Session
 from harness.errors import InputError, Interrupted
 from harness.formats import result_folder
 from harness.formats.model_file import read_model
-from harness.formats.result_folder import read_json
 from harness.options import Options
-from harness.paper.comparison import comparison
+from harness.paper import comparison
+from harness.paper.published import TITLES
 from harness.paper.reproduction import UNFINISHED, Reproduction
 from harness.paper.schedule import Run, Spec, read_specs, schedule
-from harness.result import FILES
+from harness.result import FILES, Result
 from harness.study import executors
 from harness.study.aggregates import stopped
 from harness.study.folder import runs_frame
-from harness.study.journal import Journal
+from harness.study.journal import Journal, journal_in
 from harness.study.runs import Row, heading, row_of
 from harness.study.task import Task
-from harness.support import assets, machine
-from harness.support.credentials import without_secrets
-from harness.support.files import json_text, locked, require_writable, write_files
+from harness.support import assets, machine, outputs
 from harness.support.status import Status
+from harness.support.stored import read_record
 from harness.traffic.generator import generate
 from harness.traffic.tracks_csv import tracks_csv
 
 log = logging.getLogger(__name__)
-_ROWS_AT_FIRST = {"replan_nodes": 0, "break_ties": True}  # before the experiments gave them
 
 
 @dataclass
@@ -60,11 +57,10 @@ class _State:
         due = [run for run in self.runs() if run.key not in self.rows]
         return sorted(due, key=lambda run: run.turn)
 
-    def add(self, ended: Run, row: Row, saved: Path) -> None:
+    def add(self, ended: Run, row: Row, result: Result) -> None:
         """An edited model may fail on every seed, so its failures stay in the tables."""
         self.rows[ended.key] = {key: row[key] for key in row if key != "result"}
         if row["status"] in (Status.DEADLOCK, Status.INFEASIBLE) and "model_sha256" not in row:
-            result = result_folder.load(saved)
             first = result.conflicts[0].describe(result.tracks)
             self.failures[ended.key] = f"{ended.task.strategy}: {result.status}, {first}"
 
@@ -72,38 +68,48 @@ class _State:
 def reproduce(
     out: Path, options: Mapping[str, Any], progress: Callable[[str], None], restart: bool = False
 ) -> Reproduction:
-    require_writable(out)
     options = {"time_limit_s": math.inf, **options}
     chosen, work = Options(**options), out / UNFINISHED
     session = Session(chosen, model=read_model())  # starts the workers before the first row
     given = {key: value for key, value in options.items() if key != "jobs"}
     state = _State(read_specs(), given, _record(session))
+    _require_room(out, state)
     executors.require_licences([run.task for run in state.runs()])
-    work.mkdir(parents=True, exist_ok=True)
-    busy = f"{out}: another reproduce is running in this folder"
-    with locked(work / "journal.jsonl", busy) as file:
-        _claim(work, state, replace(chosen, engine=session.engine, solver=session.solver), restart)
-        journal = Journal(file, restart)
-        meanwhile = work if _has_finished_results(out) else out
+    has_results = (out / "record.json").exists() and read_record(out / "record.json", "reproduce")[
+        "finished"
+    ]
+
+    def show() -> None:
+        outputs.write(work if has_results else out, "reproduce", _so_far(state).files())
+
+    with journal_in(work, restart) as journal:
+        for saved in work.glob("saved/*") if restart else ():
+            outputs.remove(saved, "result")
         while due := state.due():
             run, saved = due[0], work / "saved" / due[0].key
             task = replace(run.task, stamp=run.key, keep=saved)
-            if not _is_done(task, saved, journal):
-                write_files(_so_far(state).files(meanwhile))
+            if not _is_done(task, saved, journal, session):
+                show()
                 log.info(title := f"{len(due)} to go; {run.table}, {task.describe()}")
                 progress(title)
                 try:
                     tell = partial(_tell, progress, title)
                     journal.carry_out(executors.here([task], chosen.jobs, tell))
                 except Interrupted as interrupted:  # shown for now, and solved again on resuming
-                    interrupted.result.save(work / "interrupted")
-                    state.add(run, row_of(task, interrupted.result), work / "interrupted")
-                    write_files(_so_far(state).files(meanwhile))
+                    state.add(run, row_of(task, interrupted.result), interrupted.result)
+                    show()
                     raise
-            state.add(run, journal.rows[task.stamp][task.key], saved)
+            state.add(run, journal.rows[task.stamp][task.key], result_folder.load(saved))
         found = _so_far(state, finished=True)
-        write_files(_all_files(out, state, found))
-        shutil.rmtree(work)
+        outputs.write(out, "reproduce", _all_files(out, state, found), outdates=["report"])
+        for saved in work.glob("saved/*"):
+            outputs.remove(saved, "result")
+        for name in ("journal.jsonl", "options.json"):
+            (work / name).unlink(missing_ok=True)
+        outputs.remove(work, "reproduce")
+        for folder in (work / "saved", work):
+            with contextlib.suppress(OSError):
+                folder.rmdir()
     return found
 
 
@@ -111,45 +117,36 @@ def _tell(progress: Callable[[str], None], title: str, news: object) -> None:
     progress(f"{title}: {news}")
 
 
-def _is_done(task: Task, saved: Path, journal: Journal) -> bool:
+def _require_room(out: Path, state: _State) -> None:
+    tables = list(_so_far(state).files())
+    names = [*tables, *comparison.FILES, "instances/aircraft*-seed*.csv"]
+    names += [f"runs/{run.name}/{name}" for run in state.runs() if run.label for name in FILES]
+    outputs.require_room(out, "reproduce", [*names, *_published(out)])
+    outputs.require_room(out / UNFINISHED, "reproduce", tables)
+
+
+def _is_done(task: Task, saved: Path, journal: Journal, session: Session) -> bool:
     """One that its time limit stopped is solved again if it may now take longer."""
+    outputs.require_room(saved, "result", FILES)
     if not (saved / "summary.json").exists():
         return False
-    result = result_folder.load(saved)  # which refuses one that is damaged
-    if not (row := journal.latest(task)):  # earlier releases saved only the result
-        row = row_of(task, result) | {"time_limit_s": result.options["time_limit_s"] or math.inf}
+    edits = session.model.record()["edits"]
+    result, wanted = result_folder.load(saved), task.options().stored()
+    wanted |= {"engine": session.engine, "solver": session.solver, "model": edits}
+    had = wanted | result.options | {key: getattr(result, key) for key in ("engine", "solver")}
+    had["formulation"] = result.formulation
+    had["model"] = result.model["edits"] if result.model else {}
+    for key in wanted:
+        if had[key] != wanted[key] and key not in ("jobs", "time_limit_s"):
+            raise InputError(
+                f"{saved.parents[1]}: it holds an unfinished run with another {key} ({had[key]}); "
+                "resume it with its own options, choose another --out, or add --restart"
+            )
+    if not (row := journal.latest(task)):  # it was saved, and not yet journalled
+        row = row_of(task, result) | {"time_limit_s": had["time_limit_s"] or math.inf}
         journal.add(task, row)
     has_more_time = task.options().time_limit_s > row["time_limit_s"]
     return not (has_more_time and stopped(pd.DataFrame([row])).all())
-
-
-def _claim(work: Path, state: _State, options: Options, restart: bool) -> None:
-    """Saved runs count only towards a run with the same options, its cores and time aside."""
-    wanted = options.stored() | {"experiments": state.specs}
-    wanted["edit to trajectory.mod"] = state.record.get("edits")
-    wanted["break_ties"] = state.options.get("break_ties")
-    compared = [key for key in wanted if key not in ("jobs", "time_limit_s", "model")]
-    path, saved = work / "options.json", work / "saved"
-    if restart and saved.exists():
-        shutil.rmtree(saved)
-    if saved.exists():
-        # An option that did not exist then had its default.
-        earlier = Options().stored() | without_secrets(read_json(path))
-        specs = earlier.get("experiments", {})
-        earlier["experiments"] = {name: {"rows": _ROWS_AT_FIRST} | specs[name] for name in specs}
-        if changed := [key for key in compared if earlier.get(key) != wanted[key]]:
-            was = f" ({earlier.get(changed[0])})" if changed[0] in Options().stored() else ""
-            raise InputError(
-                f"{work}: it holds an unfinished run with another {changed[0]}{was}; resume it "
-                "with its own options, choose another --out, or add --restart to discard it"
-            )
-    write_files({path: json_text(wanted | {"format": 1, "minsep": __version__})})
-
-
-def _has_finished_results(out: Path) -> bool:
-    if (out / "record.json").exists():
-        return bool(read_json(out / "record.json").get("finished", True))
-    return any(out.glob("*.csv"))
 
 
 def _record(session: Session) -> dict[str, Any]:
@@ -197,18 +194,20 @@ def _cells(row: Row | None, was_stopped: bool) -> dict[str, str]:
     return cells
 
 
-def _all_files(out: Path, state: _State, found: Reproduction) -> dict[Path, str]:
-    files: dict[Path, str] = {}
+def _all_files(out: Path, state: _State, found: Reproduction) -> dict[str, str]:
+    files = {}
     for ended, name in product([run for run in state.runs() if run.label], FILES):
         saved = out / UNFINISHED / "saved" / ended.key / name
-        files[out / "runs" / ended.name / name] = saved.read_text()
+        files[f"runs/{ended.name}/{name}"] = saved.read_text()
     for aircraft, seed in {(run.task.aircraft, run.task.seed) for run in state.runs()}:
-        path = out / "instances" / f"aircraft{aircraft}-seed{seed}.csv"
         traffic = generate(aircraft, seed)
-        files[path] = tracks_csv(traffic.plan, traffic.rules)
-    if (out / "published").resolve() != assets.PUBLISHED:
-        for name in found.tables:
-            files[out / "published" / f"{name}.csv"] = (
-                assets.PUBLISHED / f"{name}.csv"
-            ).read_text()
-    return files | comparison(out, found) | found.files(out)
+        files[f"instances/aircraft{aircraft}-seed{seed}.csv"] = tracks_csv(
+            traffic.plan, traffic.rules
+        )
+    return files | _published(out) | comparison.comparison(out, found) | found.files()
+
+
+def _published(out: Path) -> dict[str, str]:
+    """In a checkout's results/, they are the originals."""
+    copies = () if (out / "published").resolve() == assets.PUBLISHED else TITLES
+    return {f"published/{n}.csv": (assets.PUBLISHED / f"{n}.csv").read_text() for n in copies}

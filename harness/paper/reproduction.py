@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 
 from harness.errors import InputError
-from harness.formats.result_folder import read_json
 from harness.paper import published
 from harness.study.aggregates import stopped
 from harness.study.folder import csv_text, read_csv
-from harness.support.files import json_text
 from harness.support.markdown import first_few
+from harness.support.outputs import json_text
+from harness.support.stored import read_record
 
 UNFINISHED = "unfinished"  # the subfolder of a run that has not ended
 _RUN_COLUMNS = (
@@ -36,7 +36,7 @@ class Reproduction:
 
     @property
     def finished(self) -> bool:
-        return bool(self.record.get("finished", True))
+        return bool(self.record["finished"])
 
     @property
     def solved_by(self) -> str:
@@ -63,15 +63,14 @@ class Reproduction:
             "The verdicts on its claims rest on runs of the model as shipped."
         )
 
-    def files(self, folder: Path) -> dict[Path, str]:
+    def files(self) -> dict[str, str]:
         frames = self.tables | {"runs": self.runs, "skipped": self.skipped}
-        files = {folder / f"{name}.csv": csv_text(frame) for name, frame in frames.items()}
-        return files | {folder / "record.json": json_text(self.record)}
+        files = {f"{name}.csv": csv_text(frame) for name, frame in frames.items()}
+        return files | {"record.json": json_text(self.record)}
 
 
 def load(folder: Path) -> Reproduction:
-    if not (folder / "record.json").is_file():
-        raise InputError(f"{folder}: not a folder from `minsep reproduce`: it has no record.json")
+    record = read_record(folder / "record.json", "reproduce")
     tables = {}
     for name in published.TITLES:
         columns = published.table(name).columns.tolist()
@@ -79,7 +78,7 @@ def load(folder: Path) -> Reproduction:
     kinds = {"row": "str", "status": "str", "route_changes": float, "objective_nm": float}
     runs = read_csv(folder / "runs.csv", _RUN_COLUMNS, dtype=kinds)
     skipped = read_csv(folder / "skipped.csv", ("table", "aircraft", "seed", "why"))
-    found = Reproduction(tables, runs, skipped, read_json(folder / "record.json"))
+    found = Reproduction(tables, runs, skipped, record)
     for name, table in tables.items():
         if (count := int((found.rows["table"] == name).sum())) != len(table):
             raise InputError(

@@ -8,17 +8,17 @@ from typing import Any
 
 from harness.errors import InputError
 from harness.formats import toml_file
-from harness.formats.text import read_text
 from harness.paper.published import TITLES
 from harness.study.runs import Row
 from harness.study.task import RUN_KEYS, Task, conflicting_pairs
 from harness.support import assets
+from harness.support.text import read_text
 from harness.traffic.generator import generate
 from harness.traffic.scenario import require_keys
 
 Spec = dict[str, Any]
 _KEYS = ("aircraft", "min_conflicts", "first_seed", "instances", "columns", "rows", "run")
-_SEEDS_TRIED = 10_000
+_SEEDS_TRIED = 2000
 
 
 @dataclass(frozen=True)

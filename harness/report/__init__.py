@@ -17,9 +17,10 @@ from harness.result import Result
 from harness.simulation import flight
 from harness.study.executors import new_process
 from harness.study.folder import load_study
-from harness.support.files import write_files
+from harness.support import outputs
 from harness.support.machine import cores
-from harness.support.outputs import is_ours, require_ours
+
+CAUSES = "figures/causes.svg"  # comparison.md shows it, so it is kept with that
 
 
 def figures(source: Result | str | os.PathLike[str]) -> dict[str, Figure]:
@@ -32,19 +33,20 @@ def figures(source: Result | str | os.PathLike[str]) -> dict[str, Figure]:
 def write_report(folder: Path, with_pdf: bool = True) -> Path:
     """PDF takes the longest to write. Without it, those of an earlier report are removed."""
     kinds = ["svg", "png", "pdf"] if with_pdf else ["svg", "png"]
+    outputs.require_room(folder, "report", ["report.html"])
     with _map_for(folder) as for_each:
         parts = _sections(folder)
         pictures = [picture for part in parts for picture in part.pictures]
         narrow = for_each(_for_a_phone, pictures)
         wide = {one.name: style.saved(one.draw, one.name, kinds) for one in pictures}
         drawings = {name: [wide[name]["svg"].decode(), next(narrow)] for name in wide}
-    files: dict[Path, str | bytes] = {
-        folder / "figures" / f"{name}.{kind}": wide[name][kind] for name in wide for kind in kinds
+    files: dict[str, str | bytes] = {
+        f"figures/{name}.{kind}": wide[name][kind] for name in wide for kind in kinds
     }
-    files[folder / "report.html"] = page.html(folder.resolve().name, parts, drawings)
-    pdfs = [] if with_pdf else [folder / "figures" / f"{name}.pdf" for name in wide]
-    require_ours(files)
-    write_files(files, outdated=list(filter(is_ours, pdfs)))
+    files["report.html"] = page.html(folder.resolve().name, parts, drawings)
+    if CAUSES in files:
+        outputs.write(folder, "reproduce", {CAUSES: files.pop(CAUSES)}, adds=True)
+    outputs.write(folder, "report", files)
     return folder / "report.html"
 
 
@@ -67,9 +69,11 @@ def _map_for(folder: Path) -> Iterator[Callable[..., Iterator[str]]]:
 
 
 def _sections(folder: Path) -> list[page.Section]:
+    outputs.finish_writing(folder)
     if (folder / "summary.json").exists():
         result = result_folder.load_whole(folder)
-        return of_score(folder, result) if is_ours(folder / "score.json") else [of_result(result)]
+        is_scored = "score.json" in outputs.listed(folder, "result")
+        return of_score(folder, result) if is_scored else [of_result(result)]
     if (folder / "simulation.json").exists():
         return [of_simulation(flight.load(folder))]
     if (folder / "study.json").exists():

@@ -16,6 +16,7 @@ from harness.rules import rulebook_of
 from harness.simulation.flight import Simulation
 from harness.support.markdown import counted
 from harness.support.status import Status
+from harness.support.stored import naming, read_record
 from harness.traffic.instructions import sentences
 from harness.traffic.scenario import Scenario
 from harness.traffic.settings import ROUTE_CHANGE_NM
@@ -166,9 +167,9 @@ def of_simulation(found: Simulation) -> Section:
 
 def of_score(folder: Path, result: Result) -> list[Section]:
     scenario, plan, path = result.scenario, result.scenario.plan, folder / "score.json"
-    summary = result_folder.read_json(path)
+    summary = read_record(path, "score")
     flown = result_folder.read_steps(folder / "flown.csv", plan.step_s, plan.scale)
-    with result_folder.naming(path):
+    with naming(path):
         losses = [result_folder.loss_of(entry, scenario, False) for entry in summary["conflicts"]]
         notes = [f"Note that {note}." for note in summary["notes"]] + [_separation_asked(scenario)]
         draw = partial(result_figures.side_by_side, result, flown, losses)

@@ -14,14 +14,15 @@ from harness import verifier
 from harness.errors import InputError, InputWarning
 from harness.formats.reader import Traffic, read_flown
 from harness.options import Solving
-from harness.result import FILES, FORMAT, Result, require_room
+from harness.result import Result
 from harness.runner import solve
 from harness.scoring.aligned import align
 from harness.scoring.flown import Flown, judged, left_out_of_plan
 from harness.strategies import Strategy
 from harness.support import outputs
-from harness.support.files import json_text, write_files
 from harness.support.markdown import counted
+from harness.support.outputs import json_text
+from harness.support.stored import FORMAT
 from harness.traffic.area import Area
 from harness.traffic.scenario import Scenario, require_keys
 from harness.traffic.tracks_csv import tracks_csv
@@ -77,12 +78,12 @@ class Score(Flown):
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Our result's folder, with flown.csv and score.json in it too."""
-        out = Path(folder)
-        files = self.ours.files(out)
-        files[out / "flown.csv"] = tracks_csv(self.tracks, self.ours.scenario.rules)
-        files[out / "score.json"] = json_text(self.summary())
-        require_room_to_score(out, self.ours.scenario, self.paths)
-        write_files(files, outdated=[path for path in outputs.derived(out) if path not in files])
+        files = self.ours.files() | {
+            "flown.csv": tracks_csv(self.tracks, self.ours.scenario.rules),
+            "score.json": json_text(self.summary()),
+        }
+        inputs = [*self.ours.scenario.paths, *self.paths]
+        outputs.write(Path(folder), "result", files, inputs, outdates=outputs.DERIVED)
 
 
 def score(
@@ -140,12 +141,6 @@ def _chosen(scenario: Scenario, area: Area) -> Scenario:
     if not inside.any():
         raise InputError(f"no planned flight enters the area {area}", key="area")
     return scenario.only(np.unique(plan.aircraft[inside]).tolist())
-
-
-def require_room_to_score(out: Path, scenario: Scenario, flown: Sequence[Path]) -> None:
-    require_room(out, scenario)
-    outputs.require_ours([out / "flown.csv", out / "score.json"])
-    outputs.require_no_input([*(out / name for name in FILES), *outputs.derived(out)], flown)
 
 
 def side_by_side(summary: Mapping[str, Any], scenario: Scenario) -> pd.DataFrame:

@@ -36,10 +36,12 @@ from harness.simulation.loop import Loop
 from harness.simulation.planner import Briefing
 from harness.strategies import Strategy
 from harness.support import assets
+from harness.support.text import require_at_most
 from harness.traffic.enlarged import enlarged
 from harness.traffic.scenario import Scenario, require_keys
 from harness.verifier import Loss
 
+MOST_AIRCRAFT = 2000  # each pair has a link of its own
 WITHIN_A_RADIUS = ("detection-radius", "combined")
 ON_BOARD = ("distributed", *WITHIN_A_RADIUS)
 
@@ -99,7 +101,7 @@ def run(
     hearing_nm = options.radius_nm if strategy in WITHIN_A_RADIUS else math.inf
     order = options.order or ("listed" if strategy in WITHIN_A_RADIUS else "most-conflicts")
     loop, flown, last = Loop(briefing, conditions, hearing_nm, order), 0, int(plan.step.max())
-    with session.cancelled_by_ctrl_c():
+    with session.running():
         try:
             while flown < last and not session.stop():
                 loop.run(flown)
@@ -141,6 +143,7 @@ def settled(conditions: Conditions, scenario: Scenario, strategy: str | Strategy
 
 
 def require_flyable(scenario: Scenario, options: Options) -> Problem:
+    require_at_most("the simulation", len(scenario.plan.names), MOST_AIRCRAFT, "aircraft")
     verifier.require_one_plane(scenario, "a simulation needs")
     if scenario.rules.clearances:
         cause = "clearances cannot be simulated: they are worded only once the routes are final"
@@ -185,9 +188,9 @@ def _judged(loop: Loop, strategy: str, steps: int, runtime_s: float) -> Simulati
         scenario,
         flown,
         verdict.conflicts,
+        tuple(loop.violations.values()),
         commanded,
         pd.DataFrame(messages, columns=MESSAGES),
-        violations=tuple(loop.violations.values()),
         strategy=strategy,
         finished=steps == int(plan.step.max()),
         steps_flown=steps,

@@ -7,14 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from harness.errors import InputError
 from harness.formats import result_folder
-from harness.result import FORMAT, FlownTraffic
+from harness.result import FlownTraffic
 from harness.rules import rulebook_of
 from harness.support import outputs
-from harness.support.files import json_text, write_files
 from harness.support.markdown import counted
-from harness.traffic.scenario import Scenario
+from harness.support.outputs import json_text
+from harness.support.stored import FORMAT, naming, read_record
 from harness.traffic.tracks import Tracks
 from harness.traffic.tracks_csv import escaped, tracks_csv
 
@@ -35,7 +34,6 @@ class Simulation(FlownTraffic):
 
     commanded: Tracks = field(repr=False)
     messages: pd.DataFrame = field(repr=False)  # a row for each aircraft and step that has news
-    violations: tuple[str, ...] = field(repr=False)  # limits that a strategy's own routes break
     strategy: str
     finished: bool
     steps_flown: int
@@ -77,17 +75,8 @@ class Simulation(FlownTraffic):
     def summary(self) -> dict[str, Any]:
         """The contents of simulation.json."""
         costs = "objective_nm", "commanded_nm", "extra_distance_nm", "routes_sent", "messages_lost"
-        plan = self.scenario.plan
-        return {
-            "format": FORMAT,
-            "ok": self.ok,
-            **{key: getattr(self, key) for key in (*costs, *_STORED)},
-            "conflicts": [loss.as_dict(plan) for loss in self.conflicts],
-            "violations": list(self.violations),
-            "scenario": self.scenario.settings(),
-            "origin": plan.origin.stored() if plan.origin else None,
-            "small_scale": True,
-        }
+        figures = {key: getattr(self, key) for key in (*costs, *_STORED)}
+        return {"format": FORMAT, "ok": self.ok, **figures, **self._record()}
 
     def facts(self) -> dict[str, str]:
         """The summary, in words."""
@@ -133,8 +122,6 @@ class Simulation(FlownTraffic):
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the files, all or none. An earlier simulation's report is removed."""
-        out = Path(folder)
-        require_room(out, self.scenario)
         messages = self.messages.assign(aircraft=self.messages["aircraft"].map(escaped))
         tracks = self.scenario.plan, self.tracks, self.commanded
         texts = [
@@ -142,46 +129,23 @@ class Simulation(FlownTraffic):
             messages.to_csv(index=False, lineterminator="\n"),
             json_text(self.summary()),
         ]
-        files = {out / name: text for name, text in zip(FILES, texts, strict=True)}
-        write_files(files, outputs.derived(out))
-
-
-def require_room(out: Path, scenario: Scenario) -> None:
-    paths = [out / name for name in FILES]
-    outputs.require_no_input(paths, scenario.reading.paths if scenario.reading else [])
-    outputs.require_earlier_output(paths, out / "simulation.json")
+        files, inputs = dict(zip(FILES, texts, strict=True)), self.scenario.paths
+        outputs.write(Path(folder), "simulation", files, inputs, outdates=outputs.DERIVED)
 
 
 def load(folder: Path) -> Simulation:
-    path = folder / "simulation.json"
-    stored = result_folder.read_json(path)
-    step_s, scale = result_folder.step_and_scale(path, stored)
-    plan, flown, commanded = (
-        result_folder.read_steps(folder / name, step_s, scale) for name in FILES[:3]
-    )
-    for name, tracks in zip(FILES[1:3], (flown, commanded), strict=True):
+    record = read_record(path := folder / "simulation.json", "simulate")
+    flown = result_folder.load_flown(path, record, "flown.csv")
+    plan = flown.scenario.plan
+    commanded = result_folder.read_steps(folder / "commanded.csv", plan.step_s, plan.scale)
+    for name, tracks in zip(FILES[1:3], (flown.tracks, commanded), strict=True):
         result_folder.require_same_cells(folder, name, plan, tracks)
-    messages = _messages(folder / "messages.csv", plan)
-    with result_folder.naming(path):
-        scenario = result_folder.scenario_of(stored, plan)
-        found = Simulation(
-            scenario,
-            scenario.plan.at(flown.points),
-            tuple(result_folder.loss_of(entry, scenario) for entry in stored["conflicts"]),
-            scenario.plan.at(commanded.points),
-            messages,
-            tuple(map(str, stored["violations"])),
-            **{key: stored[key] for key in _STORED},
-        )
+    with naming(folder / "messages.csv"):
+        names = {escaped(name): name for name in plan.names}
+        rows = pd.read_csv(folder / "messages.csv", converters={"aircraft": names.__getitem__})
+        messages = rows[MESSAGES].astype({"t_s": float} | dict.fromkeys(MESSAGES[2:], int))
+    with naming(path):
+        figures = vars(flown) | {key: record[key] for key in _STORED}
+        found = Simulation(**figures, commanded=plan.at(commanded.points), messages=messages)
         found.facts()  # whatever is damaged shows here, and not halfway through a report
     return found
-
-
-def _messages(path: Path, plan: Tracks) -> pd.DataFrame:
-    names = {escaped(name): name for name in plan.names}
-    with result_folder.naming(path):
-        try:
-            rows = pd.read_csv(path, converters={"aircraft": names.__getitem__})[MESSAGES]
-        except OSError as error:
-            raise InputError(f"cannot read: {error.strerror}") from None
-        return rows.astype({"t_s": float} | dict.fromkeys(MESSAGES[2:], int))

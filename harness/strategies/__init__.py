@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from harness.errors import InputError, require_choice
-from harness.strategies import _own_file
+from harness.support import users_code
 
 if TYPE_CHECKING:
     from harness.airspace import Airspace
@@ -31,15 +31,10 @@ def find(strategy: str | Strategy, parameters: Collection[str] = ()) -> tuple[st
     if callable(strategy):
         return getattr(strategy, "__name__", "custom"), strategy
     if str(strategy).endswith(".py"):
-        return Path(strategy).stem, _own_file.load(Path(strategy))
+        return Path(strategy).stem, users_code.load(Path(strategy))
     require_choice("strategy", strategy, names())
     module = importlib.import_module(f"{__name__}.{strategy.replace('-', '_')}")
     if parameters and ".parameters" not in inspect.getsource(module):
         cause = f"the {strategy} strategy has no parameter {min(parameters)}"
         raise InputError(f"{cause}; parameters are for a strategy of your own", key="parameters")
     return strategy, module.resolve
-
-
-def files_of(strategy: str) -> list[Path]:
-    """A strategy's file, and those beside it that it imports. A built-in one has none."""
-    return _own_file.with_imports(Path(strategy)) if strategy.endswith(".py") else []

@@ -23,8 +23,7 @@ from harness.options import FORMULATIONS, SOLVERS
 from harness.runner import solve_telling
 from harness.simulation import simulate
 from harness.study.task import conflicting_pairs
-from harness.support import assets, machine, markdown
-from harness.support.files import require_writable, write_files
+from harness.support import assets, machine, markdown, outputs
 from harness.support.progress import Progress, Searched
 from harness.support.units import METRES_PER_NM
 from harness.traffic.generator import generate, generate_drones, generate_field
@@ -75,7 +74,7 @@ def benchmark(
     for part in parts or ():
         require_choice("part", part, PARTS)
     require_number("--cap", cap_s, 0.1)
-    require_writable(out)
+    outputs.require_room(out, "bench", ["runs.csv", "bench.md"])
     cases = [case for case in _cases(cap_s) if case.part in (parts or PARTS)]
     rows = []
     for number, case in enumerate(cases, 1):
@@ -87,7 +86,7 @@ def benchmark(
     text = ", ".join(f"{key} {value}" for key, value in machine.describe().items()) + "\n"
     for name, own in runs.groupby("part", sort=False):
         text += f"\n## {name}\n\n{markdown.table(_summary(str(name), own))}\n"
-    write_files({out / "runs.csv": runs.round(4).to_csv(index=False), out / "bench.md": text})
+    outputs.write(out, "bench", {"runs.csv": runs.round(4).to_csv(index=False), "bench.md": text})
     return text
 
 

@@ -8,11 +8,13 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
+from functools import partial
 from types import ModuleType
+from typing import Any
 
 from harness.engines import pool
 from harness.engines.choice import choose, try_out, versions
@@ -49,12 +51,16 @@ def require_licences(tasks: list[Task]) -> None:
         try_out(task.options(), render(problem, printed_tables(problem, Stop())))
 
 
-def require_translation(tasks: list[Task]) -> None:
-    """Likewise for a mistake in the user's own model. The smallest fleet has the fewest cells."""
-    by_size = sorted(tasks, key=lambda task: -task.aircraft)
-    for task in {task.variant: task for task in by_size}.values():
+def prepared(tasks: list[Task]) -> list[Task]:
+    """With one solver for all, once licences and the user's own models are known to do."""
+    tasks = [replace(task, solver=choose(task.options()).solver) for task in tasks]
+    require_licences(tasks)
+    smallest = {task.variant: task for task in sorted(tasks, key=lambda task: -task.aircraft)}
+    for task in smallest.values():
         if (model := task.model()).is_own:
             honoured.require_translation(task.scenario(), Session(task.options(), model=model))
+    pool.shut_down()  # this process's own workers would hold on to the licence
+    return tasks
 
 
 def here(tasks: list[Task], jobs: int, tell: Callable[[Progress], None]) -> Ended:
@@ -65,11 +71,7 @@ def here(tasks: list[Task], jobs: int, tell: Callable[[Progress], None]) -> Ende
 
 def locally(tasks: list[Task], jobs: int) -> Ended:
     """A process that the solver's licence refuses is not replaced, so fewer go on."""
-    tasks = [replace(task, solver=choose(task.options()).solver) for task in tasks]
-    require_licences(tasks)
-    require_translation(tasks)
-    pool.shut_down()  # this process's own workers would hold on to the licence
-    waiting = deque((task, RETRIES) for task in tasks)
+    waiting = deque((task, RETRIES) for task in prepared(tasks))
     # A pool for each process: when one dies, its own task is the only one lost.
     others = set(multiprocessing.active_children())
     idle = [new_process() for _ in range(min(jobs, len(tasks)))]
@@ -129,7 +131,7 @@ def _obey_parent(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def on_dask(tasks: list[Task], scheduler: str) -> Ended:
+def on_dask(tasks: list[Task], scheduler: str, progress: Callable[[str], None]) -> Ended:
     """Dask itself runs a task again if its worker dies."""
     try:
         from distributed import Client, as_completed
@@ -141,16 +143,27 @@ def on_dask(tasks: list[Task], scheduler: str) -> Ended:
         client = Client(scheduler, timeout=CONNECT_S)
     except (OSError, ValueError) as error:
         raise SetupError(f"no Dask scheduler answers at {scheduler}: {error}") from None
+
+    def as_they_end(futures: list[Any]) -> Iterator[Any]:
+        waiting = as_completed(futures)
+        for _ in futures:
+            while not waiting.has_ready():
+                if not client.nthreads():
+                    progress(f"waiting for workers to join {scheduler}")
+                time.sleep(0.1)
+            if (future := next(waiting)).status == "cancelled":
+                raise SetupError(f"the scheduler at {scheduler} has gone; run again to resume")
+            yield future
+
     with client:
+        # On a worker, whose licences are the ones that count.
+        tasks = next(as_they_end([client.submit(partial(prepared, tasks), pure=False)])).result()
         futures = client.map(run_task, tasks, code=assets.code(), pure=False, retries=RETRIES)
         by_future = dict(zip(futures, tasks, strict=True))
-        for future in as_completed(futures):
-            task = by_future[future]
-            if future.status == "cancelled":
-                raise SetupError(f"the scheduler at {scheduler} has gone; run again to resume")
+        for future in as_they_end(futures):
             try:
                 row = future.result()
             except Exception as error:
-                row = failed_row(task, error)
+                row = failed_row(by_future[future], error)
             future.release()  # or the death of its worker would have it computed again
-            yield task, row
+            yield by_future[future], row

@@ -6,7 +6,7 @@ import json
 import math
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,6 @@ from harness.engines.model import Model
 from harness.errors import InputError, InputWarning, require_choice, require_number
 from harness.formats import toml_file
 from harness.formats.model_file import read_model
-from harness.formats.text import read_text
 from harness.options import Options
 from harness.runner import model_for
 from harness.study.task import (
@@ -32,13 +31,14 @@ from harness.study.task import (
 )
 from harness.support import assets
 from harness.support.markdown import first_few
+from harness.support.text import read_text
 from harness.support.units import in_own_units
 from harness.traffic.generator import PATTERNS, SIDE_NM, STEPS
 from harness.traffic.scenario import Scenario, require_keys
 
 MOST_RUNS = 200_000
 PAPERS_TRAFFIC = {"steps": STEPS, "side_nm": SIDE_NM}
-_SEEDS_TRIED = 100_000
+_AIRCRAFT_TRIED = 30_000
 _GENERATOR_KEYS = ("aircraft", "seeds", "min_conflicts", "pattern", "steps", "side_nm")
 
 
@@ -61,9 +61,9 @@ def experiment_at(path: Path) -> Path:
 
 
 def read_experiment(
-    path: Path, overrides: Mapping[str, Any], usual_rules: str | None = None
+    path: Path, overrides: Mapping[str, Any], begun: Mapping[str, Any] | None = None
 ) -> Experiment:
-    """`usual_rules` are for tracks that name none, if the study's folder has settled them."""
+    """A study that has `begun`, with this record, keeps its rules for tracks that name none."""
     path, overrides = experiment_at(path), _flat(overrides)
     folder, text = path.parent.resolve(), read_text(path)
     require_keys({key: 0 for key in overrides if not key.startswith(PARAMETER)}, RUN_KEYS[1:])
@@ -82,8 +82,12 @@ def read_experiment(
         for key in shared:
             if key.startswith(PARAMETER) and isinstance(shared[key], list):
                 raise InputError(f"a list of values for {key} belongs in a [[run]]", "parameters")
-        usual_rules = usual_rules or _usual_rules(contents.get("run"), shared | overrides)
-        common = Task(0, 0, "", shared=shared | overrides, folder=folder, usual_rules=usual_rules)
+        rules, hashes = _usual_rules(contents.get("run"), shared | overrides), {}
+        if begun:
+            rules = begun["usual_rules"] if "files" in begun["traffic"] else rules
+            hashes = {m["statements"]: m["sha256"] for m in begun["models"] if not m["edits"]}
+        common = Task(0, 0, "", {}, shared | overrides, folder=folder)
+        common = replace(common, usual_rules=rules, model_hashes=hashes)
         traffic, instances = (_files if "files" in contents else _generated)(contents, common)
         tasks = _stamped(_tasks(contents.get("run"), instances, overrides))
         if any("pattern" in task.choices for task in tasks):
@@ -161,17 +165,29 @@ def _seeds(contents: dict[str, Any], kind: Task, most: int) -> list[int]:
     seeds, least, size = contents["seeds"], contents.get("min_conflicts", 0), kind.aircraft
     plain(0)  # the generator checks its keywords
     require_number("min_conflicts", least, 0, size * (size - 1) // 2, whole=True)
-    if isinstance(seeds, list):
-        candidates, count = _distinct("seeds", seeds), len(seeds)
-        for seed in candidates:
-            require_number("seeds", seed, 0, 2**63, whole=True)
-    else:
+
+    def is_usable(seed: int) -> bool:
+        return not least or conflicting_pairs(plain(seed)) >= least
+
+    if not isinstance(seeds, list):
         require_number("seeds", seeds, 1, max(most, 1), whole=True)
-        candidates, count = list(range(max(seeds, _SEEDS_TRIED))), seeds
-    usable = (seed for seed in candidates if not least or conflicting_pairs(plain(seed)) >= least)
-    if not (chosen := list(itertools.islice(usable, count))):
+        return list(itertools.islice(_usable_seeds(is_usable, size, least), seeds))
+    for seed in _distinct("seeds", seeds):
+        require_number("seeds", seed, 0, 2**63, whole=True)
+    if not (chosen := list(filter(is_usable, _distinct("seeds", seeds)))):
         raise InputError(f"no seed gives {size} aircraft {least} conflicts", key="min_conflicts")
     return chosen
+
+
+def _usable_seeds(is_usable: Callable[[int], bool], aircraft: int, least: int) -> Iterator[int]:
+    """It gives up after a few seconds without one."""
+    tries, last = max(_AIRCRAFT_TRIED // max(aircraft, 15), 3), -1
+    for seed in itertools.count():
+        if is_usable(seed):
+            yield (last := seed)
+        elif seed - last >= tries:
+            cause = f"none of {tries:,} seeds in a row gives {aircraft} aircraft {least} conflicts"
+            raise InputError(f"{cause}; ask for fewer, or list the seeds", key="min_conflicts")
 
 
 # ---- The runs on them
@@ -217,7 +233,7 @@ def _shared_with(task: Task) -> dict[str, Any]:
     return {
         key: value
         for key, value in task.shared.items()
-        if not key.startswith(PARAMETER) or key in declared or task.strategy.endswith(".py")
+        if not key.startswith(PARAMETER) or key in declared or task.is_own_strategy
     }
 
 

@@ -8,14 +8,13 @@ from typing import Any
 import pandas as pd
 
 from harness.errors import InputError
-from harness.formats.result_folder import read_json
 from harness.study.aggregates import of_papers_model
 from harness.study.experiment import PAPERS_TRAFFIC
 from harness.study.runs import MEASURES, Row
 from harness.study.task import PARAMETER, RUN_KEYS
+from harness.support.stored import naming, read_record
 from harness.traffic.generator import generate
 
-FORMAT = 1
 _NEEDED = (
     "aircraft", "seed", "strategy", "variant", "conflicting_pairs", "status", "objective_nm",
     "objective_value", "route_changes", "widenings", "runtime_s",
@@ -36,7 +35,7 @@ class Study:
     def of_papers_problem(self) -> pd.DataFrame:
         """The runs that have the paper's model, rules and kind of traffic."""
         runs = of_papers_model(self.runs)
-        if self.record.get("traffic", PAPERS_TRAFFIC) != PAPERS_TRAFFIC or "simulate" in runs:
+        if self.record["traffic"] != PAPERS_TRAFFIC or "simulate" in runs:
             return runs[:0]
         for key, papers in (generate(1).settings() | {"cone_deg": 45, "pattern": "box"}).items():
             if key in runs and key != "aircraft":
@@ -45,7 +44,7 @@ class Study:
 
 
 def load_study(folder: Path) -> Study:
-    record, path = read_json(folder / "study.json"), folder / "runs.csv"
+    record, path = read_record(folder / "study.json", "study"), folder / "runs.csv"
     if not path.is_file():
         raise InputError(f"{folder}: the study is not finished; run `minsep study` again to resume")
     runs = read_csv(path, _NEEDED, dtype={"window": "str", "code": "str"})
@@ -53,12 +52,8 @@ def load_study(folder: Path) -> Study:
 
 
 def read_csv(path: Path, needed: Iterable[str], dtype: Any = None) -> pd.DataFrame:
-    try:
+    with naming(path):
         frame = pd.read_csv(path, dtype=dtype)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read: {error.strerror}") from None
-    except ValueError as error:
-        raise InputError(f"{path}: {error}") from None
     for column in needed:
         if column not in frame:
             raise InputError(f"{path}, line 1: the column {column} is missing")
@@ -66,7 +61,7 @@ def read_csv(path: Path, needed: Iterable[str], dtype: Any = None) -> pd.DataFra
 
 
 def runs_frame(rows: list[Row]) -> pd.DataFrame:
-    keys = dict.fromkeys(key for row in rows for key in row)
+    keys = dict.fromkeys(key for row in rows for key in row if key != "reads")
     given = [key for key in ("file", "pattern", "side_nm", *RUN_KEYS[1:]) if key in keys]
     given = [key for key in given if key not in MEASURES]
     given += [key for key in keys if key.startswith(PARAMETER)]

@@ -12,21 +12,21 @@ from typing import Any, Unpack
 import pandas as pd
 
 from harness.errors import InputError, InputWarning
-from harness.formats.result_folder import read_json
 from harness.options import Options, Solving
 from harness.study import executors, robustness
 from harness.study.aggregates import aggregates
 from harness.study.experiment import Experiment, read_experiment
-from harness.study.folder import FORMAT, csv_text, load_study, runs_frame
-from harness.study.journal import Journal
+from harness.study.folder import csv_text, load_study, runs_frame
+from harness.study.journal import Journal, journal_in
 from harness.study.ratios import beside_ours
 from harness.study.runs import MEASURES, Row, heading
 from harness.study.task import Task, fingerprint
 from harness.support import assets, machine, outputs
-from harness.support.files import json_text, locked, require_writable, write_files
 from harness.support.markdown import counted, first_few, in_words
+from harness.support.outputs import json_text
+from harness.support.stored import FORMAT, read_record
 
-_FILES = ("runs.csv", "aggregates.csv", "journal.jsonl", "study.json")
+_FILES = ("runs.csv", "aggregates.csv", "study.json")
 
 
 def run_study(
@@ -49,17 +49,19 @@ def run_study(
     """
     overrides: dict[str, Any] = dict(options)
     jobs = Options(jobs=overrides.pop("jobs", Options().jobs)).jobs
-    grid = read_experiment(Path(experiment), overrides, usual_rules_in(Path(out), restart))
+    grid = experiment_for(Path(out), Path(experiment), overrides, restart)
     run_grid(grid, Path(out), jobs, scheduler, restart, keep_results, progress or (lambda _: None))
     return load_study(Path(out)).runs
 
 
-def usual_rules_in(folder: Path, restart: bool) -> str | None:
-    """A study keeps the rules that it began under, for tracks that name none."""
-    if restart or not outputs.is_ours(folder / "study.json"):
-        return None
-    record = read_json(folder / "study.json")
-    return record.get("usual_rules", "paper") if "files" in record.get("traffic", ()) else None
+def experiment_for(
+    folder: Path, path: Path, overrides: dict[str, Any], restart: bool
+) -> Experiment:
+    """Once the folder is known to have room for it."""
+    is_begun = "study.json" in outputs.listed(folder, "study")
+    outputs.require_room(folder, "study", [*_FILES, *["journal.jsonl"] * (not is_begun)])
+    begun = read_record(folder / "study.json", "study") if is_begun and not restart else None
+    return read_experiment(path, overrides, begun)
 
 
 def run_grid(
@@ -73,21 +75,17 @@ def run_grid(
 ) -> int:
     """Returns how many runs it made."""
     tasks, record = experiment.tasks, _record(experiment)
-    require_writable(folder)
-    outputs.require_earlier_output([folder / name for name in _FILES], folder / "study.json")
-    folder.mkdir(parents=True, exist_ok=True)
-    busy = f"{folder}: another study is running in this folder"
-    with locked(folder / "journal.jsonl", busy) as file:
-        journal = Journal(file, restart)
+    with journal_in(folder, restart) as journal:
         if restart or not (folder / "study.json").exists():
-            outdated = [folder / "runs.csv", folder / "aggregates.csv", *outputs.derived(folder)]
-            write_files({folder / "study.json": json_text(record)}, outdated)
+            outputs.write(folder, "study", {"study.json": json_text(record)}, outdates=["report"])
         earlier = _of_earlier_releases(journal, tasks, record["fingerprint"])
         done = {task.key: journal.finished(task) or earlier.get(task.key) for task in tasks}
         _require_nothing_lost(folder, record, journal, tasks, any(done.values()))
         due = [task for task in tasks if not _will_do(done[task.key], keep_results, folder)]
         if keep_results:
             due = [replace(task, keep=folder.absolute() / _result_folder(task)) for task in due]
+        for task in due if keep_results else ():
+            outputs.require_room(folder / _result_folder(task), "result", ["*.csv", "*.json"])
         for task in tasks if due else ():  # the study has changed, so its fingerprint will too
             if task.key in earlier and not journal.latest(task):
                 journal.add(task, earlier[task.key])
@@ -96,7 +94,7 @@ def run_grid(
             progress(f"{len(tasks) - len(due) + ended} of {len(tasks)} runs done")
 
         tell(0)
-        remote = scheduler and due and executors.on_dask(due, scheduler)
+        remote = scheduler and due and executors.on_dask(due, scheduler, progress)
         journal.carry_out(remote or executors.locally(due, jobs), tell)
         rows = [_as_named_now(task, journal.latest(task) or earlier[task.key]) for task in tasks]
         _write(folder, rows, record | {"jobs": "dask" if scheduler else jobs})
@@ -113,10 +111,8 @@ def _record(experiment: Experiment) -> dict[str, Any]:
     }
     if "files" in experiment.traffic:
         record["usual_rules"] = experiment.tasks[0].usual_rules
-    for model in experiment.models():
-        if model.is_own:  # by name alone, so that it is the same wherever the experiment lies
-            names = tuple(Path(file).name for file in model.sources)
-            record["models"] = [*record.get("models", ()), replace(model, sources=names).record()]
+    if own := [model.record() for model in experiment.models() if model.is_own]:
+        record["models"] = own
     return record
 
 
@@ -138,7 +134,7 @@ def _require_nothing_lost(
     folder: Path, record: dict[str, Any], journal: Journal, tasks: list[Task], shares_a_run: bool
 ) -> None:
     """runs.csv will be replaced, so the journal must keep its rows in a way that we can tell."""
-    before = read_json(folder / "study.json")
+    before = read_record(folder / "study.json", "study")
     is_empty = not journal.rows and not (folder / "runs.csv").exists()
     if before.get("fingerprint") == record["fingerprint"] or is_empty:
         return
@@ -185,12 +181,12 @@ def _write(folder: Path, rows: list[Row], record: dict[str, Any]) -> None:
         "machine": machine.describe(),
     }
     files = {
-        path: text,
-        folder / "aggregates.csv": csv_text(_aggregates(runs)),
-        folder / "study.json": json_text(record),
+        "runs.csv": text,
+        "aggregates.csv": csv_text(_aggregates(runs)),
+        "study.json": json_text(record),
     }
     is_as_before = path.is_file() and path.read_bytes() == text.encode()
-    write_files(files, [] if is_as_before else outputs.derived(folder))
+    outputs.write(folder, "study", files, outdates=[] if is_as_before else ["report"])
     _warn_of_what_does_not_compare(runs[runs["status"] != "failed"])
 
 

@@ -18,6 +18,7 @@ from harness.result import Result
 from harness.rules import Conflict, find_conflicts
 from harness.simulation.flight import Simulation
 from harness.study import stability
+from harness.study.reads import watched
 from harness.study.robustness import ERRORS
 from harness.study.task import Task, conflicting_pairs, shown
 from harness.support import assets
@@ -27,6 +28,7 @@ from harness.traffic.scenario import Scenario
 from harness.traffic.settings import ROUTE_CHANGE_NM
 
 Row = dict[str, Any]
+Tell = Callable[[Progress], None] | None
 
 MEASURES = (
     "status", "objective_nm", "lower_bound_nm", "objective_value", "lower_bound", "route_changes",
@@ -43,7 +45,7 @@ _OF_A_SIMULATION = (
 def run_task(
     task: Task,
     jobs: int = 1,
-    tell: Callable[[Progress], None] | None = None,
+    tell: Tell = None,
     code: str | None = None,
 ) -> Row:
     """`code` is that of the study's own process, which a cluster's worker must have too."""
@@ -54,7 +56,10 @@ def run_task(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore", InputWarning)  # those about a file were given on reading it
         warnings.simplefilter("always", UnreadParameter)
-        result, more = _simulated(task, jobs) if task.is_simulated else _run(task, jobs, tell)
+        scenario = task.scenario()
+        with watched(task.folder, task.is_own_strategy) as reads:
+            result, more = (_simulated if task.is_simulated else _run)(task, scenario, jobs, tell)
+    more |= {"reads": reads} if reads else {}
     for warning in caught:
         if isinstance(warning.message, UnreadParameter):
             more["unread_parameters"] = " ".join(warning.message.names)
@@ -68,10 +73,9 @@ def run_task(
     return more if isinstance(result, Simulation) else row_of(task, result) | more
 
 
-def _simulated(task: Task, jobs: int) -> tuple[Simulation, Row]:
+def _simulated(task: Task, scenario: Scenario, jobs: int, tell: Tell) -> tuple[Simulation, Row]:
     """The errors that a study compares are numbers in its rows, also where they were not given."""
-    scenario, options = task.scenario(), task.options(jobs)
-    flown = simulation.run(scenario, task.strategy, task.conditions(), options)
+    flown = simulation.run(scenario, task.strategy, task.conditions(), task.options(jobs))
     status = "separated" if flown.ok else "lost_separation" if flown.conflicts else "broke_limits"
     return flown, heading(task) | {
         "conflicting_pairs": conflicting_pairs(scenario),
@@ -84,13 +88,13 @@ def _simulated(task: Task, jobs: int) -> tuple[Simulation, Row]:
     }
 
 
-def _run(task: Task, jobs: int, tell: Callable[[Progress], None] | None) -> tuple[Result, Row]:
+def _run(task: Task, scenario: Scenario, jobs: int, tell: Tell) -> tuple[Result, Row]:
     if "disturb_nm" in task.given:
         return stability.measure(task)
     movers: list[int] = []
     is_counted = task.strategy == "time-window"
     ledger = partial(_Counting, movers=movers) if is_counted else Ledger
-    result = runner.run(task.scenario(), task.strategy, task.options(jobs), tell, ledger)
+    result = runner.run(scenario, task.strategy, task.options(jobs), tell, ledger)
     return result, {"mean_movers": float(np.mean(movers)) if movers else None} if is_counted else {}
 
 
@@ -122,7 +126,7 @@ def row_of(task: Task, result: Result) -> Row:
             "off_route": len(summary["off_route"]),
             **_other_counts(result),
             **_timing_of_conflicts(planned),
-            **({"model_sha256": summary["model"]["sha256"][:16]} if result.own_model else {}),
+            **({"model_sha256": task.model().sha256[:16]} if result.own_model else {}),
             "code": result.versions.get("code"),
         }
     )

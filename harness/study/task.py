@@ -5,20 +5,19 @@ import json
 import math
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from harness import strategies
 from harness.engines.model import Model
 from harness.errors import InputError
 from harness.formats.model_file import read_model
 from harness.formats.reader import read
-from harness.formats.text import read_bytes, read_text
 from harness.options import Options
 from harness.rules import find_conflicts
 from harness.runner import OPTIONS, options_for
 from harness.simulation.conditions import CONDITIONS, Conditions
+from harness.support.text import read_bytes, read_text
 from harness.support.units import in_own_units
 from harness.traffic.generator import PATTERNS
 from harness.traffic.scale import Scale
@@ -55,6 +54,7 @@ class Task:
     solver: str | None = None  # what `auto` came to, so that all runs get the same
     keep: Path | None = None  # a folder for its result
     usual_rules: str = "real"  # of planar tracks that name none
+    model_hashes: Mapping[str, str] = field(default_factory=dict)  # as its folder has them, by text
 
     @property
     def variant(self) -> str:
@@ -79,9 +79,18 @@ class Task:
     def model_files(self) -> tuple[Path, ...]:
         return Options(model=self.given.get("model", ())).model
 
-    def model(self) -> Model:
+    def model(self, with_parameters: bool = True) -> Model:
         options = self.options()
-        return read_model(options.model, options.parameters)
+        model, plain = read_model(options.model, options.parameters), read_model(options.model)
+        if with_parameters and model != plain:
+            return model
+        return replace(
+            plain, known_as="" if plain.edits else self.model_hashes.get(str(plain.text), "")
+        )
+
+    @property
+    def is_own_strategy(self) -> bool:
+        return self.strategy.endswith(".py")
 
     @property
     def pattern(self) -> str:
@@ -128,10 +137,15 @@ class Task:
 
     def hash_of_texts(self) -> str:
         """Of the traffic's files, the strategy and the model, wherever they lie."""
-        paths = [*(self.file.paths if self.file else ()), *strategies.files_of(self.strategy)]
-        model = read_model(self.options().model)  # `identity` has its parameters
+        paths = [
+            *(self.file.paths if self.file else ()),
+            *[Path(self.strategy)] * self.is_own_strategy,
+        ]
         texts = [hashlib.sha256(read_bytes(path)).hexdigest() for path in paths]
-        built_in = "" if self.strategy.endswith(".py") else self.strategy
+        built_in, model = (
+            "" if self.is_own_strategy else self.strategy,
+            self.model(with_parameters=False),
+        )
         return _hash([texts, built_in, model.sha256 if model.is_own else ""])
 
     def identity(self) -> str:
@@ -156,7 +170,7 @@ def conflicting_pairs(scenario: Scenario) -> int:
 
 def models_of(tasks: list[Task]) -> list[Model]:
     by_model = {task.model_files: task for task in tasks}.values()
-    return [read_model(task.options().model) for task in by_model]
+    return [task.model(with_parameters=False) for task in by_model]
 
 
 def fingerprint(tasks: list[Task]) -> str:
@@ -172,7 +186,7 @@ def fingerprint(tasks: list[Task]) -> str:
         }
         for task in tasks
     ]
-    files = {task.strategy for task in tasks if task.strategy.endswith(".py")}
+    files = {task.strategy for task in tasks if task.is_own_strategy}
     described = ["0.1.0", sorted(read_text(Path(file)) for file in files), runs]
     return _hash(described + [model.sha256 for model in models_of(tasks) if model.is_own])[:16]
 

@@ -1,29 +1,51 @@
 """Where the model, templates, experiments and published numbers are; and which code runs."""
 
 import hashlib
+import re
 from functools import cache
 from pathlib import Path
 
 from harness import __version__
 
-_PACKAGE = Path(__file__).resolve().parents[1]
+PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries them inside the package; a checkout keeps them at its top.
-ROOT = _PACKAGE / "data" if (_PACKAGE / "data" / "trajectory.mod").exists() else _PACKAGE.parent
+ROOT = PACKAGE / "data" if (PACKAGE / "data" / "trajectory.mod").exists() else PACKAGE.parent
 
 MODEL = ROOT / "trajectory.mod"
-SEAL = _PACKAGE / "support" / "trajectory.seal"  # by which an edit to the model is noticed
+SEAL = PACKAGE / "support" / "trajectory.seal"  # by which an edit to the model is noticed
 TEMPLATES = ROOT / "templates"
 EXPERIMENTS = ROOT / "experiments"
 PUBLISHED = ROOT / "results" / "published"
 STUDIES = ROOT / "results" / "studies"
 
 
+# Folders and files that only show, compare or time the answers.
+_SHOWING = {
+    "data", "cli", "report", "paper", "export", "benchmark", "command.py", "page.py", "result.py",
+    "aggregates.py", "intervals.py", "ratios.py", "robustness.py", "markdown.py", "errors.py",
+}  # fmt: skip
+_DOCSTRING = r"""(?ms:^ *"{3}(?:\\.|[^\\])*?"{3}$)"""
+_STRING = r"""[rf]*(?:"{3}.*"{3}|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*')"""
+_A_SENTENCE = r"^f?\W.*\b(an?|the|of|is|are|to|and|or|not?|in|for|ha[sv]e?|it|with|by|as)\b[ ,]"
+
+
 @cache
 def code() -> str:
-    """A hash of the package's code, model and templates: the same in a checkout and its wheel."""
-    ours = [path for path in _PACKAGE.rglob("*.py") if _PACKAGE / "data" not in path.parents]
-    texts = [path.read_bytes() for path in (*sorted(ours), MODEL, *sorted(TEMPLATES.glob("*.*")))]
-    return hashlib.sha256(b"\0".join(texts)).hexdigest()[:12]
+    """A hash of what can change an answer."""
+    parts = {path: path.relative_to(PACKAGE).parts for path in sorted(PACKAGE.rglob("*.py"))}
+    files = [path for path in parts if _SHOWING.isdisjoint(parts[path]) or "milp" in parts[path]]
+    texts = (without_prose(p.read_text()) for p in (*files, MODEL, TEMPLATES / "trajectory.dat.j2"))
+    return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:12]
+
+
+def without_prose(source: str) -> str:
+    """Without its docstrings, comments and messages."""
+
+    def kept(found: re.Match[str]) -> str:
+        return "" if not found[1] or re.search(_A_SENTENCE, found[1]) else found[1]
+
+    lines = re.sub(rf"{_DOCSTRING}|({_STRING})|#.*", kept, source).splitlines()
+    return "\n".join(line.rstrip() for line in lines if line.strip(" ,()"))
 
 
 def versions() -> dict[str, str]:

@@ -1,108 +1,147 @@
-"""Which files are ours to replace or remove. They are known by their content, not by their name."""
+"""Write a folder without losing anybody's work.
 
+Each kind of output keeps a list of the files that it wrote, with their hashes, in `.minsep-KIND`.
+Only what is on the list, and unchanged, is ever replaced or deleted. New files are made ready in a
+hidden folder and then moved in. If a kill interrupts that, whoever opens the folder next ends it.
+"""
+
+import contextlib
+import hashlib
 import json
-import re
-from collections.abc import Iterable, Sequence
+import os
+import shutil
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from harness.errors import InputError
+from harness.support import earlier_releases
 
-_HEAD_BYTES = 1_000_000
-_SIGNS = {
-    "summary.json": r'(?s)(?=.*"format": ?\d)(?=.*"route_changes")',
-    "score.json": r'(?s)(?=.*"format": ?\d)(?=.*"verdict")',
-    "simulation.json": r'(?s)(?=.*"format": ?\d)(?=.*"failed_replans")',
-    "study.json": r'(?s)(?=.*"format": ?\d)(?=.*"fingerprint")',
-    "record.json": r'(?s)(?=.*"format": ?\d)(?=.*"minsep")',
-    "options.json": r'(?s)(?=.*"format": ?\d)(?=.*"minsep")',
-    "bench.md": r"(?s)processor .*, minsep .*\n## [a-z]+\n\n\| ",
-    ".html": r"(?s)<!doctype html>.{0,1000}<title>minsep: ",
-    # Ours are matplotlib's, without the metadata that it writes for anyone else.
-    ".svg": r'(?s)<\?xml [^>]*>\s*<!DOCTYPE [^>]*>\s*<svg [^>]*>\s*<defs>.{0,300}<g id="figure_1">',
-    ".geojson": r'(?s)\{"type": "FeatureCollection", .*"properties": \{"kind": "plan", "aircraft"',
-    ".dat": r"# Written by minsep",
-    ".tex": r"% Written by minsep",
-    ".pdf": r"(?s)%PDF.*/Creator \(minsep\)",
-    ".scn": r"# Written by minsep",
-}
-STATEMENTS = "statements.mod"  # a result's copy of --model
-GENERATED = r"aircraft,t_s,x_nm,y_nm(,rules)?\n(p\d+,\d+(,-?\d+\.\d{7,}){2}(,\w+)?\n)+[^\n]*\Z"
-RESOLVED_BY_BLUESKY = r"aircraft,t_s,x_nm,y_nm,[^\n]*resolver\n[^\n]*,bluesky-"
-_DERIVED = (
-    "report.html", "trajectories.geojson", "plan.scn", "trajectories.scn", "flown.csv", "score.json"
-)  # fmt: skip
-_FIGURES = (
-    r"tracks|encounters-\d+|separation|deviation|side-by-side"  # of a result, and of a study:
-    r"|objective-nm|route-changes|runtime-s|cost-ratio|spread|cost-against-time|against-fleet"
-    r"|cost-against-losses"
-)
+DERIVED = ("report", "export")  # the kinds that are made of a folder's other files
+_PLAN = ".plan"  # in the hidden folder: the hash of each file that may be replaced or deleted
 
 
-def is_ours(path: Path) -> bool:
-    if path.suffix == ".png":
-        return is_ours(path.with_suffix(".svg"))
-    if path.name == "flown.csv":
-        return is_ours(path.with_name("score.json"))
-    if path.name == STATEMENTS:  # until the user edits it, the summary holds the same text
-        text = path.read_bytes().decode(errors="replace") if path.is_file() else None
-        kept = f'(?s).*"statements": {re.escape(json.dumps(text))}'
-        return text is not None and _starts_with(path.with_name("summary.json"), kept)
-    sign = _SIGNS.get(path.name) or _SIGNS.get(path.suffix)
-    return sign is not None and _starts_with(path, sign)
+def listed(folder: Path, kind: str) -> dict[str, str]:
+    """By name. The list is in the form of `sha256sum`."""
+    if not (path := folder / f".minsep-{kind}").is_file():
+        names = earlier_releases.files_of(folder, kind)
+        return {name: digest(folder / name) for name in names if (folder / name).is_file()}
+    rows = (line.partition("  ") for line in path.read_text(errors="replace").splitlines())
+    return {name: own for own, _, name in rows if name[:1] not in "/" and "../" not in name}
 
 
-def require_ours(paths: Iterable[Path]) -> None:
-    """Each is absent, or shows that minsep wrote it."""
-    for path in paths:
-        if _holds_something(path) and not is_ours(path):
-            raise InputError(f"{path}: minsep did not write it, so will not replace it; move it")
+def require_room(
+    folder: Path, kind: str, patterns: Iterable[str], inputs: Sequence[Path] = ()
+) -> None:
+    """Fail before the work, and not after it."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not existing.is_dir():
+        raise InputError(f"{folder}: cannot write: {existing} is a file, not a folder")
+    if not os.access(existing, os.W_OK):
+        raise InputError(f"{folder}: cannot write: permission denied")
+    finish_writing(folder)
+    ours = listed(folder, kind)
+    names = [str(path.relative_to(folder)) for one in patterns for path in folder.glob(one)]
+    _require_unchanged(folder, [*names, *([] if kind in DERIVED else ours)], ours, inputs)
 
 
-def require_earlier_output(paths: Iterable[Path], *witnesses: Path) -> None:
-    """For files that cannot show who wrote them: one that is written with them must."""
-    for witness in witnesses:
-        killed_while_renaming = any(witness.parent.glob(f".{witness.name}.*.tmp"))
-        if is_ours(witness) or killed_while_renaming:
-            return
-    for path in paths:
-        if _holds_something(path):
-            raise _in_the_way(path)
+def write(
+    folder: Path,
+    kind: str,
+    files: Mapping[str, str | bytes],
+    inputs: Sequence[Path] = (),
+    adds: bool = False,
+    outdates: Sequence[str] = (),
+) -> None:
+    """In place of the kind's earlier files, unless it `adds` to them.
 
-
-def require_tracks_like(path: Path, sign: str) -> None:
-    if _holds_something(path) and not _starts_with(path, sign):
-        raise _in_the_way(path)
-
-
-def require_no_input(paths: Iterable[Path], inputs: Sequence[Path]) -> None:
-    for path in paths:
-        if path.exists() and any(one.exists() and path.samefile(one) for one in inputs):
-            raise InputError(f"{path}: it is an input, and would be replaced; choose another --out")
-
-
-def derived(folder: Path) -> list[Path]:
-    """What `report`, `export` and `score` wrote, and a new result would make untrue."""
-    figures = sorted(folder.glob("figures/*.*"))
-    named = [path for path in figures if re.fullmatch(_FIGURES, path.stem)]
-    paths = [*(folder / name for name in _DERIVED), *named]
-    return [path for path in paths if path.is_file() and is_ours(path)]
-
-
-def _in_the_way(path: Path) -> InputError:
-    return InputError(
-        f"{path}: it is not from an earlier run of this command, so will not be replaced; "
-        "move it, or choose another --out"
+    The files of the kinds that it `outdates` go too.
+    """
+    finish_writing(folder)
+    data = {name: text.encode() if isinstance(text, str) else text for name, text in files.items()}
+    old, new = listed(folder, kind), {n: hashlib.sha256(d).hexdigest() for n, d in data.items()}
+    touched = [*new, *([] if adds or kind in DERIVED else old)]
+    _require_unchanged(
+        folder, [n for n in touched if digest(folder / n) != new.get(n)], old, inputs
     )
 
-
-def _holds_something(path: Path) -> bool:
-    return path.is_file() and path.stat().st_size > 0
-
-
-def _starts_with(path: Path, sign: str) -> bool:
+    going = {} if adds else dict(old)
+    for other in outdates:
+        going |= listed(folder, other) | {f".minsep-{other}": digest(folder / f".minsep-{other}")}
+    rows = sorted((old | new if adds else new).items())
+    if rows:
+        data[f".minsep-{kind}"] = "".join(f"{own}  {name}\n" for name, own in rows).encode()
+    plan = going | {name: digest(folder / name) for name in data}
+    deleted = [n for n in going if n not in data and digest(folder / n) == going[n] != ""]
+    draft = folder / f".minsep-{kind}.draft"
     try:
-        with path.open("rb") as file:
-            head = file.read(_HEAD_BYTES)
-    except OSError:
-        return False
-    return re.match(sign, head.decode(errors="replace")) is not None
+        shutil.rmtree(draft, ignore_errors=True)
+        for name, content in (data | {_PLAN: json.dumps([plan, deleted]).encode()}).items():
+            (draft / name).parent.mkdir(parents=True, exist_ok=True)
+            (draft / name).write_bytes(content)
+        draft.rename(draft.with_suffix(".ready"))
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write: {error.strerror}") from None
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+        finish_writing(folder)
+
+
+def remove(folder: Path, kind: str) -> None:
+    """Its unchanged files, and then the folder itself if nothing else is in it."""
+    if listed(folder, kind):
+        write(folder, "removal", {}, outdates=[kind])
+        with contextlib.suppress(OSError):
+            folder.rmdir()
+
+
+def write_file(path: Path, text: str) -> None:
+    if path.exists() and not (path.is_file() or path.is_dir()):  # such as /dev/stdout
+        path.write_text(text)
+    else:
+        write(path.parent, path.name, {path.name: text})
+
+
+def finish_writing(folder: Path) -> None:
+    for ready in folder.glob(".minsep-*.ready"):
+        with contextlib.suppress(FileNotFoundError):  # another process is ahead of us
+            plan, deleted = json.loads((ready / _PLAN).read_text())
+            for name in (name for name in plan if digest(folder / name) == plan[name]):
+                if (ready / name).exists():
+                    (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                    (ready / name).replace(folder / name)
+                elif name in deleted and (folder / name).resolve().is_relative_to(folder.resolve()):
+                    (folder / name).unlink()
+                    with contextlib.suppress(OSError):
+                        os.removedirs((folder / name).parent)  # as far as they are empty
+        shutil.rmtree(ready, ignore_errors=True)
+
+
+def digest(path: Path) -> str:
+    """Empty if there is no such file, or nothing in it."""
+    if not path.is_file() or not path.stat().st_size:
+        return ""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def json_text(contents: object) -> str:
+    return json.dumps(contents, indent=2, allow_nan=False, default=lambda n: n.item()) + "\n"
+
+
+def _require_unchanged(
+    folder: Path, names: Iterable[str], ours: Mapping[str, str], inputs: Sequence[Path]
+) -> None:
+    for name in names:
+        path, cause = folder / name, ""
+        if path.exists() and any(one.exists() and path.samefile(one) for one in inputs):
+            raise InputError(f"{path}: it is an input, and would be replaced; choose another --out")
+        if path.is_dir() or any(parent.is_file() for parent in path.parents):
+            cause = "a folder has that name, or a file has its folder's"
+        elif digest(path) not in ("", ours.get(name)):
+            cause = (
+                "it has been edited" if name in ours else "this command did not write it as it is"
+            )
+        if cause:
+            raise InputError(
+                f"{path}: not replaced, since {cause}; move it, or choose another --out"
+            )

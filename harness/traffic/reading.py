@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 import warnings
 from collections.abc import Callable, Mapping
@@ -186,9 +187,12 @@ class Reading:
         return "\n".join(lines + [f"  {note}" for note in self.notes])
 
     def as_dict(self) -> dict[str, Any]:
-        stored = ("set_aside", "notes", "warnings", "off_plan")
-        inputs = [asdict(one) for one in self.inputs]
-        return {"inputs": inputs} | {key: getattr(self, key).copy() for key in stored}
+        """A file that was given by its absolute path is stored by its name."""
+        keys, inputs = ("set_aside", "notes", "warnings", "off_plan"), map(asdict, self.inputs)
+        text = json.dumps({"inputs": [*inputs]} | {key: getattr(self, key) for key in keys})
+        for path in self.paths:
+            text = text.replace(json.dumps(str(path))[1:-1], json.dumps(path.name)[1:-1])
+        return dict(json.loads(text))
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Reading:

@@ -6,6 +6,7 @@ import difflib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 import numpy as np
@@ -165,6 +166,11 @@ class Scenario:
         if given is None or given == NO_FLOOR:
             return None
         return math.inf if given == PLAN_FLOOR else float(given)
+
+    @property
+    def paths(self) -> list[Path]:
+        """Of the files that it was read from."""
+        return self.reading.paths if self.reading else []
 
     def only(self, aircraft: Sequence[int]) -> Scenario:
         """With just these aircraft, given in ascending order, and numbered anew."""

@@ -7,7 +7,6 @@ import pytest
 from cases import REFERENCE, head_on, started
 
 import harness
-from harness.support.files import write_files
 
 SMALL = REFERENCE / "small2-0.csv"
 
@@ -71,14 +70,6 @@ def test_an_out_that_is_a_file_is_refused_and_kept(minsep, tmp_path):
     (tmp_path / "notes").write_text("mine")
     assert minsep("solve", SMALL, "--out", tmp_path / "notes").status == 2
     assert (tmp_path / "notes").read_text() == "mine"
-
-
-def test_files_are_written_all_or_none(tmp_path):
-    (tmp_path / "a").write_text("old")
-    (tmp_path / "b").mkdir()
-    with pytest.raises(harness.InputError, match="cannot write"):
-        write_files({tmp_path / "a": "new", tmp_path / "b": "new"})
-    assert (tmp_path / "a").read_text() == "old" and len(list(tmp_path.iterdir())) == 2
 
 
 def test_doctor(minsep):

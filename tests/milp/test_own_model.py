@@ -116,7 +116,7 @@ def test_traffic_without_a_conflict_is_solved_or_said_not_to_meet_them(statement
     assert harness.solve(traffic, model=model).objective_nm == pytest.approx(0.5)
     idle = harness.solve(traffic, "distributed", model=model)
     assert (idle.status, idle.objective_nm) == ("deadlock", None)
-    assert idle.violations == (f"{model}, line 2: the routes do not meet up_there",)
+    assert idle.violations == ("mine.mod, line 2: the routes do not meet up_there",)
     movers_only = "subject to up_there {(p,t) in CELLS diff HELD: p = 1 and t = 3}: y[p,t] >= 0.5;"
     assert harness.solve(traffic, "distributed", model=statements(movers_only)).conflict_free
     never = harness.solve(traffic, model=statements("subject to never: y[1,3] >= 50;"))
@@ -306,7 +306,7 @@ def test_the_two_files_give_the_optimum_with_none_of_our_code(minsep, tmp_path):
 def test_the_two_files_replace_no_edit_and_hide_no_conflict(minsep, tmp_path):
     assert [minsep("data", PAIR, "--out", tmp_path).status for _ in range(2)] == [0, 0]
     shutil.copy(assets.MODEL, tmp_path)
-    assert "differs from what would replace it" in minsep("data", PAIR, "--out", tmp_path).err
+    assert "trajectory.mod: not replaced" in minsep("data", PAIR, "--out", tmp_path).err
     out = "--out", tmp_path / "other"
     assert "too close at 0 s" in minsep("data", PAIR, "--separation", 50, *out).err
     assert "cannot express the real rules" in minsep("data", PAIR, "--rules", "real", *out).err

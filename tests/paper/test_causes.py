@@ -72,7 +72,7 @@ def test_a_window_that_never_fails_does_not_bear_the_paper_out():
 
 def test_the_article_is_short_and_the_readme_gives_its_cause():
     found = reproduction.load(RESULTS)
-    article = comparison.comparison(RESULTS, found)[RESULTS / "comparison.md"]
+    article = comparison.comparison(RESULTS, found)["comparison.md"]
     assert article == (RESULTS / "comparison.md").read_text() and len(article.encode()) < 20_000
     readme = " ".join((assets.ROOT / "README.md").read_text().split())
     assert evidence_for(RESULTS, found).diagnosis.cause() in readme

@@ -16,7 +16,7 @@ from cases import command
 import harness
 from harness import runner
 from harness.errors import Interrupted
-from harness.paper import reproduce, reproduction, schedule
+from harness.paper import comparison, reproduce, reproduction, schedule
 from harness.support import assets
 
 RESULTS = assets.ROOT / "results"
@@ -38,7 +38,7 @@ def solved(monkeypatch):
 
     monkeypatch.setattr(reproduce, "read_specs", lambda: specs)
     monkeypatch.setattr(runner, "run", counting)
-    monkeypatch.setattr(reproduce, "comparison", lambda out, found: {})
+    monkeypatch.setattr(comparison, "comparison", lambda out, found: {})
     monkeypatch.setattr("harness.report.write_report", lambda out, **_: out)
     return runs
 
@@ -76,24 +76,6 @@ def test_earlier_results_stay_whole_until_a_restarted_run_ends(minsep, tmp_path,
     assert "unfinished" in minsep("diff", tmp_path / "unfinished").out
     assert minsep("reproduce", "--out", tmp_path, "--gap", 0.01, "--restart").status == 0
     assert len(solved) == 4 + len(reproduction.load(tmp_path).runs)
-
-
-@pytest.fixture
-def small(monkeypatch):
-    """Small tables, and the time limit of each run."""
-    specs, run, limits = schedule.read_specs(), runner.run, []
-    for spec in specs.values():
-        spec |= {"aircraft": [10], "min_conflicts": [2], "instances": 1}
-
-    def noting(scenario, strategy, options, *rest):
-        limits.append(options.time_limit_s)
-        return run(scenario, strategy, options, *rest)
-
-    monkeypatch.setattr(reproduce, "read_specs", lambda: specs)
-    monkeypatch.setattr(runner, "run", noting)
-    monkeypatch.setattr(reproduce, "comparison", lambda out, found: {})
-    monkeypatch.setattr("harness.report.write_report", lambda out, **_: out)
-    return limits
 
 
 @pytest.mark.rest
@@ -141,7 +123,8 @@ def test_a_folders_own_gurobi_runs_settle_the_claims_on_time(minsep, tmp_path):
 
 
 @pytest.mark.rest
-def test_a_study_in_the_folder_brings_its_comparison_up_to_date(minsep, tmp_path, small):
+def test_a_study_in_the_folder_brings_its_comparison_up_to_date(minsep, tmp_path, monkeypatch):
+    monkeypatch.setattr("harness.report.write_report", lambda out, **_: out)
     experiment = copy_of_results(tmp_path) / "e.toml"
     experiment.write_text(
         'aircraft = 20\nseeds = 1\nformulation = "paper"\n[[run]]\nstrategy = "distributed"\n'

@@ -1,7 +1,6 @@
 """The studies in results/ are what this code gives: `make study` makes them again."""
 
 import hashlib
-import json
 from importlib.metadata import version
 
 import pandas as pd
@@ -12,6 +11,7 @@ from harness.study.experiment import read_experiment
 from harness.study.runs import run_task
 from harness.study.task import fingerprint
 from harness.support import assets, machine
+from harness.support.stored import read_record
 
 STUDIES = sorted(path.name for path in assets.STUDIES.iterdir())
 FAST = ["altitude", "causes", "claims", "readings", "sensitivity", "stability", "statements"]
@@ -20,7 +20,7 @@ SAMPLE = 6  # rows of each, of different variants where it has as many
 
 def stored(name):
     folder = assets.STUDIES / name
-    return pd.read_csv(folder / "runs.csv"), json.loads((folder / "study.json").read_text())
+    return pd.read_csv(folder / "runs.csv"), read_record(folder / "study.json", "study")
 
 
 def has_the_same_solver(record):
@@ -32,7 +32,7 @@ def has_the_same_solver(record):
 def test_a_study_is_of_todays_experiment_and_has_not_been_edited(name):
     text, record = (assets.STUDIES / name / "runs.csv").read_bytes(), stored(name)[1]
     assert record["runs_sha256"] == hashlib.sha256(text).hexdigest()
-    experiment = read_experiment(assets.EXPERIMENTS / f"{name}.toml", {})
+    experiment = read_experiment(assets.EXPERIMENTS / f"{name}.toml", {}, record)
     assert record["fingerprint"] == fingerprint(experiment.tasks)
 
 

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -14,10 +15,11 @@ import harness
 from harness.report.study_page import of_study
 from harness.study import executors
 from harness.study.experiment import read_experiment
-from harness.study.folder import Study
+from harness.study.folder import Study, load_study
 from harness.study.ratios import beside_ours, for_people
 from harness.study.runs import run_task
 from harness.support import assets
+from harness.support.earlier_releases import upgrade
 from harness.traffic.generator import generate_field
 
 EXPERIMENT = """files = ["traffic/*.csv"]
@@ -119,7 +121,7 @@ def test_a_study_of_an_earlier_release_grows(tmp_path, made):
         with pytest.warns(harness.InputWarning, match="8 of the .* came from other code"):
             runs = harness.run_study(home / "experiment.toml", home / "study")
         assert len(made) == 4 and runs["runtime_s"][:8].equals(before["runtime_s"])
-    assert "different versions of minsep" in of_study(Study("old", runs, {})).blocks[0]
+    assert "different versions of minsep" in of_study(load_study(home / "study")).blocks[0]
 
 
 @pytest.mark.parametrize("gone", ["", "journal.jsonl"])
@@ -154,7 +156,7 @@ def test_a_run_refuses_other_code_and_an_edit_under_way(experiment, tmp_path):
     task = read_experiment(experiment, {}).tasks[1]
     with pytest.raises(harness.SetupError, match="the study's 0123"):
         run_task(task, code="0123")
-    edit(tmp_path / "helper.py", "[p]", "[0]")
+    edit(Path(task.strategy), "def resolve", "\ndef resolve")
     with pytest.raises(harness.SetupError, match="edited since the study began"):
         run_task(task)
     assert run_task(replace(task, texts=task.hash_of_texts()))["status"] == "feasible"
@@ -223,7 +225,9 @@ def test_a_missing_ratio_has_its_reason(change, why):
     ],
 )
 def test_the_papers_claims_are_judged_only_on_its_own_problem(columns, record, is_judged):
-    section = of_study(Study("own", made_up([1.5] * 6).assign(**columns), record))
+    section = of_study(
+        Study("own", made_up([1.5] * 6).assign(**columns), upgrade("study.json", record))
+    )
     assert (
         any("claims" in block.title for block in section.blocks if hasattr(block, "rows"))
         == is_judged

@@ -72,7 +72,7 @@ def test_killed_halfway_and_resumed_on_two_processes(tmp_path, minsep, expected)
     while not (tmp_path / "reached").exists():
         assert process.poll() is None
         time.sleep(0.05)
-    assert "another study is running" in minsep(*arguments).err
+    assert "another run is going on" in minsep(*arguments).err
     process.send_signal(signal.SIGKILL)
     process.wait()
     journal = tmp_path / "out" / "journal.jsonl"
@@ -81,7 +81,7 @@ def test_killed_halfway_and_resumed_on_two_processes(tmp_path, minsep, expected)
     (tmp_path / "gate").unlink()
     assert minsep(*arguments).status == 0
     pd.testing.assert_frame_equal(runs_in(tmp_path), expected)
-    assert 5 < before.count("\n") < 16 == journal.read_text().count("\n")
+    assert 5 < before.count("\n") < 16 + 1 == journal.read_text().count("\n")
 
     (tmp_path / "e.toml").write_text("# only a comment\n" + EXPERIMENT)
     assert minsep(*arguments).status == 0
@@ -122,6 +122,25 @@ def test_on_dask_with_a_worker_killed(tmp_path, minsep, expected):
         assert minsep(*prepared(tmp_path), "--scheduler", cluster.scheduler_address).status == 0
     assert not (tmp_path / "gate").exists()
     pd.testing.assert_frame_equal(runs_in(tmp_path), expected)
+
+
+@pytest.mark.rest
+def test_on_dask_it_says_that_it_waits_and_checks_the_model_first(tmp_path):
+    from distributed import LocalCluster
+
+    (tmp_path / "own.mod").write_text("s.t. c {p in AIRCRAFT: p > 9}: y[p,1] >= 1;")
+    text = 'aircraft = 2\nseeds = 1\n[[run]]\nstrategy = "centralized"\nmodel = "own.mod"'
+    (tmp_path / "e.toml").write_text(text)
+    local = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with LocalCluster(n_workers=0, dashboard_address=None, **local) as cluster:
+
+        def progress(text):
+            if "waiting for workers" in text:
+                cluster.scale(1)
+
+        with pytest.raises(harness.InputError, match="c has no rows"):
+            address = cluster.scheduler_address
+            harness.run_study(tmp_path / "e.toml", tmp_path, scheduler=address, progress=progress)
 
 
 @pytest.mark.parametrize(

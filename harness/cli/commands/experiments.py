@@ -5,11 +5,10 @@ import textwrap
 from argparse import Namespace
 from pathlib import Path
 
-from harness.cli import display, folders
+from harness.cli import display
 from harness.cli.commands import given
 from harness.options import Options
 from harness.support import markdown, outputs
-from harness.support.files import write_files
 
 
 def reproduce(arguments: Namespace) -> int:
@@ -19,7 +18,7 @@ def reproduce(arguments: Namespace) -> int:
     from harness.study.aggregates import solved
 
     out, options = arguments.out, given.options(arguments)
-    folders.require_room_to_reproduce(out)
+    outputs.require_room(out, "report", ["report.html"])
     print(choose(Options(**options)).describe(), file=sys.stderr)
     with display.progress("reproduce") as progress:
         try:
@@ -66,24 +65,17 @@ def diff(arguments: Namespace) -> int:
 def study(arguments: Namespace) -> int:
     from harness.engines.choice import choose
     from harness.study import ratios, robustness
-    from harness.study.experiment import read_experiment
     from harness.study.folder import load_study
-    from harness.study.grid import run_grid, usual_rules_in
+    from harness.study.grid import experiment_for, run_grid
 
     out, options = arguments.out, given.options(arguments)
     jobs = options.pop("jobs", Options().jobs)
-    experiment = read_experiment(
-        arguments.experiment, options, usual_rules_in(out, arguments.restart)
-    )
-    if not arguments.scheduler:  # a cluster's workers choose for themselves
-        print(choose(experiment.tasks[0].options()).describe(), file=sys.stderr)
     scheduler, restart, keep = arguments.scheduler, arguments.restart, arguments.keep_results
-    pages = outputs.derived(out)
-    try:
-        with display.progress(experiment.name) as progress:
-            new = run_grid(experiment, out, jobs, scheduler, restart, keep, progress)
-    finally:
-        folders.remove([path for path in pages if not path.exists()], out)
+    experiment = experiment_for(out, arguments.experiment, options, restart)
+    if not scheduler:  # a cluster's workers choose for themselves
+        print(choose(experiment.tasks[0].options()).describe(), file=sys.stderr)
+    with display.progress(experiment.name) as progress:
+        new = run_grid(experiment, out, jobs, scheduler, restart, keep, progress)
     runs = load_study(out).runs
     if robustness.is_simulated(runs):
         table, notes = robustness.for_people(runs)
@@ -93,8 +85,8 @@ def study(arguments: Namespace) -> int:
         table, notes = ratios.for_people(runs)
     print(markdown.table(table), "", *(textwrap.fill(note, 100) for note in notes), sep="\n")
     print(f"\n{len(runs)} runs in {out / 'runs.csv'}, {new} of them new; next: minsep report {out}")
-    if not experiment.models()[0].edits and (home := folders.reproduction_around(out)):
-        _judge_again(home)
+    if not experiment.models()[0].edits:
+        _judge_again(out)
     failed = runs[runs["status"] == "failed"]
     if len(failed):
         print(
@@ -105,13 +97,18 @@ def study(arguments: Namespace) -> int:
     return int(bool(len(failed)))
 
 
-def _judge_again(home: Path) -> None:
+def _judge_again(study: Path) -> None:
+    """If the verdicts of a folder from `reproduce` rest on this study."""
     from harness.paper import reproduction
     from harness.paper.comparison import comparison
+    from harness.paper.evidence import STUDIES
     from harness.report import write_report
 
+    home, is_read = study.parent.parent, study.name in (*STUDIES, "printed")
+    if not (is_read and study.parent.name == "studies" and outputs.listed(home, "reproduce")):
+        return
     if (found := reproduction.load(home)).finished:
-        write_files(comparison(home, found))
+        outputs.write(home, "reproduce", comparison(home, found), adds=True)
         write_report(home)
     print(f"The verdicts of `minsep diff {home}` now rest on this study.")
 
@@ -128,8 +125,6 @@ def report(arguments: Namespace) -> int:
 def bench(arguments: Namespace) -> int:
     from harness.study.benchmark import benchmark
 
-    page = arguments.out / "bench.md"
-    outputs.require_earlier_output([arguments.out / "runs.csv", page], page)
     with display.progress("bench") as progress:
         print(benchmark(arguments.out, arguments.only, arguments.cap, progress))
     return 0

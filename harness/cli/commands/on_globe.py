@@ -8,7 +8,6 @@ from harness.cli import display
 from harness.cli.commands import given
 from harness.errors import InputError
 from harness.support import outputs
-from harness.support.files import require_writable, write_files
 from harness.support.markdown import counted
 
 _NO_DRONES = "minsep flies airliners in BlueSky, and this result is under the drone rules"
@@ -19,15 +18,14 @@ def export(arguments: Namespace) -> int:
 
     result, folder = _on_globe(arguments), arguments.folder
     flown = _on_globe(arguments, as_spoken=True).tracks
-    files = {folder / "trajectories.geojson": geojson.text(result)}
+    files = {"trajectories.geojson": geojson.text(result)}
     if not result.scenario.rules.has_headings:
         print(f"no BlueSky scenarios are written: {_NO_DRONES}", file=sys.stderr)
     else:
-        files[folder / "plan.scn"] = bluesky.scenario_text(result.scenario.plan, result.scenario)
-        files[folder / "trajectories.scn"] = bluesky.scenario_text(flown, result.scenario)
-    outputs.require_ours(files)
-    write_files(files)
-    print("\n".join(f"wrote {path}" for path in files))
+        files["plan.scn"] = bluesky.scenario_text(result.scenario.plan, result.scenario)
+        files["trajectories.scn"] = bluesky.scenario_text(flown, result.scenario)
+    outputs.write(folder, "export", files)
+    print("\n".join(f"wrote {folder / name}" for name in files))
     return 0
 
 
@@ -55,11 +53,10 @@ def _fly_under_its_resolver(arguments: Namespace) -> int:
 
     scenario = harness.load(arguments.folder).scenario
     scenario = scenario.replace(**given.flags(arguments, ["separation_nm"]))
-    outputs.require_tracks_like(arguments.out, outputs.RESOLVED_BY_BLUESKY)
-    require_writable(arguments.out.parent)
+    outputs.require_room(arguments.out.parent, arguments.out.name, [arguments.out.name])
     with display.progress("BlueSky") as progress:
         flown = mvp.fly_under_mvp(scenario, progress)
-    write_files({arguments.out: flown.text})
+    outputs.write_file(arguments.out, flown.text)
     print(
         f"wrote {arguments.out}: BlueSky flew the plan under MVP in {flown.runtime_s:.1f} s, and "
         f"counts {counted(flown.losses, 'loss')} of separation.\n"

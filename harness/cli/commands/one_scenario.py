@@ -1,21 +1,17 @@
 """The commands that make, read, solve or judge one scenario."""
 
 import json
-import shutil
 import sys
-import tempfile
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 import harness
 from harness import strategies
-from harness.cli import display, folders
+from harness.cli import display
 from harness.cli.commands import given
 from harness.errors import Interrupted, NothingFlies
 from harness.options import Options
 from harness.support import outputs
-from harness.support.files import require_writable, write_files
 from harness.support.markdown import counted, in_words
 
 # The flags that only some of the built-in strategies heed. A user's own may heed any.
@@ -37,8 +33,7 @@ def generate(arguments: Namespace) -> int:
     if arguments.out is None:
         sys.stdout.write(text)
     else:
-        outputs.require_tracks_like(arguments.out, outputs.GENERATED)
-        write_files({arguments.out: text})
+        outputs.write_file(arguments.out, text)
         print(f"wrote {arguments.aircraft} aircraft to {arguments.out}")
     return 0
 
@@ -71,33 +66,27 @@ def conflicts(arguments: Namespace) -> int:
 
 def solve(arguments: Namespace) -> int:
     from harness.engines.session import start_workers
-    from harness.result import FILES, require_room
+    from harness.result import FILES, STATEMENTS
 
     options, out = given.options(arguments), arguments.out
-    require_writable(out)
     _warn_of_idle_flags(arguments.strategy, options)
     chosen = start_workers(Options(**options))  # they load while the file is read
     if "auto" in (options.get("engine"), options.get("solver")):
         print(chosen.describe(), file=sys.stderr)
     scenario = given.scenario(arguments)
-    require_room(out, scenario, [*FILES, *[outputs.STATEMENTS] * ("model" in options)])
-    old_data = folders.old_data(out, arguments.keep_data)
-    with tempfile.TemporaryDirectory() as scratch:
-        data = Path(scratch, "data") if arguments.keep_data else None
-        try:
-            with display.progress(arguments.strategy) as progress:
-                result = harness.solve(
-                    scenario, arguments.strategy, progress=progress, keep_data=data, **options
-                )
-        except Interrupted as interrupted:
-            if not (result := interrupted.result).conflict_free:
-                raise
-            print("interrupted: this is the best answer so far", file=sys.stderr)
-        outdated = outputs.derived(out) + old_data
-        result.save(out)
-        folders.remove(outdated, out)
-        if data and data.exists():
-            shutil.copytree(data, out / "data", dirs_exist_ok=True)
+    names = [*FILES, *[STATEMENTS] * ("model" in options)]
+    outputs.require_room(out, "result", names, scenario.paths)
+    options["keep_data"] = out / "data" if arguments.keep_data else None
+    try:
+        with display.progress(arguments.strategy) as progress:
+            result = harness.solve(scenario, arguments.strategy, progress=progress, **options)
+    except Interrupted as interrupted:
+        if not (result := interrupted.result).conflict_free:
+            raise
+        print("interrupted: this is the best answer so far", file=sys.stderr)
+    if not arguments.keep_data:
+        outputs.remove(out / "data", "solves")
+    result.save(out)
     print(display.summary(result))
     print(f"{'written to':<17}{out}")
     return int(not result.conflict_free)
@@ -108,7 +97,7 @@ def data(arguments: Namespace) -> int:
 
     scenario, out = given.scenario(arguments).for_papers_model(), arguments.out
     files = two_files.files(scenario, Options(**given.options(arguments)))
-    write_files({out / name: text for name, text in files.items()})
+    outputs.write(out, "data", files, scenario.paths)
     print(f"wrote {in_words(list(files))} to {out}\n\nThe aircraft are:")
     print("\n".join(f"  {p}  {name}" for p, name in enumerate(scenario.plan.names, 1)))
     print(
@@ -124,14 +113,15 @@ def data(arguments: Namespace) -> int:
 
 def score(arguments: Namespace) -> int:
     from harness import scoring
+    from harness.result import FILES
     from harness.rules import rulebook_of
 
     options, out = given.options(arguments), arguments.out
     _warn_of_idle_flags(arguments.strategy, options)
     scenario = given.scenario(arguments)
     if out:
-        require_writable(out)
-        scoring.require_room_to_score(out, scenario, arguments.flown)
+        names, inputs = [*FILES, "flown.csv", "score.json"], [*scenario.paths, *arguments.flown]
+        outputs.require_room(out, "result", names, inputs)
     # --level would flatten the level changes that were flown.
     keys = ["encoding", *["level"] * (not scenario.rules.level_changes)]
     reading = {"columns": dict(arguments.flown_column), **given.flags(arguments, keys)}
@@ -146,9 +136,8 @@ def score(arguments: Namespace) -> int:
         )
     print(found.reading, file=sys.stderr)
     if out:
-        old_data = folders.old_data(out, keep_data=False)
+        outputs.remove(out / "data", "solves")
         found.save(out)
-        folders.remove(old_data, out)
         print(f"written to {out}; next: minsep report {out}", file=sys.stderr)
     rules = rulebook_of(found.ours.scenario).describe()
     print(rules, file=sys.stderr if arguments.json else sys.stdout)
@@ -162,10 +151,9 @@ def simulate(arguments: Namespace) -> int:
     out, asked = arguments.out, given.flags(arguments, conditions.CONDITIONS)
     conditions.Conditions(**asked)  # fails now, not after reading the traffic
     options, interrupted = given.options(arguments), False
-    require_writable(out)
     _warn_of_idle_flags(arguments.strategy, options)
     scenario = given.scenario(arguments)
-    flight.require_room(out, scenario)
+    outputs.require_room(out, "simulation", flight.FILES, scenario.paths)
     try:
         with display.progress(arguments.strategy) as progress:
             found = harness.simulate(
@@ -173,9 +161,7 @@ def simulate(arguments: Namespace) -> int:
             )
     except Interrupted as stopped:
         found, interrupted = stopped.result, True
-    outdated = outputs.derived(out)
     found.save(out)
-    folders.remove(outdated, out)
     print(display.simulation(found))
     print(f"{'written to':<17}{out}")
     return 130 if interrupted else int(not found.ok)

@@ -22,8 +22,8 @@ from harness.formats.tables.rows import (
     title,
 )
 from harness.formats.tables.table import Table
-from harness.formats.text import MOST_AIRCRAFT, MOST_ROWS, require_at_most
 from harness.support.markdown import counted, first_few
+from harness.support.text import MOST_AIRCRAFT, MOST_ROWS, require_at_most
 from harness.traffic.area import Area
 from harness.traffic.reading import Reading
 from harness.traffic.tracks import Floats, Mask

@@ -12,7 +12,7 @@ from harness.errors import InputError
 from harness.formats.tables import downloads
 from harness.formats.tables.columns import count_known
 from harness.formats.tables.table import Table, from_records
-from harness.formats.text import MOST_DEPTH, MOST_ROWS, require_at_most, require_shallow_json
+from harness.support.text import MOST_DEPTH, MOST_ROWS, require_at_most, require_shallow_json
 
 _HALF_A_CHARACTER = (
     r"(?i)\\ud[89ab]..(?!\\ud[c-f])|(?<!\\ud[89ab]..)\\ud[c-f].."  # a lone surrogate

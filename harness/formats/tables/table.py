@@ -16,7 +16,7 @@ import pandas as pd
 from harness.errors import InputError, SetupError
 from harness.formats.tables import columns, daidalus
 from harness.formats.tables.columns import Layout
-from harness.formats.text import MOST_ROWS, require_at_most
+from harness.support.text import MOST_ROWS, require_at_most
 
 _HEADER_WITHIN = 300  # lines: a DAIDALUS file may open with a whole configuration
 

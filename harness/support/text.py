@@ -16,6 +16,8 @@ from harness.errors import InputError, InputWarning
 
 # A day of upper airspace over a country is some 140,000 rows, 1,200 aircraft, 90,000 cells.
 MOST_BYTES = 512 * 2**20  # unpacked
+MOST_JSON_BYTES = 150 * 2**20  # which take ten times that in memory
+MOST_LINE_BYTES = 2**20
 MOST_ROWS = 3_000_000
 MOST_AIRCRAFT = 20_000
 MOST_CELLS = 2_000_000
@@ -48,6 +50,13 @@ def decoded(path: Path, data: bytes, encoding: str | None) -> str:
     for mark, kind in _NOT_TEXT.items():
         if data.startswith(mark):
             raise InputError(f"{path}: this is {kind}; save the table as CSV")
+    if re.match(rb"[\s\0\xbb-\xff]*[{[]", data):
+        require_at_most(path, len(data), MOST_JSON_BYTES, "bytes of JSON")
+    else:
+        for start in range(0, len(data) - MOST_LINE_BYTES, MOST_LINE_BYTES):
+            if not re.search(rb"[\r\n]", data[start : start + MOST_LINE_BYTES]):
+                line = data.count(b"\n", 0, start) + 1
+                raise InputError(f"{path}, line {line}: it is over 1 MB long, which is the limit")
     text = (
         (_decode_as(path, data, encoding) if encoding else _decode(path, data))
         .lstrip("\ufeff")

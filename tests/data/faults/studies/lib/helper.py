@@ -1,0 +1,2 @@
+def movers(sky):
+    return [0, 1]
