@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 import harness
-from harness.simulation.mvp import fly_under_mvp
+from harness.extensions.export.mvp import fly_under_mvp
 
 MEASURED = Path(__file__).parent / "measured"
 BESIDE_MVP = ["[CFG]P_[48]", "RCP_?0_1"]

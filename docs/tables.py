@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from harness.study import robustness
+from harness.extensions.simulation import robustness
 from harness.study.aggregates import solved
 from harness.study.intervals import intervals
 from harness.support.markdown import number

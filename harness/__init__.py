@@ -12,13 +12,13 @@ if TYPE_CHECKING:
     from harness.airspace import Airspace
     from harness.api import conflicts, load, verify
     from harness.errors import InputError, InputWarning, MinsepError, SetupError
+    from harness.extensions.scoring import Score, score
+    from harness.extensions.simulation import simulate
+    from harness.extensions.simulation.flight import Simulation
     from harness.formats.reader import read
     from harness.report import figures
     from harness.result import Result
     from harness.runner import solve
-    from harness.scoring import Score, score
-    from harness.simulation import simulate
-    from harness.simulation.flight import Simulation
     from harness.study.grid import run_study
     from harness.traffic.generator import generate
     from harness.traffic.scenario import Scenario
@@ -38,9 +38,9 @@ _HOMES = {
     "report": ["figures"],
     "result": ["Result"],
     "runner": ["solve"],
-    "scoring": ["Score", "score"],
-    "simulation": ["simulate"],
-    "simulation.flight": ["Simulation"],
+    "extensions.scoring": ["Score", "score"],
+    "extensions.simulation": ["simulate"],
+    "extensions.simulation.flight": ["Simulation"],
     "study.grid": ["run_study"],
     "traffic.generator": ["generate"],
     "traffic.scenario": ["Scenario"],

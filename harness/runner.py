@@ -17,8 +17,8 @@ from harness.airspace.ledger import Ledger
 from harness.engines.model import Model
 from harness.engines.session import Session
 from harness.errors import InputWarning, Interrupted, SetupError, UnreadParameter
+from harness.extensions.clearances.spoken import instructions_for
 from harness.formats.model_file import read_model
-from harness.milp.clearances.spoken import instructions_for
 from harness.milp.honoured import require_honoured, require_translation
 from harness.milp.objectives import value_of
 from harness.milp.parameters import STALLING

@@ -9,10 +9,10 @@ import numpy as np
 from harness.airspace.ledger import Ledger, OutOfTime, Refuted
 from harness.airspace.view import Airspace
 from harness.errors import InputError
+from harness.extensions.real.one_alone import who_could_resolve
+from harness.extensions.real.shortest_way import suits
 from harness.milp.answers.evasion import evade
-from harness.milp.answers.shortest_way import suits
 from harness.milp.inseparable import starts_too_close
-from harness.milp.one_alone import who_could_resolve
 from harness.milp.parameters import EXACT
 
 log = logging.getLogger(__name__)

@@ -8,7 +8,7 @@ import numpy as np
 from harness.airspace.parameters import Parameters
 from harness.engines.session import Session
 from harness.errors import SetupError
-from harness.milp.first_answer import is_one_of_many
+from harness.extensions.real.first_answer import is_one_of_many
 from harness.milp.inseparable import inseparable_encounter
 from harness.milp.parameters import EXACT
 from harness.milp.problem import Outcome, Problem

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from harness.airspace.ledger import Ledger
 from harness.errors import InputError, require_number
-from harness.formats.sampling import FARTHEST_NM
+from harness.extensions.tables.sampling import FARTHEST_NM
 from harness.options import Options
 from harness.rules import Conflict, Front, Rulebook, rulebook_of
 from harness.traffic.enlarged import into_model, out_of_model

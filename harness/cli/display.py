@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:  # it loads scipy, which the solver's workers need not wait for
+    from harness.extensions.scoring import Score
+    from harness.extensions.simulation.flight import Simulation
     from harness.result import Result
-    from harness.scoring import Score
-    from harness.simulation.flight import Simulation
 
 EVERY_S = 2.0  # between lines of progress, where there is no terminal to redraw
 MOST_LISTED = 30
@@ -87,7 +87,7 @@ def simulation(found: Simulation) -> str:
 
 
 def score(found: Score) -> str:
-    from harness.scoring import side_by_side
+    from harness.extensions.scoring import side_by_side
     from harness.support import markdown
 
     plan = found.ours.scenario.plan

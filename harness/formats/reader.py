@@ -12,13 +12,15 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import InputError, require_number
-from harness.formats import benchmarks, toml_file
-from harness.formats.reconciled import reconciled
-from harness.formats.sampling import Flights, Moment, Period, sample
-from harness.formats.tables import json_file, sources, table
-from harness.formats.tables.columns import require_roles
-from harness.formats.tables.rivals import require_altitude_chosen
-from harness.formats.tables.rows import (
+from harness.extensions.recordings import benchmarks
+from harness.extensions.recordings.planar import read_tracks
+from harness.extensions.recordings.reconciled import reconciled
+from harness.extensions.recordings.second_opinion import require_one_answer
+from harness.extensions.tables import json_file, sources, table
+from harness.extensions.tables.area import Area
+from harness.extensions.tables.columns import require_roles
+from harness.extensions.tables.rivals import require_altitude_chosen
+from harness.extensions.tables.rows import (
     by_aircraft_column,
     described,
     joined,
@@ -26,16 +28,15 @@ from harness.formats.tables.rows import (
     rows_of,
     rules_of,
 )
-from harness.formats.tracks_file import read_tracks
+from harness.extensions.tables.sampling import Flights, Moment, Period, sample
+from harness.formats import toml_file
 from harness.rules import rulebook_of
 from harness.support.markdown import first_few, in_words
 from harness.support.text import decoded, read_bytes
-from harness.traffic.area import Area
 from harness.traffic.reading import Flight, Reading
 from harness.traffic.scenario import SETTINGS, Scenario, Settings, require_keys
 from harness.traffic.settings import Rules, foreseen
 from harness.traffic.tracks import FT_PER_LEVEL, Floats
-from harness.verifier.second_opinion import require_one_answer
 
 log = logging.getLogger(__name__)
 Traffic = str | os.PathLike[str] | pd.DataFrame
@@ -305,7 +306,7 @@ def _from_tables(tables: list[table.Table], how: _How, reading: Reading) -> Flig
     rows = joined(tables, [rows_of(one, reading, on_globe) for one in tables], reading)
     is_snapshot = False
     if on_globe or all(in_degrees):  # their libraries are slow to load
-        from harness.formats.recordings import geographic, ground, plane, snapshot, units
+        from harness.extensions.recordings import geographic, ground, plane, snapshot, units
     if on_globe and len(rows):
         rows = ground.without_marked(rows, snapshot.is_snapshot(rows), reading)
     if on_globe and len(rows):
@@ -331,7 +332,7 @@ def _as_logs(
 ) -> pd.DataFrame:
     if len(tables) == 1 and "x" in rows and tables[0].has("name"):
         return rows  # a plain tracks file, for which the libraries need not load
-    from harness.formats.recordings import logs
+    from harness.extensions.recordings import logs
 
     logs.require_one_flight_each(tables, rows)
     if "latitude" in rows:

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import InputError, require_choice, require_number
-from harness.formats.sampling import Period, sample
-from harness.formats.tables import table
-from harness.formats.tables.rows import rows_of
-from harness.formats.tracks_file import read_tracks
+from harness.extensions.recordings.planar import read_tracks
+from harness.extensions.tables import table
+from harness.extensions.tables.rows import rows_of
+from harness.extensions.tables.sampling import Period, sample
 from harness.result import PLAIN_FIELDS, FlownTraffic, Resolved, Result
 from harness.support.status import Cause, Status
 from harness.support.stored import naming, read_record

@@ -2,14 +2,14 @@
 
 from harness.engines.session import Session
 from harness.errors import SetupError
+from harness.extensions.clearances.stages import solve_clearances
+from harness.extensions.real.two_sided import solve_two_sided
 from harness.milp.answers.fixed_sides import repair, settle
 from harness.milp.bounds.relaxation import Relaxation
-from harness.milp.clearances.stages import solve_clearances
 from harness.milp.exact import solve_exactly
 from harness.milp.parameters import EXACT, Effort
 from harness.milp.printed import solve_printed
 from harness.milp.problem import Outcome, Problem
-from harness.milp.two_sided import solve_two_sided
 from harness.milp.whole import solve_whole
 from harness.support.status import Status
 from harness.support.stop import Stop

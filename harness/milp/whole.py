@@ -21,7 +21,7 @@ from harness.milp.answers.successive_lp import is_a_crowd
 from harness.milp.bounds.scope import Scope
 from harness.milp.bounds.ties import solve_untied
 from harness.milp.dat_rows import Tables, rows
-from harness.milp.data import extensions, tight, zigzags
+from harness.milp.data import beyond, tight, zigzags
 from harness.milp.data.encounter import Encounter
 from harness.milp.data.figure1 import figure1, outcome_of, render
 from harness.milp.parameters import EXACT
@@ -220,7 +220,7 @@ def whole_tables(
             kept_apart = tight.separation(tables, from_plan, encounter, np.array(steps, float))
             if for_long_proof:
                 zigzags.add(tables, encounter, *kept_apart)
-    extensions.add(tables, from_plan, cells, moves, moves, with_deviation=True)
+    beyond.add(tables, from_plan, cells, moves, moves, with_deviation=True)
     return tables
 
 

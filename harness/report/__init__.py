@@ -8,13 +8,13 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from harness.errors import InputError
+from harness.extensions.simulation import flight
 from harness.formats import result_folder
 from harness.report import page, style
 from harness.report.reproduction_page import of_reproduction
 from harness.report.result_page import of_result, of_score, of_simulation
 from harness.report.study_page import of_study
 from harness.result import Result
-from harness.simulation import flight
 from harness.study.executors import new_process
 from harness.study.folder import load_study
 from harness.support import outputs

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from harness import verifier
+from harness.extensions.simulation.flight import Simulation
 from harness.result import FlownTraffic
-from harness.simulation.flight import Simulation
 from harness.support.markdown import in_words
 from harness.support.status import Cause
 from harness.traffic.geometry import as_complex

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from harness.extensions.simulation.flight import Simulation
 from harness.report.encounters import Meeting, time_of
 from harness.result import Result
 from harness.rules import rulebook_of
-from harness.simulation.flight import Simulation
 from harness.support.units import METRES_PER_FT
 from harness.traffic import enlarged
 from harness.traffic.instructions import sentences

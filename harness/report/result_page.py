@@ -6,14 +6,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from harness import scoring
+from harness.extensions import scoring
+from harness.extensions.simulation.flight import Simulation
 from harness.formats import result_folder
 from harness.report import encounters, playback, result_figures
 from harness.report.encounters import Meeting
 from harness.report.page import Block, Items, Picture, Playback, Section, Table
 from harness.result import Result
 from harness.rules import rulebook_of
-from harness.simulation.flight import Simulation
 from harness.support.markdown import counted
 from harness.support.status import Status
 from harness.support.stored import naming, read_record

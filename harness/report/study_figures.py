@@ -7,11 +7,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from harness.extensions.simulation import robustness
 from harness.paper import published
 from harness.paper.causes import Diagnosis
 from harness.paper.judging import as_in_paper
 from harness.report import style
-from harness.study import intervals, robustness
+from harness.study import intervals
 from harness.study.aggregates import aggregates, cost_ratios, scale_of, solved
 from harness.traffic.scale import Scale
 

@@ -5,11 +5,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from harness.extensions.simulation import robustness
 from harness.paper import claims
 from harness.paper.comparison import by_fleet
 from harness.report import study_figures
 from harness.report.page import Block, Items, Picture, Section, Table
-from harness.study import intervals, ratios, robustness
+from harness.study import intervals, ratios
 from harness.study.aggregates import (
     aggregates,
     cost_ratios,

@@ -1,9 +1,9 @@
 """What counts as flyable and as separated: `paper`, `real` and `drone`, behind one `Rulebook`."""
 
+from harness.extensions.real.drone import DroneRules
+from harness.extensions.real.rulebook import RealRules
 from harness.rules.conflict import Conflict, Front, Party
-from harness.rules.drone import DroneRules
 from harness.rules.paper import PaperRules
-from harness.rules.real import RealRules
 from harness.rules.rulebook import Rulebook
 from harness.traffic.enlarged import enlarged, into_model
 from harness.traffic.scenario import Scenario

@@ -13,9 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from harness import simulation, strategies
+from harness import strategies
 from harness.engines.model import Model
 from harness.errors import InputError, InputWarning, require_choice, require_number
+from harness.extensions import simulation
 from harness.formats import toml_file
 from harness.formats.model_file import read_model
 from harness.options import Options

@@ -12,8 +12,9 @@ from typing import Any, Unpack
 import pandas as pd
 
 from harness.errors import InputError, InputWarning
+from harness.extensions.simulation import robustness
 from harness.options import Options, Solving
-from harness.study import executors, robustness
+from harness.study import executors
 from harness.study.aggregates import aggregates
 from harness.study.experiment import Experiment, read_experiment
 from harness.study.folder import csv_text, load_study, runs_frame

@@ -9,17 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from harness import runner, simulation
+from harness import runner
 from harness.airspace.ledger import Ledger
 from harness.engines.session import Session
 from harness.errors import InputError, InputWarning, SetupError, UnreadParameter
+from harness.extensions import simulation
+from harness.extensions.simulation.flight import Simulation
+from harness.extensions.simulation.robustness import ERRORS
 from harness.milp.problem import Outcome, Problem
 from harness.result import Result
 from harness.rules import Conflict, find_conflicts
-from harness.simulation.flight import Simulation
 from harness.study import stability
 from harness.study.reads import watched
-from harness.study.robustness import ERRORS
 from harness.study.task import Task, conflicting_pairs, shown
 from harness.support import assets
 from harness.support.credentials import without_secrets

@@ -11,12 +11,12 @@ from typing import Any
 
 from harness.engines.model import Model
 from harness.errors import InputError
+from harness.extensions.simulation.conditions import CONDITIONS, Conditions
 from harness.formats.model_file import read_model
 from harness.formats.reader import read
 from harness.options import Options
 from harness.rules import find_conflicts
 from harness.runner import OPTIONS, options_for
-from harness.simulation.conditions import CONDITIONS, Conditions
 from harness.support.text import read_bytes, read_text
 from harness.support.units import in_own_units
 from harness.traffic.generator import PATTERNS

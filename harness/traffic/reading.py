@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from harness.errors import InputError, InputWarning
+from harness.extensions.tables.area import Area
 from harness.support.markdown import counted, first_few
-from harness.traffic.area import Area
 from harness.traffic.scale import Scale
 from harness.traffic.tracks import Floats, Ints, Mask, Tracks
 

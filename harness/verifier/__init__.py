@@ -14,16 +14,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from harness.errors import InputError
-from harness.traffic.area import Area
+from harness.extensions.clearances.verifier import as_spoken, spoken_violations
+from harness.extensions.recordings import second_opinion
+from harness.extensions.recordings.joined_rows import Track, at_steps, between
+from harness.extensions.tables.area import Area
 from harness.traffic.scenario import Scenario
 from harness.traffic.settings import ROUTE_CHANGE_NM
 from harness.traffic.tracks import Tracks
-from harness.verifier import second_opinion
-from harness.verifier.joined_rows import Track, at_steps, between
 from harness.verifier.judge import Judge
 from harness.verifier.loss import TOLERANCE, Loss
 from harness.verifier.motion import motion_violations
-from harness.verifier.spoken import as_spoken, spoken_violations
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -86,7 +86,7 @@ def test_killed_halfway_and_resumed_on_two_processes(tmp_path, minsep, expected)
     (tmp_path / "e.toml").write_text("# only a comment\n" + EXPERIMENT)
     assert minsep(*arguments).status == 0
     (tmp_path / "e.toml").write_text(EXPERIMENT.replace("seeds = 2", "seeds = 1"))
-    assert "8 runs in" in minsep(*arguments).out and journal.read_text().count("\n") == 16
+    assert "8 runs in" in minsep(*arguments).out and journal.read_text().count("\n") == 17
     (tmp_path / "other.toml").write_text(EXPERIMENT.replace("[8, 12]", "3"))
     other = "study", tmp_path / "other.toml", *arguments[2:]
     refused = minsep(*other)

@@ -1,7 +1,6 @@
 """A function for each command; each returns the exit status and imports only what it needs."""
 
 from harness.cli.commands.experiments import bench, diff, doctor, report, reproduce, study
-from harness.cli.commands.on_globe import export, fly
 from harness.cli.commands.one_scenario import (
     conflicts,
     data,
@@ -11,6 +10,7 @@ from harness.cli.commands.one_scenario import (
     solve,
     verify,
 )
+from harness.extensions.export.commands import export, fly
 
 __all__ = [
     "bench", "conflicts", "data", "diff", "doctor", "export", "fly", "generate", "report",

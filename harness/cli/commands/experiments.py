@@ -64,7 +64,8 @@ def diff(arguments: Namespace) -> int:
 
 def study(arguments: Namespace) -> int:
     from harness.engines.choice import choose
-    from harness.study import ratios, robustness
+    from harness.extensions.simulation import robustness
+    from harness.study import ratios
     from harness.study.folder import load_study
     from harness.study.grid import experiment_for, run_grid
 
@@ -123,7 +124,7 @@ def report(arguments: Namespace) -> int:
 
 
 def bench(arguments: Namespace) -> int:
-    from harness.study.benchmark import benchmark
+    from harness.extensions.benchmark.cases import benchmark
 
     with display.progress("bench") as progress:
         print(benchmark(arguments.out, arguments.only, arguments.cap, progress))

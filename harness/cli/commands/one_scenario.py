@@ -93,7 +93,7 @@ def solve(arguments: Namespace) -> int:
 
 
 def data(arguments: Namespace) -> int:
-    from harness.formats.export import two_files
+    from harness.formats import two_files
 
     scenario, out = given.scenario(arguments).for_papers_model(), arguments.out
     files = two_files.files(scenario, Options(**given.options(arguments)))
@@ -112,7 +112,7 @@ def data(arguments: Namespace) -> int:
 
 
 def score(arguments: Namespace) -> int:
-    from harness import scoring
+    from harness.extensions import scoring
     from harness.result import FILES
     from harness.rules import rulebook_of
 
@@ -146,7 +146,7 @@ def score(arguments: Namespace) -> int:
 
 
 def simulate(arguments: Namespace) -> int:
-    from harness.simulation import conditions, flight
+    from harness.extensions.simulation import conditions, flight
 
     out, asked = arguments.out, given.flags(arguments, conditions.CONDITIONS)
     conditions.Conditions(**asked)  # fails now, not after reading the traffic

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from harness.engines.session import Session
-from harness.milp.bounds.passing import Window, passing_bound
+from harness.extensions.real.passing import Window, passing_bound
 from harness.milp.bounds.relaxation import Relaxation
 from harness.milp.parameters import BOUNDS, Effort
 from harness.milp.problem import Problem

@@ -5,7 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from harness.milp.bounds import instants
+from harness.extensions.real import instants
 from harness.milp.bounds.subproblems import Pair, Subproblem, split
 from harness.milp.data.encounter import Encounter
 from harness.milp.parameters import BOUNDS

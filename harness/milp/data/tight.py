@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from harness.milp.dat_rows import Tables, label, rows
-from harness.milp.data import extensions, zigzags
+from harness.milp.data import beyond, zigzags
 from harness.milp.data.encounter import Encounter
 from harness.milp.data.figure1 import figure1
 from harness.milp.problem import Problem
@@ -42,7 +42,7 @@ def tight_tables(
         steps, sides = separation(tables, problem, encounter, np.array(instants, dtype=float))
         if for_long_proof:
             zigzags.add(tables, encounter, steps, sides)
-    extensions.add(tables, problem, cells, moves, planned, with_deviation)
+    beyond.add(tables, problem, cells, moves, planned, with_deviation)
     return tables
 
 

@@ -1,10 +1,10 @@
 """Each objective is one module: its cost, its data, and how it splits. See docs/extensions.md."""
 
+from harness.extensions.objectives.fuel import Fuel
+from harness.extensions.objectives.time import Time
 from harness.milp.objectives.base import Objective
 from harness.milp.objectives.deviation import Deviation
 from harness.milp.objectives.fewest_changes import FewestChanges
-from harness.milp.objectives.fuel import Fuel
-from harness.milp.objectives.time import Time
 from harness.rules import Rulebook, rulebook_of
 from harness.traffic.enlarged import enlarged, into_model
 from harness.traffic.scenario import Scenario

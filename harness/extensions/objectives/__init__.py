@@ -1,0 +1,1 @@
+"""The objectives time and fuel."""

@@ -1,0 +1,1 @@
+"""The real and the drone rules, and the search that they and weather need."""

@@ -1,0 +1,138 @@
+"""The real rules: straight-line speed and separation at all times, and a limit on turns."""
+
+from functools import cache, cached_property
+
+import numpy as np
+
+from harness.errors import InputError
+from harness.extensions.real.swept import SweptRules
+from harness.rules.rulebook import Rulebook
+from harness.traffic.geometry import Vectors, length, unit
+from harness.traffic.settings import SLOWEST_SHARE
+from harness.traffic.tracks import Floats, Ints
+
+
+class RealRules(SweptRules):
+    """A restriction, for answers: every flight that keeps to these limits passes the verifier."""
+
+    cell_margin = 6
+
+    def _in_words(self) -> str:
+        settings = self.settings
+        return (
+            f"real rules: {self.plan.scale.length(settings.separation_nm)} in a straight line "
+            "at all times, "
+            f"{settings.min_speed_factor:g} to {settings.max_speed_factor:g} of planned speed, "
+            f"within {settings.half_angle_deg:g} deg of plan, "
+            f"turns of {settings.turn_deg_s:g} deg/s"
+        )
+
+    def _usual_speeds(self) -> tuple[Floats, Floats]:
+        planned = length(self._planned_moves)
+        return planned * self.settings.min_speed_factor, planned * self.settings.max_speed_factor
+
+    @cached_property
+    def _steering(self) -> tuple[Floats, Floats]:
+        cone = np.radians(self.scenario.per_cell("cone_deg", self.settings.half_angle_deg))
+        swerve, turn = np.zeros(len(cone)), np.radians(self.settings.turn_deg_s * self.plan.step_s)
+        for p in range(len(self.plan.names)):
+            own = self.plan.cells(p)
+            shares = (self.vmin[own] / self.v0[own]).min(), (self.vmax[own] / self.v0[own]).max()
+            cone[own], swerve[own] = _safe_turn(*np.round(shares, 9), cone[own[0]], turn)
+        return np.minimum(cone, self._widest), swerve
+
+    @property
+    def _widest(self) -> Floats:
+        """Beyond this angle no move is both as far ahead as vmin and as short as vmax."""
+        return np.asarray(np.arccos(self.vmin / np.maximum(self.vmax, 1e-12)))
+
+    @cached_property
+    def cone(self) -> Floats:
+        return self._steering[0]
+
+    @cached_property
+    def swerve(self) -> Floats:
+        return self._steering[1]
+
+    def _speed_and_turn_misses(self, cells: Ints, points: Floats) -> list[Floats]:
+        (along, left), cone = self.split(cells, points), self.cone[cells]
+        misses = [self.vmin[cells] - along]
+        for share, inset in self.speed_facets:
+            speed = along * np.cos(share * cone) + left * np.sin(share * cone)
+            misses.append(speed - self.vmax[cells] * np.cos(inset * cone))
+        entering = ~self.plan.flies_on[cells - 1]
+        before = np.where(entering, 0, self.split(cells - 1, points)[1] / self.v0[cells - 1])
+        return [*misses, np.abs(left / self.v0[cells] - before) - self.swerve[cells]]
+
+    def drifts(self, cell: int) -> Vectors:
+        """At the least speed and the greatest, each straight on and to either side."""
+        vmin, cone = self.vmin[cell], self.cone[cell]
+        top = max(self.vmax[cell] * np.cos(cone / 4), vmin)  # as far as the chords allow all round
+        left = min(np.sqrt(top**2 - vmin**2), vmin * np.tan(cone)) * np.array([-1, -0.5, 0, 0.5, 1])
+        moves = np.append(vmin + 1j * left, np.sqrt(top**2 - left**2) + 1j * left)
+        return np.asarray(moves - self.v0[cell])
+
+    @property
+    def clearances(self) -> bool:
+        return self.settings.clearances
+
+    def relaxed(self) -> Rulebook:
+        return RelaxedRules(self.scenario)
+
+    @property
+    def speed_facets(self) -> list[tuple[float, float]]:
+        """Chords inside the circle."""
+        return [(share, 1 / 4) for share in (-3 / 4, -1 / 4, 1 / 4, 3 / 4)]
+
+    def require_room_to_manoeuvre(self) -> None:
+        if not self.climb and self.movable.any() and (self.vmin >= self.vmax)[self.movable].all():
+            raise InputError(
+                "min_speed_factor and max_speed_factor leave no aircraft room to turn: the first "
+                "limits its progress along its plan, which a turn slows. "
+                "Try --min-speed-factor 0.99"
+            )
+
+    def _corners(self, cells: Ints) -> Floats:
+        heading, cone = self.heading[cells, None], self.cone[cells, None]
+        rays = unit(heading + cone * np.array([-1, 1, -0.5, 0, 0.5]))
+        slow = rays[:, :2] / np.cos(cone)[..., None]
+        fast = rays / np.cos(cone / 4)[..., None]  # so that the arcs between them lie inside
+        return np.hstack([slow * self.vmin[cells, None, None], fast * self.vmax[cells, None, None]])
+
+
+class RelaxedRules(RealRules):
+    """A relaxation, for bounds: every flight that the verifier accepts keeps to these limits."""
+
+    @cached_property
+    def _steering(self) -> tuple[Floats, Floats]:
+        cone = np.radians(self.scenario.per_cell("cone_deg", self.settings.half_angle_deg))
+        turn = np.radians(self.settings.turn_deg_s * self.plan.step_s)
+        swerve = 2 * np.tan(turn / 2) * np.maximum(self.vmin / self.v0, SLOWEST_SHARE)
+        swerve = np.where(turn < 2 * cone, swerve, np.inf).clip(max=2 * self.vmax / self.v0 + 1)
+        return np.minimum(cone, self._widest), swerve
+
+    @property
+    def speed_facets(self) -> list[tuple[float, float]]:
+        """Tangents to the circle."""
+        return [(share, 0.0) for share in (-0.9, -0.6, -0.3, 0.0, 0.3, 0.6, 0.9)]
+
+
+@cache
+def _safe_turn(low: float, high: float, cone: float, turn: float) -> tuple[float, float]:
+    """A cone, and the change in sideways speed within it that cannot exceed the turn.
+
+    The change is least where a move at one extreme of speed turns into one at the other.
+    A wide range of speeds leaves too little of it at wide angles, so the cone gives way.
+    """
+    low = max(low, SLOWEST_SHARE)
+    cone = min(cone, float(np.arccos(min(low / max(high, low), 1))))
+    while turn < 2 * cone:
+        before = np.linspace(-cone, cone - turn, 2001)
+        after = before + turn
+        least_after = np.minimum(low * np.tan(after), high * np.sin(after))
+        most_before = np.maximum(low * np.tan(before), high * np.sin(before))
+        swerve = 0.9999 * float((least_after - most_before).min())
+        if swerve >= low * np.tan(turn / 2):
+            return cone, swerve
+        cone *= 0.9
+    return cone, 2 * high
