@@ -3,8 +3,9 @@
 The names in `__all__` are the public API; docs/usage.md describes them.
 """
 
-import importlib
 from typing import TYPE_CHECKING, Any
+
+from harness import seams
 
 __version__ = "0.4.0"
 
@@ -12,9 +13,9 @@ if TYPE_CHECKING:
     from harness.airspace import Airspace
     from harness.api import conflicts, load, verify
     from harness.errors import InputError, InputWarning, MinsepError, SetupError
-    from harness.extensions.scoring import Score, score
-    from harness.extensions.simulation import simulate
+    from harness.extensions.scoring.score import Score, score
     from harness.extensions.simulation.flight import Simulation
+    from harness.extensions.simulation.run import simulate
     from harness.formats.reader import read
     from harness.report import figures
     from harness.result import Result
@@ -24,36 +25,27 @@ if TYPE_CHECKING:
     from harness.traffic.scenario import Scenario
     from harness.verifier import Verification
 
-__all__ = [
-    "Airspace", "InputError", "InputWarning", "MinsepError", "Result", "Scenario", "Score",
-    "SetupError", "Simulation", "Verification", "conflicts", "figures", "generate", "load", "read",
-    "run_study", "score", "simulate", "solve", "verify",
-]  # fmt: skip
-
-_HOMES = {
-    "airspace": ["Airspace"],
-    "api": ["conflicts", "load", "verify"],
-    "errors": ["InputError", "InputWarning", "MinsepError", "SetupError"],
-    "formats.reader": ["read"],
-    "report": ["figures"],
-    "result": ["Result"],
-    "runner": ["solve"],
-    "extensions.scoring": ["Score", "score"],
-    "extensions.simulation": ["simulate"],
-    "extensions.simulation.flight": ["Simulation"],
-    "study.grid": ["run_study"],
-    "traffic.generator": ["generate"],
-    "traffic.scenario": ["Scenario"],
-    "verifier": ["Verification"],
+_HOMES = seams.table("NAMES") | {
+    **dict.fromkeys(("conflicts", "load", "verify"), "api"),
+    **dict.fromkeys(("InputError", "InputWarning", "MinsepError", "SetupError"), "errors"),
+    "Airspace": "airspace",
+    "read": "formats.reader",
+    "figures": "report",
+    "Result": "result",
+    "solve": "runner",
+    "run_study": "study.grid",
+    "generate": "traffic.generator",
+    "Scenario": "traffic.scenario",
+    "Verification": "verifier",
 }
+__all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that a solver's process does not wait for pandas and scipy."""
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(importlib.import_module(f"harness.{module}"), name)
-    raise AttributeError(f"module 'harness' has no attribute {name!r}")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'harness' has no attribute {name!r}")
+    return seams.load(f"{_HOMES[name]}:{name}")
 
 
 def __dir__() -> list[str]:

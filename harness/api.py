@@ -44,7 +44,7 @@ def verify(result: Result | str | os.PathLike[str]) -> Verification:
     """Check a result, or its folder: against the rules, and against its own summary."""
     result = result if isinstance(result, Result) else load(result)
     lost = [loss for loss in result.conflicts if loss.is_of_reading]
-    verdict = verifier.check(result.scenario, result.tracks, result.clearances, lost)
+    verdict = verifier.check(result.scenario, result.tracks, result.spoken, lost)
     if not verdict.ok or not result.conflict_free:
         return verdict
     found = {

@@ -17,12 +17,6 @@ class InputError(MinsepError, ValueError):
         self.key, self.section = key, section
 
 
-class OutOfRange(InputError):
-    def __init__(self, message: str, key: str = "", limits: tuple[float, float] = (0, 0)) -> None:
-        super().__init__(message, key)
-        self.limits = limits
-
-
 class NotTranslated(InputError):
     """The engine's translator does not take one of the user's own statements."""
 
@@ -75,4 +69,4 @@ def require_number(
     if not (right_kind and least <= value <= most):
         kind = "a whole number" if whole else "a number"
         span = f"from {least:g} to {most:g}"
-        raise OutOfRange(f"{what} must be {kind} {span}, not {value!r}", what, (least, most))
+        raise InputError(f"{what} must be {kind} {span}, not {value!r}", what)

@@ -1,24 +1,23 @@
-"""How to solve: the options that `solve`, the command line and experiments share."""
+"""How to read and how to solve: what the API, the command line and our TOML files share."""
 
 import json
 import math
 import os
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any
 
-from harness.errors import InputError, require_choice, require_number
+from harness.errors import InputError
 from harness.support.credentials import HIDDEN, is_secret, without_secrets
+from harness.support.declared import checked, option
 from harness.support.machine import cores
-from harness.support.units import in_given_units, in_own_unit
 
 ENGINES = ("ampl", "embedded")
 SOLVERS = {"highs": "HiGHS", "cbc": "CBC", "gurobi": "Gurobi"}
 FORMULATIONS = ("tight", "paper")
-FILTERS = ("distance", "closing")
-ORDERS = ("most-conflicts", "earliest", "listed", "random")
 
 
 def _as_text(options: object) -> dict[str, str]:
@@ -51,76 +50,129 @@ def _as_paths(files: Any) -> tuple[Path, ...]:
     return tuple(map(Path, listed))
 
 
-class Solving(TypedDict, total=False):
-    """The options, as keywords of the public functions. `solve` says what each one means."""
+def _as_columns(given: Any) -> Any:
+    if not isinstance(given, Mapping) or not all(isinstance(v, str) for v in given.values()):
+        raise InputError('columns must be such as {altitude = "alt:m"}', key="columns")
+    return given
 
-    engine: str  # "auto", "ampl", "embedded"
-    solver: str  # "auto", "highs", "cbc", "gurobi"
-    formulation: str  # "tight", "paper"
-    time_limit_s: float
-    gap: float
-    jobs: int
-    keep_data: Path | None
-    solver_options: Mapping[str, Any]
-    break_ties: bool
-    window: int | str
-    filter: str  # "distance", "closing"
-    strict_window: bool
-    radius_nm: float | str
-    order: str | None  # "most-conflicts", "earliest", "listed", "random"
-    order_seed: int
-    replan_nodes: int
-    parameters: Mapping[str, Any]
-    model: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
+
+def _in_feet(level: Any) -> float | None:
+    """FL350, 350 and 35000 are the same level."""
+    match = re.fullmatch(r"(?i)(?:FL)?\s*(\d+(?:\.\d+)?)", str(level).strip())
+    if level is not None and not (match and float(match[1]) <= 100_000):
+        raise InputError(f"level {level!r} is not a flight level, such as 350", key="level")
+    return match and float(match[1]) * (1 if float(match[1]) >= 1000 else 100)
+
+
+_reading, _solver, _strategy = (partial(option, group=g) for g in ("reading", "solver", "strategy"))
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    start: Any = _reading(None, "keep from 11:30, 2018-08-01T11:30 or seconds", "--from TIME")
+    end: Any = _reading(None, "and until then", "--to TIME")
+    area: Any = _reading(
+        None, "keep what flies within these degrees", "--area SOUTH WEST NORTH EAST"
+    )
+    level: Any = _reading(None, "put every aircraft on this flight level", "--level FL")
+    encoding: str | None = _reading(None, "of a file in a legacy code page", "--encoding NAME")
+    columns: Mapping[str, str] = _reading(
+        {},
+        "the column of a role, with any unit: altitude=alt:m",
+        "--column ROLE=NAME",
+        convert=_as_columns,
+    )
+    clean: bool | None = _reading(
+        None, "set aside wild rows, and smooth jitter", "--clean", usual="for recordings"
+    )
+
+    def __post_init__(self) -> None:
+        checked(ReadOptions, vars(self))
+        _in_feet(self.level)
+
+    @property
+    def level_ft(self) -> float | None:
+        return _in_feet(self.level)
 
 
 @dataclass(frozen=True)
 class Options:
-    engine: str = "auto"
-    solver: str = "highs"
-    formulation: str = "tight"
-    time_limit_s: float = 300.0  # of the whole run; math.inf for none
-    gap: float = 1e-6  # relative; within it, an answer is optimal
-    jobs: int = field(default_factory=lambda: min(cores(), 8))
-    keep_data: Path | None = None  # a folder for each trajectory.dat
-    solver_options: Mapping[str, Any] = field(default_factory=dict, repr=False)  # in its own words
-    break_ties: bool = False  # among equally cheap answers, by a rule and not by the solver
+    engine: str = _solver(
+        "auto", "auto is AMPL if fully licensed", "--engine NAME", words=("auto", *ENGINES)
+    )
+    solver: str = _solver(
+        "highs", "auto is Gurobi if fully licensed", "--solver NAME", words=(*SOLVERS, "auto")
+    )
+    formulation: str = _solver(
+        "tight", "paper is Figure 1 as printed", "--formulation NAME", words=FORMULATIONS
+    )
+    time_limit_s: float = _solver(
+        300.0,
+        "of one whole run; inf is none, as in reproduce and simulate",
+        "--time-limit SECONDS",
+        span=(0.001, 1e7),
+        words=[math.inf],
+    )
+    gap: float = _solver(
+        1e-6, "an answer within this share of its bound is optimal", "--gap SHARE", span=(0, 0.5)
+    )
+    jobs: int = _solver(
+        min(cores(), 8),
+        "in a study, runs at once",
+        "--jobs N",
+        span=(1, 256),
+        usual="the cores, up to 8",
+    )
+    keep_data: Path | None = option(None, "a folder in which to keep each trajectory.dat")
+    solver_options: Mapping[str, Any] = _solver(
+        {}, "in the solver's own words", "--solver-option KEY=VALUE", convert=_as_text
+    )
+    break_ties: bool = _solver(
+        False, "choose among equally cheap answers by a rule, and not by the solver", "--break-ties"
+    )
 
-    window: int | str = 10  # the radius w, in steps, or "auto"
-    filter: str = "distance"
-    strict_window: bool = False
-    radius_nm: float = 25.0  # for airliners; by default it shrinks with the traffic's scale
-    order: str | None = None  # of active aircraft; None is each strategy's own, from the paper
-    order_seed: int = 0
-    replan_nodes: int = 500  # after these, one aircraft's replan takes its best route; 0: no limit
-    parameters: Mapping[str, Any] = field(default_factory=dict)  # of a strategy of the user's own
+    window: int | str = _strategy(
+        10, "a time window's radius", "--window STEPS", span=(1, 100_000), words=["auto"]
+    )
+    filter: str = _strategy(
+        "distance", "of the aircraft in a window", "--filter NAME", words=("distance", "closing")
+    )
+    strict_window: bool = _strategy(False, "never widen a window", "--strict-window")
+    radius_nm: float = _strategy(
+        25.0, "of detection; it shrinks with a small separation", "--radius NM", span=(0.0005, 1e5)
+    )
+    order: str | None = _strategy(
+        None,
+        "in which aircraft give way",
+        "--order NAME",
+        words=("most-conflicts", "earliest", "listed", "random"),
+        usual="the paper's",
+    )
+    order_seed: int = _strategy(0, "of a random order", "--order-seed N", span=(0, 2**63))
+    replan_nodes: int = _strategy(
+        500,
+        "of search for one aircraft's replan; 0 is no limit",
+        "--replan-nodes N",
+        span=(0, 10**9),
+    )
 
-    model: tuple[Path, ...] = ()  # the user's own statements, read after trajectory.mod
+    parameters: Mapping[str, Any] = option(
+        {},
+        "for your own strategy or model",
+        "--parameter KEY=VALUE",
+        "parameters",
+        convert=_as_stored,
+    )
+    model: tuple[Path, ...] = option(
+        (),
+        "your own statements or data, after trajectory.mod",
+        "--model FILE",
+        "model",
+        convert=_as_paths,
+    )
 
     def __post_init__(self) -> None:
-        require_choice("engine", self.engine, ("auto", *ENGINES))
-        require_choice("solver", self.solver, ("auto", *SOLVERS))
-        require_choice("formulation", self.formulation, FORMULATIONS)
-        if self.time_limit_s != math.inf:
-            require_number("time_limit_s", self.time_limit_s, 0.001, 1e7)
-        require_number("gap", self.gap, 0, 0.5)
-        require_number("jobs", self.jobs, 1, 256, whole=True)
-        if self.window != "auto":
-            require_number("window", self.window, 1, 100_000, whole=True)
-        require_choice("filter", self.filter, FILTERS)
-        with in_given_units({"radius_nm": self.radius_nm}):
-            object.__setattr__(self, "radius_nm", in_own_unit("radius_nm", self.radius_nm))
-            require_number("radius_nm", self.radius_nm, 0.0005, 1e5)
-        if self.order is not None:
-            require_choice("order", self.order, ORDERS)
-        require_number("order_seed", self.order_seed, 0, 2**63, whole=True)
-        require_number("replan_nodes", self.replan_nodes, 0, whole=True)
-        for name in ("strict_window", "break_ties"):
-            if not isinstance(getattr(self, name), bool):
-                raise InputError(f"{name} must be true or false", key=name)
-        object.__setattr__(self, "solver_options", _as_text(self.solver_options))
-        object.__setattr__(self, "parameters", _as_stored(self.parameters))
-        object.__setattr__(self, "model", _as_paths(self.model))
+        vars(self).update(checked(Options, vars(self)))
         if self.strict_window and self.window == "auto":
             raise InputError("--strict-window forbids the widening that --window auto asks for")
 

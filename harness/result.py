@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from harness import seams
 from harness.engines.model import describe
 from harness.rules import rulebook_of
 from harness.support import outputs
@@ -17,7 +18,7 @@ from harness.support.stored import FORMAT
 from harness.traffic import instructions
 from harness.traffic.manoeuvres import changes, extra_distance_nm, off_route
 from harness.traffic.scale import Scale
-from harness.traffic.scenario import OBJECTIVE_UNITS, Scenario
+from harness.traffic.scenario import Scenario
 from harness.traffic.tracks import FT_PER_LEVEL, Tracks
 from harness.traffic.tracks_csv import escaped, tracks_csv, tracks_frame
 from harness.verifier import Loss
@@ -26,9 +27,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FILES = ("plan.csv", "trajectories.csv", "manoeuvres.csv", "summary.json")
+NO_GAP = 5e-5  # a wider one shows as 0.01%, and is no proof that nothing costs less
 STATEMENTS = "statements.mod"  # a copy of --model
 _MEANING = {
-    Status.OPTIMAL: "conflict-free{}, verified, and proven the cheapest",
+    Status.OPTIMAL: "conflict-free{}, verified, and proven {}",
     Status.FEASIBLE: "conflict-free{}, and verified",
     Status.DEADLOCK: "this strategy cannot resolve every conflict",
     Status.INFEASIBLE: "proven: not every conflict can be resolved",
@@ -57,6 +59,19 @@ class FlownTraffic:
     conflicts: tuple[Loss, ...] = field(repr=False)  # that remain
     # The limits that a strategy's own routes break, and what routes miss of the user's own model.
     violations: tuple[str, ...] = field(repr=False)
+
+    @property
+    def commanded(self) -> Tracks:
+        """What the aircraft were told to fly, where that is not what they flew."""
+        return self.tracks
+
+    def said(self) -> list[tuple[float, str]]:
+        """To the aircraft or by them, with its time, for the playback."""
+        return []
+
+    def unheard(self) -> dict[str, list[int]]:
+        """The steps at which a report of each aircraft was lost."""
+        return {}
 
     def _record(self) -> dict[str, Any]:
         """What every folder's JSON file has."""
@@ -109,7 +124,7 @@ class Result(FlownTraffic):
     versions: dict[str, str] = field(repr=False)
     resolved: Resolved | None = field(default=None, repr=False)  # if some conflicts are left
     # Instructions that are safe as spoken. Other results' manoeuvres are read off their tracks.
-    clearances: pd.DataFrame | None = field(default=None, repr=False)
+    spoken: pd.DataFrame | None = field(default=None, repr=False)
     stalled: bool = field(default=False, repr=False)  # it ended as its answer stopped improving
     model: dict[str, Any] | None = field(default=None, repr=False)  # see Model.record
 
@@ -138,14 +153,25 @@ class Result(FlownTraffic):
     @property
     def manoeuvres(self) -> pd.DataFrame:
         """A row for each change of heading, speed or level: the contents of manoeuvres.csv."""
-        if self.clearances is not None:
-            return self.clearances.copy()
+        if self.spoken is not None:
+            return self.spoken.copy()
         given = instructions.read_off(self.scenario, self.tracks)
         return instructions.table(self.scenario.plan, self.tracks, given)
 
+    def said(self) -> list[tuple[float, str]]:
+        if not self.scenario.rules.are_spoken:
+            return []
+        return list(
+            zip(self.manoeuvres["t_s"], instructions.sentences(self.manoeuvres), strict=True)
+        )
+
+    @property
+    def _unit(self) -> str:
+        return str(seams.find("OBJECTIVES", "objective", self.scenario.objective).unit)
+
     @property
     def _changes(self) -> int:
-        given = self.clearances
+        given = self.spoken
         return len(changes(self.scenario, self.tracks.points) if given is None else given)
 
     def summary(self) -> dict[str, Any]:
@@ -156,12 +182,12 @@ class Result(FlownTraffic):
             **{name: getattr(self, name) for name in PLAIN_FIELDS},
             "extra_distance_nm": self.extra_distance_nm,
             "objective": scenario.objective,
-            "objective_unit": OBJECTIVE_UNITS[scenario.objective],
+            "objective_unit": self._unit,
             "rules": scenario.rules.name,
             "model": self.model,
             "resolved": asdict(self.resolved) if self.resolved else None,
             "changes": self._changes,
-            "checked_as_spoken": self.clearances is not None,
+            "checked_as_spoken": self.spoken is not None,
             "off_route": self._off_route(),
             **self._record(),
         }
@@ -179,7 +205,7 @@ class Result(FlownTraffic):
 
     def facts(self) -> dict[str, str]:
         """The summary, in words."""
-        scenario, unit = self.scenario, OBJECTIVE_UNITS[self.scenario.objective]
+        scenario, unit = self.scenario, self._unit
         lines, scale = {}, scenario.plan.scale
 
         def cost(value: float) -> str:
@@ -188,9 +214,9 @@ class Result(FlownTraffic):
         if self.resolved:
             pairs = counted(self.resolved.of_pairs, "conflicting pair")
             lines["resolved"] = f"{self.resolved.pairs} of {pairs}; the figures below are for that"
-        lines["status"] = f"{self.status}: {_MEANING[self.status].format(scenario.rules.proviso)}"
-        if self.status == Status.OPTIMAL and (self.gap or 0) >= 5e-5:  # it shows below as 0.01%
-            lines["status"] = lines["status"].replace("the cheapest", "to within the gap")
+        proven = "to within the gap" if (self.gap or 0) >= NO_GAP else "the cheapest"
+        meaning = _MEANING[self.status].format(scenario.rules.proviso, proven)
+        lines["status"] = f"{self.status}: {meaning}"
         if self.status == Status.STOPPED and self.options.get("solver_options"):
             lines["status"] += ", or any limit in --solver-option"
         if self.status == Status.DEADLOCK and all(loss.is_of_reading for loss in self.conflicts):
@@ -224,11 +250,11 @@ class Result(FlownTraffic):
         lines["route changes"] = f"{self.route_changes} of {len(scenario.plan.names)} aircraft"
         if count := self._changes:
             lines["manoeuvres"] = f"{counted(count, 'change')} of heading, speed or level"
-            if self.clearances is not None and self.conflict_free:
+            if self.spoken is not None and self.conflict_free:
                 lines["manoeuvres"] += "; flown as printed, they keep the separation"
         if astray := self._off_route():
             lines["ends off route"] = first_few([_in_words(scale, **end) for end in astray])
-            if rulebook_of(scenario).clearances:
+            if scenario.rules.are_spoken:
                 lines["ends off route"] += "; no clearance back to it was found"
         lines["replans"] = str(self.replans)
         if self.widenings:
@@ -268,5 +294,5 @@ def _in_words(scale: Scale, aircraft: str, aside_nm: float, above_ft: int) -> st
     return f"{aircraft} by {scale.length(aside_nm, 1)}{vertically}"
 
 
-_NOT_PLAIN = (*(f.name for f in fields(FlownTraffic)), "resolved", "clearances", "model")
+_NOT_PLAIN = (*(f.name for f in fields(FlownTraffic)), "resolved", "spoken", "model")
 PLAIN_FIELDS = [f.name for f in fields(Result) if f.name not in _NOT_PLAIN]

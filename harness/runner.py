@@ -6,8 +6,8 @@ import time
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import fields, replace
-from typing import Any, Unpack
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -17,18 +17,18 @@ from harness.airspace.ledger import Ledger
 from harness.engines.model import Model
 from harness.engines.session import Session
 from harness.errors import InputWarning, Interrupted, SetupError, UnreadParameter
-from harness.extensions.clearances.spoken import instructions_for
 from harness.formats.model_file import read_model
 from harness.milp.honoured import require_honoured, require_translation
 from harness.milp.objectives import value_of
 from harness.milp.parameters import STALLING
 from harness.milp.printed import require_printable
 from harness.milp.search import objective_bound
-from harness.milp.whole import checked
-from harness.options import Options, Solving
+from harness.milp.whole import true_cost
+from harness.options import Options
 from harness.result import Resolved, Result
 from harness.strategies import Strategy
 from harness.support import assets
+from harness.support.declared import declared, explained
 from harness.support.markdown import counted, first_few
 from harness.support.progress import Progress
 from harness.support.status import Cause, Status
@@ -39,7 +39,7 @@ from harness.traffic.scale import Scale
 from harness.traffic.scenario import Scenario, require_keys
 from harness.verifier import Loss
 
-OPTIONS = [f.name for f in fields(Options)]
+OPTIONS = list(declared(Options))
 log = logging.getLogger(__name__)
 
 
@@ -48,32 +48,19 @@ def solve(
     strategy: str | Strategy = "centralized",
     *,
     progress: Callable[[str], None] | None = None,
-    **options: Unpack[Solving],
+    **options: Any,
 ) -> Result:
     """Resolve the scenario's conflicts, and verify the answer.
 
-    strategy: a built-in one's name, the path of a Python file, or a function `resolve(sky)`.
-    progress: is called with a line of text whenever there is news.
-    engine, solver: who translates trajectory.mod, and who solves it.
-    solver_options: are passed on to the solver, in its own words.
-    formulation: "paper" is Figure 1 as printed, and "tight" has the same optimum far sooner.
-    model: a file of your own AMPL statements, or a list of them, read after trajectory.mod.
-    time_limit_s: of the whole run (300 s); math.inf is none.
-    gap: an answer within this share of its bound is optimal.
-    jobs: the cores to use.
-    keep_data: a folder in which to keep each trajectory.dat.
-    break_ties: choose among equally cheap answers by a rule that is the same for every solver.
-    window, filter, strict_window: a time window's radius in steps, which aircraft it takes in,
-        and whether it must not widen.
-    radius_nm: the detection radius.
-    order, order_seed: in which aircraft give way.
-    replan_nodes: after so many nodes, one aircraft's replan takes its best route; 0 is no limit.
-    parameters: for the `param`s of your model, and a strategy's `sky.parameters`.
-
     Ctrl-C raises a KeyboardInterrupt whose `result` is the best that was found until then.
-    """
+
+    strategy: a built-in one's name, the path of a Python file, or a function `resolve(sky)`
+    progress: is called with a line of text whenever there is news"""
     tell = None if progress is None else lambda news: progress(str(news))
     return solve_telling(scenario, tell, strategy, **options)
+
+
+solve.__doc__ = f"{solve.__doc__}{explained(Options)}"
 
 
 def solve_telling(
@@ -101,7 +88,7 @@ def run(
     quiet_s: float = math.inf,
 ) -> Result:
     started = time.perf_counter()
-    verifier.require_one_plane(scenario)
+    scenario.require_one_plane()
     scenario = with_rules_for(scenario, options)
     model = model_for(scenario, options)
     name, resolve = strategies.find(strategy, options.parameters.keys() - model.params)
@@ -166,12 +153,12 @@ def _result(
     scenario, plan, options = ledger.scenario, ledger.scenario.plan, session.options
     objective = ledger.problem.objective
     tracks = plan.at(out_of_model(plan, ledger.problem.current).round(plan.decimals))
-    clearances = None
-    if ledger.problem.rulebook.clearances:
-        given = instructions_for(ledger.as_left(), session.stop)
-        clearances = instructions.table(plan, tracks, given)
+    spoken = None
+    if ledger.problem.scenario.rules.are_spoken:
+        given = scenario.rules.find_words(ledger.as_left(), session.stop)
+        spoken = instructions.table(plan, tracks, given)
         timed_out |= session.stop()  # so the words were hurried, and may not be safe
-    verdict = verifier.check(scenario, tracks, clearances, lost)
+    verdict = verifier.check(scenario, tracks, spoken, lost)
     model = session.model
     may_break_limits = ledger.has_own_routes or model.is_own
     if verdict.broken_limits and not (timed_out or may_break_limits):
@@ -229,7 +216,7 @@ def _result(
         options=_recorded(options),
         versions=assets.versions() | session.versions,
         resolved=resolved,
-        clearances=clearances,
+        spoken=spoken,
         stalled=session.stop.stall.has_ended_a_search and not gap_closed,
         violations=violations,
         model=model.record(),
@@ -245,7 +232,7 @@ def _judged_by_own_model(
     if ledger.is_refuted:
         return 0.0, (f"no flights keep the rules and meet {session.model.describe()}",), timed_out
     left = ledger.as_left()
-    value, unmet = checked(replace(left, free=np.zeros_like(left.free)), session)
+    value, unmet = true_cost(replace(left, free=np.zeros_like(left.free)), session)
     if value is None and not unmet:
         late = f"time ran out before the routes were checked against {session.model.describe()}"
         return 0.0, (late,), True

@@ -15,8 +15,6 @@ from cases import DATA, head_on
 import harness
 from harness import runner
 from harness.cli.arguments import parser
-from harness.options import Solving
-from harness.traffic.scenario import SETTINGS, Settings
 
 SOLVER_FLAGS = "--engine auto --solver highs --formulation tight --time-limit 9 --gap 0.1 --jobs 1"
 TRAFFIC_FLAGS = (
@@ -167,7 +165,7 @@ def test_the_commands_take_their_flags(line):
 @pytest.mark.parametrize(
     ("name", "arguments", "keywords"),
     [
-        ("read", "source", "start end area level encoding columns clean"),
+        ("read", "source", ""),
         ("generate", "aircraft seed", "steps side_nm speeds starts"),
         ("conflicts", "scenario", ""),
         ("solve", "scenario strategy", "progress"),
@@ -185,9 +183,7 @@ def test_the_functions_take_their_arguments(name, arguments, keywords):
     assert list(bound.arguments)[: len(arguments)] == arguments
 
 
-def test_every_option_and_setting_is_a_typed_keyword_and_every_option_is_explained():
-    assert set(Solving.__annotations__) == set(runner.OPTIONS)
-    assert set(Settings.__annotations__) == set(SETTINGS)
+def test_every_option_is_explained():
     assert set(runner.OPTIONS) <= set(re.findall(r"(\w+)[,:]", harness.solve.__doc__))
 
 

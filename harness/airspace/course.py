@@ -9,8 +9,6 @@ import numpy as np
 from harness.airspace.ledger import Ledger, OutOfTime, Refuted
 from harness.airspace.view import Airspace
 from harness.errors import InputError
-from harness.extensions.real.one_alone import who_could_resolve
-from harness.extensions.real.shortest_way import suits
 from harness.milp.answers.evasion import evade
 from harness.milp.inseparable import starts_too_close
 from harness.milp.parameters import EXACT
@@ -64,7 +62,10 @@ def _finish(ledger: Ledger) -> None:
             session = session.in_overtime(EXACT.least_evasion_s)
         log.info("finding evasions for the %d conflicts that are left", len(ledger.lost))
         ledger.adopt(evade(ledger.as_left(), sorted(ledger.lost), session))
-    for conflict in ledger.deadlocks() if suits(ledger.problem) else ():
-        if not ledger.session.stop():
-            with ledger.session.silenced():
-                ledger.notes[conflict] = who_could_resolve(ledger.problem, ledger.session, conflict)
+    note_on = ledger.problem.search.note_on_deadlock
+    for conflict in ledger.deadlocks() if note_on else ():
+        with ledger.session.silenced():
+            if not ledger.session.stop() and (
+                note := note_on(ledger.problem, ledger.session, conflict)
+            ):
+                ledger.notes[conflict] = note

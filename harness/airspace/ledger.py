@@ -8,7 +8,6 @@ import numpy as np
 from harness.airspace.parameters import Parameters
 from harness.engines.session import Session
 from harness.errors import SetupError
-from harness.extensions.real.first_answer import is_one_of_many
 from harness.milp.inseparable import inseparable_encounter
 from harness.milp.parameters import EXACT
 from harness.milp.problem import Outcome, Problem
@@ -86,17 +85,16 @@ class Ledger:
         self.is_refuted |= self._whole_ended == Status.INFEASIBLE and self.session.model.is_own
         if outcome.points is None:
             log.info("the replan ended without an answer: %s", outcome.status)
-            if outcome.status == Status.DEADLOCK and is_one_of_many(asked, self.session):
+            if outcome.is_hurried:
                 self._hurried[asked.movers[0]] = free, known
             return self._waive_what_blocks(asked.movers) and self.replan(free, known)
         self.replans += self.adopt(outcome.points)
         self.unproven_replans += outcome.status != Status.OPTIMAL
-        is_bounded = outcome.status == Status.OPTIMAL or not self.problem.rulebook.clearances
-        self.proof = outcome if whole and is_bounded else None
+        self.proof = outcome if whole and outcome.has_bound else None
         self.session.progress(Replanned(self.replans, len(self.left())))
         return True
 
-    def insist(self, p: int) -> bool:
+    def replan_thoroughly(self, p: int) -> bool:
         """Repeat p's last replan thoroughly, if it was given up for the sake of speed."""
         asked = self._hurried.get(p)
         is_found = asked is not None and self.replan(*asked, is_last_chance=True)
@@ -113,7 +111,7 @@ class Ledger:
         share = EXACT.patience if self.session.options.replan_nodes else None
         if whole:
             share = None if problem.objective.is_deviation else EXACT.objective_share
-            if not share and (self.lost or problem.rulebook.clearances):
+            if not share and (self.lost or problem.scenario.rules.are_spoken):
                 share = 1 - EXACT.last_share
         outcome = optimise(problem, self.session, self.session.stop.share(share) if share else None)
         if outcome.status == Status.STOPPED:

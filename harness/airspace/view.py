@@ -11,12 +11,11 @@ from numpy.typing import ArrayLike
 
 from harness.airspace.ledger import Ledger
 from harness.errors import InputError, require_number
-from harness.extensions.tables.sampling import FARTHEST_NM
 from harness.options import Options
 from harness.rules import Conflict, Front, Rulebook, rulebook_of
 from harness.traffic.enlarged import into_model, out_of_model
 from harness.traffic.settings import Aircraft
-from harness.traffic.tracks import Floats, Ints, Mask, Tracks
+from harness.traffic.tracks import FARTHEST_NM, Floats, Ints, Mask, Tracks
 from harness.verifier.loss import TOLERANCE
 
 
@@ -39,6 +38,8 @@ class Limits:
     min_speed_kt: Floats
     max_speed_kt: Floats
     cone_deg: float  # to either side of its planned heading
+    heading_rad: Floats  # as planned at each of its steps, anticlockwise from east,
+    cone_rad: Floats  # and how far to either side of that the model lets it fly
     turn_deg_s: float | None  # beyond its plan's own turn; None where the rules have no such limit
     max_acceleration_m_s2: float | None  # of its offset from its plan; likewise
 
@@ -46,25 +47,25 @@ class Limits:
 class Airspace:
     """Aircraft are numbered from 0, in the order of their names.
 
-    docs/adding-a-strategy.md lists what a strategy may use, which ends here with `give_up`. The
-    rest serves the built-in strategies and may change.
+    docs/adding-a-strategy.md describes it. The built-in strategies use nothing else.
     """
 
     def __init__(self, ledger: Ledger) -> None:
-        self.ledger, self._plan = ledger, ledger.scenario.plan
+        self._ledger, self._plan = ledger, ledger.scenario.plan
         self.options: Options = ledger.session.options
         self.parameters: Mapping[str, Any] = ledger.parameters
         self.aircraft = range(len(self._plan.names))
         self.now, self.last_step = 0, int(self._plan.step.max())  # nothing moves until after now
         self.step_s, self.separation_nm = self._plan.step_s, ledger.scenario.rules.separation_nm
+        self._limits: dict[int, Limits] = {}
         self._listed: dict[int | None, list[Clash]] = {}
         self._listed_for: object = None  # the ledger's problem, which any change replaces
 
     def conflicts(self, p: int | None = None) -> list[Clash]:
         """Those not given up on, or aircraft p's, earliest first."""
-        if self._listed_for is not self.ledger.problem:
-            self._listed, self._listed_for = defaultdict(list), self.ledger.problem
-            for c in self.ledger.left():
+        if self._listed_for is not self._ledger.problem:
+            self._listed, self._listed_for = defaultdict(list), self._ledger.problem
+            for c in self._ledger.left():
                 q = len(self.aircraft) + c.q.index if isinstance(c.q, Front) else c.q
                 for key in (None, c.p, q):
                     self._listed[key].append(Clash(c.first, c.last, c.p, q))
@@ -82,50 +83,61 @@ class Airspace:
         flying = (plan.first_step <= step) & (step <= plan.last_step)
         cells = (plan.bounds[:-1] + step - plan.first_step)[flying]
         positions = np.full((len(self.aircraft), 2), np.nan)
-        positions[flying] = out_of_model(plan, self.ledger.problem.current, cells)[:, :2]
+        positions[flying] = out_of_model(plan, self._ledger.problem.current, cells)[:, :2]
         return positions
 
     def steps(self, p: int) -> range:
         """Those at which aircraft p is flying."""
-        steps = self._plan.step[self._route_cells(p)]
-        return range(steps[0], steps[-1] + 1)
+        self._require_aircraft(p)
+        return range(self._plan.first_step[p], self._plan.last_step[p] + 1)
 
     def route(self, p: int) -> Floats:
         """A copy of p's current route: its (x, y) in n.m. at each of its steps."""
-        return out_of_model(self._plan, self.ledger.problem.current, self._route_cells(p))[:, :2]
+        return out_of_model(self._plan, self._ledger.problem.current, self._route_cells(p))[:, :2]
 
     def plan(self, p: int) -> Floats:
         """A copy of p's planned route, shaped as its current one."""
         return self._plan.points[self._route_cells(p), :2]
 
     def limits(self, p: int) -> Limits:
-        scenario, moves = self.ledger.scenario, self._route_cells(p)[:-1]
-        own, rules = scenario.aircraft.get(self._plan.names[p], Aircraft()), scenario.rules
-        return Limits(
-            own.fixed,
-            own.weight,
-            self._rulebook.vmin[moves] / self._plan.nm_per_kt,
-            self._rulebook.vmax[moves] / self._plan.nm_per_kt,
-            rules.half_angle_deg if own.cone_deg is None else own.cone_deg,
-            rules.turn_deg_s if rules.speeds_follow_plan else None,
-            None if rules.has_headings else rules.max_acceleration_m_s2,
-        )
+        if p not in self._limits:
+            scenario, book, cells = self._ledger.scenario, self._rulebook, self._route_cells(p)
+            own, rules = scenario.aircraft.get(self._plan.names[p], Aircraft()), scenario.rules
+            self._limits[p] = Limits(
+                own.fixed,
+                own.weight,
+                book.vmin[cells[:-1]] / self._plan.nm_per_kt,
+                book.vmax[cells[:-1]] / self._plan.nm_per_kt,
+                rules.half_angle_deg if own.cone_deg is None else own.cone_deg,
+                self._ledger.problem.rulebook.heading[cells],
+                self._ledger.problem.rulebook.cone[cells],
+                getattr(rules, "turn_deg_s", None),
+                getattr(rules, "max_acceleration_m_s2", None),
+            )
+        return self._limits[p]
+
+    def cost(self, aircraft: Iterable[int] | None = None) -> float:
+        """Of their current routes, or of everybody's, as a replan minimises it."""
+        problem = self._ledger.problem
+        by_cell = problem.objective.cost(problem.current)
+        own = by_cell if aircraft is None else by_cell[self._cells(aircraft)]
+        return float(own.sum()) * problem.objective.true_size / (problem.objective.price_nm or 1)
 
     def weather(self, step: int) -> dict[int, Floats]:
         """Each polygon's corners (x, y) at that step, by the number that a conflict has as q."""
         return {
             q: np.array(front.polygon_nm) + front.shift(self._plan, np.array([step]))[0, :2]
-            for q, front in enumerate(self.ledger.scenario.weather, len(self.aircraft))
+            for q, front in enumerate(self._ledger.scenario.weather, len(self.aircraft))
         }
 
     def fly(self, p: int, points: ArrayLike) -> None:
         """Replace p's route. It keeps its altitudes, and the verifier judges the rest."""
-        self.ledger.require_time()
-        plan, cells, current = self._plan, self._route_cells(p), self.ledger.problem.current.copy()
+        self._ledger.require_time()
+        plan, cells, current = self._plan, self._route_cells(p), self._ledger.problem.current.copy()
         route = out_of_model(plan, current, cells)
         route[:, :2] = _checked_route(plan, p, points, route[plan.step[cells] <= self.now, :2])
         current[cells] = into_model(plan, route)
-        self.ledger.fly(current)
+        self._ledger.fly(current)
 
     def replan(
         self,
@@ -140,34 +152,48 @@ class Airspace:
         Routes stay as they are up to `now` and `start`, and from step `end` on, unless that is
         the last step of all. Returns False, and changes nothing, if there are no such routes.
         """
-        self.ledger.require_time()
-        problem, own = self.ledger.problem, self._cells(movers)
+        self._ledger.require_time()
+        problem, own = self._ledger.problem, self._cells(movers)
         free = problem.free & own & (self._plan.step > max(start, self.now))
         if end is not None and end < self.last_step:
             free &= self._plan.step < end
         known = problem.known & (True if aware_of is None else own | self._cells(aware_of))
-        return self.ledger.replan(free, known)
+        return self._ledger.replan(free, known)
 
-    def give_up(self, conflict: Clash) -> None:
-        """Leave this conflict unresolved, so that the rest can be. The result names it."""
-        self.ledger.give_up(self._meant(conflict))
+    def replan_thoroughly(self, p: int) -> bool:
+        """Repeat p's last replan, if that failed only because it was cut short for speed."""
+        return self._ledger.replan_thoroughly(p)
+
+    def count_widening(self) -> None:
+        self._ledger.widenings += 1
+
+    def give_up(self, conflict: Clash | None = None) -> None:
+        """Leave this conflict, or what made the last replan fail, so that the rest is resolved."""
+        if conflict is None:
+            self._ledger.give_up_on_cause()
+        else:
+            self._ledger.give_up(self._meant(conflict))
 
     def is_too_late(self, conflict: Clash) -> bool:
         """Whether it begins before the next step, at which anybody could act again."""
-        is_swept = self.ledger.problem.is_swept(self._meant(conflict).q)
+        is_swept = self._ledger.problem.is_swept(self._meant(conflict).q)
         return conflict.first <= (self.now if is_swept else self.now + 1)
 
     @cached_property
     def _rulebook(self) -> Rulebook:
         """In the scenario's own lengths, where the ledger's may be enlarged."""
-        return rulebook_of(self.ledger.scenario)
+        return rulebook_of(self._ledger.scenario)
 
     def _meant(self, c: Clash) -> Conflict:
         q = c.q if c.q in self.aircraft else Front(c.q - len(self.aircraft))
         return Conflict(c.first, c.last, c.p, q)
 
+    def _require_aircraft(self, p: int) -> None:
+        if type(p) is not int or p not in self.aircraft:  # the quick test first
+            require_number("the aircraft", p, 0, len(self.aircraft) - 1, whole=True)
+
     def _route_cells(self, p: int) -> Ints:
-        require_number("the aircraft", p, 0, len(self.aircraft) - 1, whole=True)
+        self._require_aircraft(p)
         return self._plan.cells(p)
 
     def _cells(self, aircraft: Iterable[int]) -> Mask:

@@ -1,18 +1,10 @@
 """Progress, and summaries for people."""
 
-from __future__ import annotations
-
 import contextlib
 import logging
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:  # it loads scipy, which the solver's workers need not wait for
-    from harness.extensions.scoring import Score
-    from harness.extensions.simulation.flight import Simulation
-    from harness.result import Result
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 EVERY_S = 2.0  # between lines of progress, where there is no terminal to redraw
 MOST_LISTED = 30
@@ -63,40 +55,9 @@ def progress(title: str) -> Iterator[Callable[[str], None]]:
     yield show
 
 
-def summary(result: Result) -> str:
-    from harness.rules import rulebook_of
-    from harness.traffic.instructions import sentences
-
-    text = [f"{name:<17}{value}" for name, value in result.facts().items()]
-    if left := [f"{loss.describe(result.tracks)} ({loss.cause})" for loss in result.conflicts]:
-        text += ["conflicts left", listed(left)]
-    if result.violations:
-        text += ["not met" if result.own_model else "broken limits", listed(result.violations)]
-    if rulebook_of(result.scenario).clearances and (said := sentences(result.manoeuvres)):
-        text += ["clearances", listed(said)]
-    return "\n".join(text)
-
-
-def simulation(found: Simulation) -> str:
-    text = [f"{name:<17}{value}" for name, value in found.facts().items()]
-    if found.conflicts:
-        text += ["losses", listed([loss.describe(found.tracks) for loss in found.conflicts])]
-    if found.violations:
-        text += ["broken limits", listed(found.violations)]
-    return "\n".join(text)
-
-
-def score(found: Score) -> str:
-    from harness.extensions.scoring import side_by_side
-    from harness.support import markdown
-
-    plan = found.ours.scenario.plan
-    text = ["", markdown.table(side_by_side(found.summary(), found.ours.scenario)), ""]
-    if found.conflicts:
-        text += ["conflicts", listed([loss.describe(plan) for loss in found.conflicts])]
-    if found.violations:
-        text += ["broken limits", listed(found.violations)]
-    return "\n".join([*text, found.verdict()])
+def facts_and_lists(facts: Mapping[str, str], lists: Mapping[str, Sequence[str]]) -> str:
+    lines = [f"{name:<17}{value}" for name, value in facts.items()]
+    return "\n".join(lines + [f"{title}\n{listed(own)}" for title, own in lists.items() if own])
 
 
 def listed(items: Sequence[str]) -> str:

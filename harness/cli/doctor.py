@@ -3,8 +3,8 @@
 import importlib
 import re
 import subprocess
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from argparse import ArgumentParser, Namespace
+from itertools import product
 
 import numpy as np
 
@@ -20,14 +20,6 @@ OPTIMUM_NM = 1.0
 OLDEST_DRIVERS = {"highs": "2024-11-19", "cbc": "2024-01-15", "gurobi": "2024-01-15"}
 
 
-@dataclass(frozen=True)
-class Trial:
-    engine: str
-    solver: str
-    state: str  # ok, missing or FAILED
-    detail: str
-
-
 def known_case() -> Scenario:
     """Head-on, 4 n.m. to one side. They are 4 n.m. apart at step 3 and 8 at the steps next to it.
 
@@ -38,33 +30,42 @@ def known_case() -> Scenario:
     return Scenario(Tracks.of(["east", "west"], routes))
 
 
-def examine(progress: Callable[[str], None]) -> Iterator[Trial]:
-    for engine in reversed(ENGINES):
-        for solver in SOLVERS:
-            progress(f"{engine} engine, {solver}")
-            try:
-                found = ", ".join(f"{name} {v}" for name, v in versions(engine, solver).items())
-            except SetupError as error:
-                yield Trial(engine, solver, "missing", str(error))
-                continue
-            if (
-                engine == "ampl"
-                and (date := _driver_date(solver))
-                and date < OLDEST_DRIVERS[solver]
-            ):
-                update = f"`python -m amplpy.modules install {solver} --upgrade`"
-                needed = f"minsep needs one of {OLDEST_DRIVERS[solver]} or later"
-                yield Trial(
-                    engine, solver, "FAILED", f"its driver is of {date}, and {needed}: {update}"
+def doctor_flags(c: ArgumentParser) -> None:
+    """It has none."""
+
+
+def doctor(arguments: Namespace) -> int:
+    states = set()
+    for engine, solver in product(reversed(ENGINES), SOLVERS):
+        state, detail = _examined(engine, solver)
+        print(f"{engine:<10}{solver:<8}{state:<9}{detail}", flush=True)
+        states.add(state)
+    return 0 if "ok" in states and "FAILED" not in states else 2
+
+
+def _examined(engine: str, solver: str) -> tuple[str, str]:
+    try:
+        found = ", ".join(f"{name} {v}" for name, v in versions(engine, solver).items())
+    except SetupError as error:
+        return "missing", str(error)
+    if engine == "ampl" and (date := _driver_date(solver)) and date < OLDEST_DRIVERS[solver]:
+        needed = f"minsep needs one of {OLDEST_DRIVERS[solver]} or later"
+        update = f"`python -m amplpy.modules install {solver} --upgrade`"
+        return "FAILED", f"its driver is of {date}, and {needed}: {update}"
+    try:
+        for formulation in FORMULATIONS:
+            result = solve(
+                known_case(), engine=engine, solver=solver, formulation=formulation, jobs=1
+            )
+            if result.status != "optimal" or abs((result.objective_nm or 0) - OPTIMUM_NM) > 1e-4:
+                ending = f"ends {result.status} at {result.objective_nm} n.m."
+                return (
+                    "FAILED",
+                    f"the {formulation} formulation {ending}, but the optimum is {OPTIMUM_NM}",
                 )
-                continue
-            try:
-                _prove(engine, solver)
-                yield Trial(
-                    engine, solver, "ok", f"both formulations reach the known optimum ({found})"
-                )
-            except SetupError as error:
-                yield Trial(engine, solver, "FAILED", str(error))
+    except SetupError as error:
+        return "FAILED", str(error)
+    return "ok", f"both formulations reach the known optimum ({found})"
 
 
 def _driver_date(solver: str) -> str | None:
@@ -76,20 +77,3 @@ def _driver_date(solver: str) -> str | None:
         return None
     found = re.search(r"driver\((\d{4})(\d\d)(\d\d)\)", said)
     return "-".join(found.groups()) if found else None
-
-
-def _prove(engine: str, solver: str) -> None:
-    for formulation in FORMULATIONS:
-        result = solve(
-            known_case(),
-            engine=engine,
-            solver=solver,
-            formulation=formulation,
-            jobs=1,
-            time_limit_s=60,
-        )
-        if result.status != "optimal" or abs((result.objective_nm or 0) - OPTIMUM_NM) > 1e-4:
-            raise SetupError(
-                f"the {formulation} formulation ends {result.status} at "
-                f"{result.objective_nm} n.m., but the optimum is {OPTIMUM_NM}"
-            )

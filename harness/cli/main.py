@@ -9,13 +9,15 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 
+from harness import seams
 from harness.cli.arguments import parser
 from harness.cli.display import logged
 from harness.errors import InputWarning, MinsepError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = parser().parse_args(argv)
+    words = sys.argv[1:] if argv is None else argv
+    arguments = parser(only=words[:1]).parse_args(words)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name in any script, in any locale
     try:
@@ -26,9 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         ):
             warnings.simplefilter("always", InputWarning)
             warnings.showwarning = lambda text, *_, **__: print(f"warning: {text}", file=sys.stderr)
-            from harness.cli import commands
-
-            status: int = getattr(commands, arguments.command)(arguments)
+            status: int = seams.load(seams.table("RUNS")[arguments.command].command)(arguments)
         sys.stdout.flush()
         return status
     except MinsepError as error:

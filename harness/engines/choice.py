@@ -112,5 +112,5 @@ def _refusal(engine: str, solver: str, connection: Connection) -> str | None:
     except LicenceInUse:  # it will do once it is free, and HiGHS in its place could take days
         raise
     except SetupError as error:
-        return str(error).replace("this model", "a trial model").rstrip(".") + "."
+        return f"on a trial of some 5,000 variables, {str(error).rstrip('.')}."
     return None

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import select
 import shutil
 import signal
 import subprocess
@@ -11,12 +10,12 @@ import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from multiprocessing import Pipe
 from pathlib import Path
 from typing import Any
 
 from harness.engines.job import GROUPS, Answer, Interim, Job
 from harness.engines.logs import Log
-from harness.engines.wire import receive, send
 from harness.errors import MinsepError, SetupError
 from harness.support.status import Status
 
@@ -43,14 +42,15 @@ class Worker:
         # The worker must import what this process would, wherever it runs.
         path = os.pathsep.join([*filter(None, sys.path), str(Path(__file__).parents[2])])
         module = "harness.engines.worker"
+        self._pipe, its_end = Pipe()
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-u", "-m", module, engine, solver, self.folder],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            bufsize=0,  # a reply that was read ahead would be hidden from `select`
+            stdin=its_end.fileno(),
+            stdout=subprocess.DEVNULL,
             env=os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"},
             start_new_session=True,  # Ctrl-C is for the caller
         )
+        its_end.close()
         self._watchdog = subprocess.Popen(
             ["/bin/sh", "-c", _WATCHDOG, "watchdog", str(self.process.pid), self.folder],
             stdin=subprocess.PIPE,
@@ -77,12 +77,11 @@ class Worker:
         grace_s: float = GRACE_S,
     ) -> Answer:
         """The best that the solver has when it ends, runs out of time, or is cancelled."""
-        assert self.process.stdin
         self.versions()
         log = Log(Path(self.folder), self.solver) if job.watched else None
         deadline = time.monotonic() + job.time_limit_s
-        with contextlib.suppress(BrokenPipeError):  # reported by _receive
-            send(self.process.stdin, job)
+        with contextlib.suppress(ConnectionError):  # reported by _receive
+            self._pipe.send(job)
         answer, asked_to_stop = Answer(Status.STOPPED), False
         while not isinstance(reply := self._receive(0.05), Answer):
             if isinstance(reply, Interim):
@@ -105,12 +104,11 @@ class Worker:
         return _with_logged_bound(reply, log)
 
     def _receive(self, within_s: float) -> Any:
-        assert self.process.stdout
-        if not select.select([self.process.stdout], [], [], within_s)[0]:
+        if not self._pipe.poll(within_s):
             return None
         try:
-            reply = receive(self.process.stdout)
-        except EOFError:
+            reply = self._pipe.recv()
+        except (EOFError, OSError):
             self.kill()
             raise SetupError(
                 f"the process that runs {self.solver} died (status {self.process.returncode}); "
@@ -139,9 +137,9 @@ class Worker:
         _workers.discard(self)
 
     def let_go(self) -> None:
-        for pipe in (self.process.stdin, self.process.stdout, self._watchdog.stdin):
-            assert pipe
-            pipe.close()
+        assert self._watchdog.stdin
+        self._watchdog.stdin.close()
+        self._pipe.close()
 
 
 def _with_logged_bound(answer: Answer, log: Log | None) -> Answer:

@@ -9,11 +9,11 @@ import math
 import signal
 import threading
 import time
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -21,7 +21,6 @@ from harness.engines import choice, pool
 from harness.engines.job import MOST_S, Answer, Job
 from harness.engines.model import Model
 from harness.engines.process import Worker
-from harness.errors import InputWarning, SetupError
 from harness.options import Options
 from harness.support import outputs
 from harness.support.progress import Progress, Searched
@@ -145,7 +144,8 @@ class Session:
             if known := self._answers.get(job):
                 self.work.add(_work_s(job, known))  # as if it had been the first to ask
                 return known
-            answer = self._on_a_worker(job, f"solve {self._keep(data)} ({about})")
+            name = f"solve {self._keep(data)} ({about})"
+            answer = pool.run(self.engine, self.solver, partial(self._watch, job, name))
         self.work.add(_work_s(job, answer))
         with self._lock:
             stages = {"translation": answer.translate_s, "solver": answer.solver_s}
@@ -207,23 +207,7 @@ class Session:
         other.model = model
         return other
 
-    def _on_a_worker(self, job: Job, name: str) -> Answer:
-        """Under `auto`, whatever AMPL fails at is left to the embedded engine."""
-        engine = self.engine
-        try:
-            return pool.run(engine, self.solver, lambda worker: self._watch(worker, job, name))
-        except SetupError as error:
-            chosen_for_them = engine == "ampl" and self.options.engine == "auto"
-            if not (chosen_for_them and choice.is_installed("embedded", self.solver)):
-                raise
-            if self.engine == "ampl":
-                self.engine = "embedded"
-                self._versions = self._versions | choice.versions("embedded", self.solver)
-                text = f"going on with the embedded engine, because {error}"
-                warnings.warn(text, InputWarning, stacklevel=2)
-        return self._on_a_worker(job, name)
-
-    def _watch(self, worker: Worker, job: Job, name: str) -> Answer:
+    def _watch(self, job: Job, name: str, worker: Worker) -> Answer:
         if self.stop():  # it may have waited for the licence
             return Answer(Status.STOPPED)
         started, slow_s = time.monotonic(), SLOW_S

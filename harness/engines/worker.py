@@ -1,7 +1,7 @@
 """A process that solves jobs, one after another: started by `process`.
 
 Solves run apart from the caller because GLPK aborts on internal errors, and a solver may
-overrun its time. Jobs arrive pickled on standard input; replies leave on standard output.
+overrun its time. Its standard input is a pipe that runs both ways.
 """
 
 import contextlib
@@ -10,7 +10,7 @@ import os
 import signal
 import sys
 from dataclasses import replace
-from functools import partial
+from multiprocessing.connection import Connection
 from pathlib import Path
 from types import ModuleType
 
@@ -25,7 +25,6 @@ from harness.engines.job import (
     interrupted,
 )
 from harness.engines.model import DAT, MOD
-from harness.engines.wire import receive, send
 from harness.errors import InputError, MinsepError, SetupError
 from harness.support import assets
 from harness.support.credentials import scrubbed
@@ -33,8 +32,7 @@ from harness.support.status import Status
 
 
 def serve(engine_name: str, solver: str, folder: Path) -> None:
-    reply = partial(send, os.fdopen(os.dup(1), "wb", buffering=0))
-    _print_to(os.devnull)
+    reply = (pipe := Connection(os.dup(0))).send
     try:
         engine = importlib.import_module(f"harness.engines.{engine_name}")
         reply(engine.probe(solver, folder))
@@ -42,7 +40,7 @@ def serve(engine_name: str, solver: str, folder: Path) -> None:
         reply(SetupError(str(error)))
         return
     while True:
-        job = receive(sys.stdin.buffer)
+        job = pipe.recv()
         reply(_solve(engine, solver, folder, job, lambda answer: reply(Interim(answer))))
 
 
@@ -86,5 +84,5 @@ def _print_to(path: Path | str) -> None:
 if __name__ == "__main__":
     os.environ["TMPDIR"] = sys.argv[3]  # whatever an engine leaves goes with the folder
     signal.signal(signal.SIGINT, lambda *_: interrupted.set())
-    with contextlib.suppress(EOFError, BrokenPipeError):  # nobody listens
+    with contextlib.suppress(EOFError, ConnectionError):  # nobody listens
         serve(sys.argv[1], sys.argv[2], Path(sys.argv[3]))

@@ -36,7 +36,7 @@ def read_model(paths: Sequence[Path] = (), parameters: Mapping[str, Any] | None 
     """With the statements in these files, and with those parameters that they declare."""
     names = [path.name if path.is_absolute() else str(path) for path in paths]  # for the record
     texts = tuple(zip(names, (read_text(p) if _has_text(p) else "" for p in paths), strict=True))
-    model = _model(read_text(assets.MODEL), texts)
+    model = _model(assets.MODEL.read_text("utf-8-sig"), texts)
     given = {key: value for key, value in (parameters or {}).items() if key in model.params}
     data = [statement for statement in model.data if statement.name not in given]
     data += [_as_data(model.params[key], given[key]) for key in sorted(given)]
@@ -62,7 +62,7 @@ def _as_data(declaration: Statement, value: Any) -> Statement:
 
 def figure1_alone(model: Model) -> str:
     """The text of parts 1 and 2, and of the user's own statements wherever they stand."""
-    text, part_of = read_text(assets.MODEL), {one.name: one.part for one in _sealed()}
+    text, part_of = assets.MODEL.read_text("utf-8-sig"), {one.name: one.part for one in _sealed()}
     ours = [s for s in model.statements if s.file == MOD and s.name in part_of]
     last = [s for s in ours if part_of[s.name] <= Part.PRINTED][-1]
     lines = text.split("\n")[: last.line + last.text.count("\n")]
@@ -181,7 +181,7 @@ def _sealed() -> list[_Sealed]:
 
 
 def seal_text() -> str:
-    text = read_text(assets.MODEL)
+    text = assets.MODEL.read_text("utf-8-sig")
     headings = [n for n, line in enumerate(text.split("\n"), 1) if line.startswith("# ==== Part")]
     rows = [
         f"{sum(line < s.line for line in headings)} {s.name} {checksum(s)[:12]}\n"

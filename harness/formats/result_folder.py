@@ -9,30 +9,26 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import InputError, require_choice, require_number
-from harness.extensions.recordings.planar import read_tracks
-from harness.extensions.tables import table
-from harness.extensions.tables.rows import rows_of
-from harness.extensions.tables.sampling import Period, sample
+from harness.formats.tracks_file import read_steps
 from harness.result import PLAIN_FIELDS, FlownTraffic, Resolved, Result
 from harness.support.status import Cause, Status
 from harness.support.stored import naming, read_record
 from harness.support.text import read_text
 from harness.traffic import instructions
 from harness.traffic.projection import Origin
-from harness.traffic.reading import ON_STEP, Reading
+from harness.traffic.reading import Reading
 from harness.traffic.scale import Scale
 from harness.traffic.scenario import Scenario
-from harness.traffic.settings import foreseen
+from harness.traffic.settings import step_and_scale_of
 from harness.traffic.tracks import Tracks
-from harness.traffic.tracks_csv import escaped
+from harness.traffic.tracks_csv import unescaped
 from harness.verifier import Loss
 
 
 def load(folder: Path) -> Result:
     summary = read_record(path := folder / "summary.json", "solve")
     flown = load_flown(path, summary, "trajectories.csv")
-    is_spoken, plan = summary["checked_as_spoken"], flown.scenario.plan
-    clearances = _clearances(folder / "manoeuvres.csv", plan) if is_spoken else None
+    spoken = _instructions(folder / "manoeuvres.csv") if summary["checked_as_spoken"] else None
     with naming(path):
         _require_figures(summary)
         summary["status"] = Status(summary["status"])
@@ -40,7 +36,7 @@ def load(folder: Path) -> Result:
             **vars(flown),
             **{name: summary[name] for name in PLAIN_FIELDS},
             resolved=summary["resolved"] and Resolved(**summary["resolved"]),
-            clearances=clearances,
+            spoken=spoken,
             model=summary["model"] and _model(summary["model"]),
         )
 
@@ -48,7 +44,7 @@ def load(folder: Path) -> Result:
 def load_flown(path: Path, record: dict[str, Any], tracks_file: str) -> FlownTraffic:
     """What a result and a simulation have in common: from the record at `path`, and beside it."""
     with naming(path):
-        rules = foreseen(record["scenario"])
+        rules = step_and_scale_of(record["scenario"])
         scale = rules.scale if record["small_scale"] else Scale(metric=rules.scale.metric)
     files = path.with_name("plan.csv"), path.with_name(tracks_file)
     plan, tracks = (read_steps(file, rules.step_s, scale) for file in files)
@@ -125,34 +121,16 @@ def loss_of(entry: dict[str, Any], scenario: Scenario, on_its_cells: bool = True
     return Loss((first, second), **numbers, is_weather=is_weather, cause=cause, note=note)
 
 
-def _clearances(path: Path, plan: Tracks) -> pd.DataFrame:
+def _instructions(path: Path) -> pd.DataFrame:
     kinds = {"aircraft": str, "t_s": float, **instructions.COLUMNS}
-    try:
-        text = io.StringIO(read_text(path))
+    text = io.StringIO(read_text(path))
+    with naming(path):
         frame = pd.read_csv(text, dtype=kinds, keep_default_na=False, na_values="")
         if "time_utc" in frame:
             frame["time_utc"] = pd.to_datetime(frame["time_utc"], utc=True, format="ISO8601")
-    except InputError:
-        raise
-    except ValueError as error:
-        raise InputError(f"{path}: {error}") from None
     if missing := [column for column in kinds if column not in frame]:
         raise InputError(f"{path}, line 1: the column {missing[0]} is missing")
     if (is_blank := frame[["aircraft", "t_s", "instruction"]].isna().any(axis=1)).any():
         line = is_blank.argmax() + 2
         raise InputError(f"{path}, line {line}: it needs an aircraft, a t_s and an instruction")
-    return frame.assign(aircraft=frame["aircraft"].replace({escaped(n): n for n in plan.names}))
-
-
-def read_steps(path: Path, step_s: float, scale: Scale) -> Tracks:
-    """Rows off the steps, or missing, are refused: resampling could hide a violation."""
-    found, unkept = table.from_csv(str(path), read_text(path), {}), Reading(scale=scale)
-    for role, column in (("name", "aircraft"), ("x", "x_nm")):
-        if not found.has(role):
-            raise InputError(f"{path}, line 1: the column {column} is missing")
-    rows = rows_of(found, unkept, on_globe=False).assign(file=0, recorded=False)
-    tracks = sample(read_tracks([found], rows, Period(step_s=step_s), unkept), unkept)
-    steps = (rows["t"].to_numpy() - tracks.start_s) / step_s
-    if len(tracks.step) != len(found.frame) or (np.abs(steps - steps.round()) > ON_STEP).any():
-        raise InputError(f"{path}: a result has one row for each aircraft and step; this has not")
-    return tracks
+    return frame.assign(aircraft=frame["aircraft"].map(unescaped))

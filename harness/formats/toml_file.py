@@ -3,28 +3,20 @@
 import contextlib
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import Any
 
 from harness.errors import InputError
-from harness.support.text import MOST_DEPTH, require_shallow
-
-FORMAT = 1
-_STRING_OR_COMMENT = (
-    r"""(?s)"{3}(?:\\.|[^\\])*?(?:"{3,5}|\Z)|'{3}.*?(?:'{3,5}|\Z)"""
-    r"""|"(?:\\.|[^"\\\n])*"?|'[^'\n]*'?|#[^\n]*"""
-)
+from harness.support.stored import FORMAT
+from harness.support.text import not_too_deep
 
 
 def parse(path: Path, text: str) -> dict[str, Any]:
     """The contents, without `format`."""
-    bare = re.sub(_STRING_OR_COMMENT, lambda text: "s" + "\n" * text[0].count("\n"), text)
-    # Each dot of a key opens a table, as a bracket does.
-    dotted_key = rf"\.(?:[\w \t-]++\.){{{MOST_DEPTH - 1}}}"
-    require_shallow(path, re.sub(dotted_key, "[" * (MOST_DEPTH + 1), bare))
     try:
-        contents = tomllib.loads(text)
+        with not_too_deep(path):
+            contents = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     with located(path, text):
@@ -36,11 +28,16 @@ def parse(path: Path, text: str) -> dict[str, Any]:
 
 
 @contextlib.contextmanager
-def located(path: Path, text: str) -> Iterator[None]:
-    """Put the file's name, and the line of the offending key, before an error's message."""
+def located(path: Path, text: str, keys: Container[str] | None = None) -> Iterator[None]:
+    """Put the file's name, and the line of the offending key, before an error's message.
+
+    With `keys`, only an error about one of them is the file's.
+    """
     try:
         yield
     except InputError as error:
+        if keys is not None and error.key not in keys:
+            raise
         line = _line_of(text.split("\n"), error.key, error.section)
         raise InputError(f"{path}{f', line {line}' if line else ''}: {error}") from None
 

@@ -22,7 +22,7 @@ from harness.traffic.tracks_csv import escaped
 
 def files(scenario: Scenario, options: Options) -> dict[str, str]:
     """With trajectory.run, and the rows.dat from which it labels its answer."""
-    verifier.require_one_plane(scenario)
+    scenario.require_one_plane()
     require_printable(scenario, "what `minsep data` writes", "`minsep solve`")
     model, problem = read_model(options.model, options.parameters), Problem.whole(scenario)
     if undeclared := options.parameters.keys() - model.params:

@@ -22,7 +22,7 @@ def inseparable_encounter(
     """The conflict, with all of the planned one that it belongs to; None without a proof."""
     # In a scenario of their own, nothing takes longer for the size of the traffic.
     scenario = problem.scenario.only(conflict.aircraft)
-    scenario = replace(scenario, rules=replace(scenario.rules, clearances=False))
+    scenario = replace(scenario, rules=scenario.rules.unspoken())
     own = replace(conflict, p=0, q=conflict.q if isinstance(conflict.q, Front) else 1)
     alone = Problem.whole(scenario).alone(*own.pair)
     planned = alone.conflicts(alone.base)

@@ -45,40 +45,9 @@ class ExactSearch:
     # An objective other than deviation is bounded by a second search, of one round in each pass.
     objective_share: float = 0.5  # of the time left, for the first search
     objective_nodes: tuple[int, ...] = (300, 19_200, 19_200, 19_200, 19_200)
-    last_share: float = 0.15  # of the time left, kept for evasions and for wording clearances
+    last_share: float = 0.15  # of the time left, kept for evasions and for wording instructions
     least_evasion_s: float = 1.0  # evasions get this long, even beyond the time limit
     patience: float = 0.1  # of the time left: a replan among many then does without its proof
-
-
-@dataclass(frozen=True)
-class TwoSidedSearch:
-    """Under the real rules or with weather, where answers and bounds come from two models."""
-
-    # A bound comes from pairs, at first roughly, and then from all together.
-    rough_pairs: tuple[Effort, ...] = (
-        Effort(600, rounds=1, precision=0.015, gap=0.01),
-        Effort(600, rounds=3, precision=0.015, gap=0.01),
-    )
-    pair: Effort = Effort(600, rounds=12, precision=0.015, gap=0.01)  # enough for most
-    precisions: tuple[float, ...] = (0.015, 0.004, 0.001)  # the coarse ones are far quicker
-    nodes: tuple[int, ...] = (600, 4800, 38_400)  # of the passes at each precision,
-    rounds: int = 12  # each with so many rounds
-    # Shares of the time left, so that neither the answer nor the bound takes it all:
-    polish_share: float = 0.3  # for the first answer
-    restart_share: float = 0.5  # for polishing an answer from another start
-    sides_share: float = 0.7  # for other sides, while the bound still rises
-    passings_share: float = 0.4  # for the quick bounds of single passings
-    pairs_share: float = 0.5  # for each pass over the pairs
-    hopeless_start: float = 2.0  # times the incumbent's cost: another start is dropped
-    small_gap: float = 0.05  # a run ends within it, since the two models seldom meet
-    early_gap: float = 0.01  # but a run that is still within its first
-    early_s: float = 1.0  # second of work can afford more
-    open_gap: float = 0.02  # aircraft whose own gap is smaller get no more work
-    worthwhile: float = 0.02  # a pass that closes less of the gap is the proof's last
-    # To look for a proof that a conflict has no answer. Any relaxed answer ends the look.
-    looks: tuple[Effort, ...] = (Effort(150, 3, gap=0.9), Effort(600, 5, gap=0.5, precision=0.003))
-    look_share: float = 0.1  # of the time left: two that fly side by side for long defy any proof
-    crowd: int = 4  # so many aircraft that all conflict do best to go the same way round
 
 
 @dataclass(frozen=True)
@@ -134,42 +103,15 @@ class Heuristics:
     # With level changes, two more answers each get a share of the time left:
     levels_share: float = 0.3  # one from whole levels, which is soon polished,
     level_flight_share: float = 0.6  # and one without any, which is a whole search
+    turning_nm: float = 200.0  # about what a conflict costs more by turns than by a free level
+    most_levels: int = 4  # from the plan; more take too long to reach
+
     # A rough first answer, for traffic so large that the proof's first pass is slow:
     many_cells: int = 5000
     many_conflicts: int = 150
     rough_rounds: int = 2  # the conflicts left after these need the model's binaries,
     rough_effort: Effort = Effort(1, rounds=1, gap=0.5)  # of which any answer will do,
     rough_widenings: tuple[int, ...] = (15, 60, 60, 60, 0)  # and ever more steps modelled
-
-
-@dataclass(frozen=True)
-class Grid:
-    """Of offsets from an aircraft's plan: along it, and to its left."""
-
-    spacing: tuple[float, float] = (0.03, 0.08)  # of the separation; a lead is slow to gain
-    nodes: tuple[int, int] = (40, 60)  # to either side of the plan
-
-
-@dataclass(frozen=True)
-class Ways:
-    """For one aircraft's shortest way through that grid."""
-
-    miss_price: float = 1500.0  # of a miss of the whole separation, in separations of deviation
-    rising_prices: tuple[float, ...] = (3, 10, 30, 100, 400, 1500)  # for all aircraft in turn
-    # That gives a second answer in dense traffic, with so many
-    dense: float = 1.5  # conflicts for each aircraft,
-    most_movers: int = 40  # of which more take too long
-    crossings: float = 2.5  # times as long as it takes to reach the grid's side, before a conflict
-    most_steps: int = 1500  # each keeps a table of 50 KB
-    longest_jump: int = 4  # in nodes: an aircraft that could do more takes smaller moves
-    # Each try's margin and size of grid: a gap may be too tight to fly, or lie beyond the grid.
-    tries: tuple[tuple[float, int], ...] = ((0.0, 1), (0.1, 1), (0.1, 2))
-    deep: float = 0.25  # of the separation: a way that misses by more is not worth the model's time
-    polish_rounds: int = 3  # at most,
-    brief_steps: float = 0.075  # and with work for at most this share of a step
-    # If no way is flyable, the search from the plan seldom finds one. So it gets as little work,
-    fallback_s: float = 0.5  # and at most this
-    inquiry_s: float = 3.0  # of work, to tell if an aircraft could have resolved what was left
 
 
 @dataclass(frozen=True)
@@ -188,40 +130,17 @@ class LinearPrograms:
     quick_cells: int = 400  # in one solve: small ones are quick,
     most_cells: int = 2500  # and large ones let more aircraft give way
     batch_cells: int = 0  # separate windows share a solve up to so many cells, to save starts
+    crowd: int = 4  # so many aircraft that all conflict do best to go the same way round
+    margin_price: float = 0.1  # of a miss's, for giving up a rulebook's margin,
+    kept_margin_nm: float = 0.04  # of which so much must stay
     evasion_rounds: int = 16  # its window grows in each, until the pair is back on plan
     worst_miss: float = 100.0  # times the price of a miss, so that the closest approach comes first
 
 
-@dataclass(frozen=True)
-class Clearances:
-    """Prices are in n.m. of deviation."""
-
-    change_nm: float = 100.0  # of an instruction: about what one whole manoeuvre deviates
-    astray_nm: float = 10_000.0  # of each n.m. off route at the end: all but forbidden
-    turning_nm: float = 200.0  # about what a conflict costs more by turns than by a free level
-    most_levels: int = 4  # from the plan; more take too long to reach
-    # Added to the size of each change, round by round, so that the small ones vanish last.
-    softenings: tuple[float, ...] = (1.0, 0.2, 0.03, 0.01, 0.01, 0.01, 0.01)
-    settled_nm: float = 0.02  # a route that moves less in a round is left as it is
-    lead_steps: int = 24  # a straight leg starts earlier than a late swerve does
-    most_cells: int = 700  # in one solve, as whole routes move
-    polish_rounds: int = 2  # straightening undoes what more would gain
-    margin_nm: float = 0.3  # beyond the separation, where there is room: rounding uses it up
-    margin_price: float = 0.1  # of a miss's: dearer than deviating, cheaper than ending astray
-    # How near the spoken legs keep to the route: the first makes a wide turn one corner, and the
-    # last takes an instruction at nearly every change.
-    tolerances_nm: tuple[float, ...] = (0.5, 0.15, 0.05, 0.01)
-    wordings: int = 20  # kept from leg to leg; with fewer, more routes need more legs
-    overtime_s: float = 0.7  # beyond the time limit, after which a route's first wording is taken
-    spare_nm: float = 0.02  # of the margin, left for an aircraft that is rounded later
-
-
-EXACT, TWO_SIDED, BOUNDS, CUTS = ExactSearch(), TwoSidedSearch(), Bounds(), Cuts()
-STALLING, WAYS, GRID = Stalling(), Ways(), Grid()
-HEURISTICS, CLEARANCES, LINEAR = Heuristics(), Clearances(), LinearPrograms()
+EXACT, BOUNDS, CUTS = ExactSearch(), Bounds(), Cuts()
+STALLING, HEURISTICS, LINEAR = Stalling(), Heuristics(), LinearPrograms()
 # In a crowd everybody binds everybody, so small programs get nowhere.
 CROWD = LinearPrograms(quick_cells=LINEAR.most_cells, steps_per_nm=7)
 ROUGH = LinearPrograms(margin_steps=3, steps_per_nm=0.6, batch_cells=400)
-# A drone steps aside and back within a few steps.
+# An aircraft that may hover steps aside and back within a few steps.
 AGILE = LinearPrograms(margin_steps=2, steps_per_nm=0.5, growth_steps=3, batch_cells=300)
-AGILE_GRID = Grid((0.12, 0.12), (30, 30))

@@ -81,7 +81,7 @@ def require_printable(
 
 def _beyond_figure1(scenario: Scenario) -> list[str]:
     rulebook = rulebook_of(scenario)
-    cones = [own.cone_deg for own in scenario.aircraft.values()] + [scenario.rules.cone_deg]
+    cones = [own.cone_deg for own in scenario.aircraft.values()] + [scenario.rules.half_angle_deg]
     used = {
         f"the {scenario.rules.name} rules": rulebook.swept,
         "level changes": scenario.rules.level_changes,

@@ -5,10 +5,10 @@ A *cell* is an aircraft at a step, and a *move* its flight from one cell to the 
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,7 @@ from harness.rules.conflict import aircraft_among
 from harness.support.markdown import first_few
 from harness.support.status import Status
 from harness.traffic.scenario import Scenario
+from harness.traffic.settings import rules_named
 from harness.traffic.tracks import Floats, Ints, Mask, Tracks
 
 
@@ -73,6 +74,12 @@ class Problem:
     def is_exact(self) -> bool:
         """Whether the model allows just the flights that the verifier accepts."""
         return not self.rulebook.swept and not self.scenario.weather
+
+    @property
+    def search(self) -> Search:
+        """Weather is swept under any rules, so it needs the real rules' search."""
+        rules = self.scenario.rules
+        return (rules if self.is_exact or rules.swept else rules_named("real")).search
 
     @property
     def climbs(self) -> bool:
@@ -217,3 +224,13 @@ class Outcome:
     suspects: tuple[Conflict, ...] = ()  # without an answer: conflicts that were not all resolved
     hint: Floats | None = None  # and how far the search got
     value: float | None = None  # what the points cost a model of the user's own, by its solver
+    has_bound: bool = True  # or this search looks for none
+    is_hurried: bool = False  # it gave up for the sake of speed, and a thorough one might not
+
+
+class Search(NamedTuple):
+    """How a set of rules is solved."""
+
+    solve: Callable[..., Outcome]  # of a problem, a session and the patience for a proof
+    closer_look: Any = None  # for a zone that is swept: see bounds/scope.py
+    note_on_deadlock: Any = None  # of a problem, a session and a conflict

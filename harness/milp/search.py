@@ -2,14 +2,12 @@
 
 from harness.engines.session import Session
 from harness.errors import SetupError
-from harness.extensions.clearances.stages import solve_clearances
-from harness.extensions.real.two_sided import solve_two_sided
 from harness.milp.answers.fixed_sides import repair, settle
 from harness.milp.bounds.relaxation import Relaxation
 from harness.milp.exact import solve_exactly
 from harness.milp.parameters import EXACT, Effort
 from harness.milp.printed import solve_printed
-from harness.milp.problem import Outcome, Problem
+from harness.milp.problem import Outcome, Problem, Search
 from harness.milp.whole import solve_whole
 from harness.support.status import Status
 from harness.support.stop import Stop
@@ -23,10 +21,10 @@ def optimise(problem: Problem, session: Session, patience: Stop | None = None) -
         return solve_whole(problem, session, patience)
     if not problem.free.any():
         return Outcome(Status.OPTIMAL, problem.current)
-    if problem.rulebook.clearances:
-        return solve_clearances(problem, session, patience)
-    if not problem.is_exact:
-        return solve_two_sided(problem, session, patience)
+    return problem.search.solve(problem, session, patience)
+
+
+def _under_papers_rules(problem: Problem, session: Session, patience: Stop) -> Outcome:
     if session.options.formulation == "paper":
         found = solve_printed(problem, session)
     else:
@@ -34,6 +32,9 @@ def optimise(problem: Problem, session: Session, patience: Stop | None = None) -
     if found.points is None or problem.is_solved_by(found.points):
         return found
     return _mended(problem, session, found, found.points)
+
+
+PAPERS_SEARCH = Search(_under_papers_rules)
 
 
 def _mended(problem: Problem, session: Session, found: Outcome, points: Floats) -> Outcome:

@@ -34,15 +34,9 @@ from harness.support.stop import Stop
 from harness.traffic.geometry import l1
 from harness.traffic.settings import TOLERANCE_NM
 from harness.traffic.tracks import Floats, Mask
+from harness.verifier.motion import motion_violations
 
 LEAK_NM = 2e-3  # the most that a binary which is a millionth off lets through a big-M
-_SETTINGS = {
-    "(2)": "set min_speed_kt in a scenario file",
-    "(3)": "set max_speed_kt in a scenario file",
-    "(4)": "give --separation",
-    "(5)": "give --cone",
-    "(6)": "give --cone",
-}
 log = logging.getLogger(__name__)
 
 
@@ -55,7 +49,7 @@ def solve_whole(problem: Problem, session: Session, patience: Stop) -> Outcome:
         found = _settled(problem, session, found, found.points)
     if found.points is None:
         return found
-    value, unmet = checked(replace(problem, current=found.points), session)
+    value, unmet = true_cost(replace(problem, current=found.points), session)
     if unmet:
         raise InputError(
             f"{unmet[0]}, though the solver's answer did. It can raise east and west together "
@@ -68,7 +62,7 @@ def solve_whole(problem: Problem, session: Session, patience: Stop) -> Outcome:
     return replace(found, status=Status.OPTIMAL if is_proven else Status.FEASIBLE, value=value)
 
 
-def checked(problem: Problem, session: Session) -> tuple[float | None, list[str]]:
+def true_cost(problem: Problem, session: Session) -> tuple[float | None, list[str]]:
     """What the current routes truly cost the model; or else, in words, what they do not meet.
 
     Every offset is pinned, so the solver chooses only the user's own variables. The cost is
@@ -237,18 +231,16 @@ def _settled(problem: Problem, session: Session, found: Outcome, points: Floats)
 
 
 def _rejection(problem: Problem, session: Session, points: Floats) -> MinsepError:
-    plan = problem.plan
-    pairs = {conflict.names(problem.scenario) for conflict in problem.conflicts(points)}
-    verdict = verifier.check(problem.scenario, plan.at(points))
-    faults = [
-        f"(4) separation: {a.describe(plan)}" for a in verdict.conflicts if a.aircraft in pairs
-    ]
-    fault = [*faults, *verdict.broken_limits, "a limit, by a hair"][0]
-    if not session.model.edits:
+    scenario, model = problem.scenario, session.model
+    flown, pairs = problem.plan.at(points), {c.names(scenario) for c in problem.conflicts(points)}
+    losses = [loss for loss in verifier.conflicts_of(scenario, flown) if loss.aircraft in pairs]
+    faults = [f"(4) separation: {loss.describe(flown)}" for loss in losses]
+    fault = [*faults, *motion_violations(scenario, flown), "a limit, by a hair"][0]
+    if not model.edits:
         return SetupError(f"the verifier rejects {session.solver}'s answer: {fault}")
-    instead = _SETTINGS.get(fault[:3], "change the scenario's settings")
     return InputError(
         f"the verifier rejects the answer of the edited {MOD}: {fault}. It judges by the "
-        f"scenario's rules, and the edit to {in_words(list(session.model.edits))} seems to loosen "
-        f"one. To loosen it for both, undo the edit and {instead}"
+        f"scenario's rules, and the edit to {in_words(list(model.edits))} seems to loosen one. "
+        "To loosen it for both, undo the edit, and give --separation or --cone, or set "
+        "min_speed_kt or max_speed_kt in a scenario file"
     )

@@ -15,7 +15,7 @@ from harness.paper.claims import MODEST_COST
 from harness.paper.judging import Judgement, median_of, span
 from harness.study.aggregates import solved, stopped
 from harness.support.markdown import in_words
-from harness.traffic.settings import Rules
+from harness.traffic.settings import PaperRules
 from harness.traffic.tracks import Floats
 
 DRAWS = 10_000
@@ -194,7 +194,9 @@ def _variant(choices: str, ours: pd.DataFrame, paper: pd.DataFrame) -> Variant:
     if key:
         change, name = _CHANGES[key][0], _CHANGES[key][1].format(Path(given[key]).name)
     is_speed_alone = set(given) <= {"max_speed_kt"}
-    max_speed_kt = float(given.get("max_speed_kt", Rules.max_speed_kt)) if is_speed_alone else None
+    max_speed_kt = (
+        float(given.get("max_speed_kt", PaperRules.max_speed_kt)) if is_speed_alone else None
+    )
     by_size = {int(str(n)): _median(own) for n, own in ours[RATIO].groupby(level="aircraft")}
     return Variant(name, change, max_speed_kt, _median(ours[RATIO]), by_size, *_placed(ours, paper))
 

@@ -9,7 +9,7 @@ import pandas as pd
 from harness.paper.claims import MODEST_COST, Claim
 from harness.paper.judging import Judgement, judge
 from harness.study.aggregates import solved
-from harness.traffic.settings import Rules
+from harness.traffic.settings import PaperRules
 
 # What may count as a route change, and its column in runs.csv.
 COUNTS = {
@@ -22,23 +22,23 @@ QUESTIONS = ("the plans' speeds", "the starts", "what counts as a route change")
 
 
 @dataclass(frozen=True)
-class Reading:
+class Interpretation:
     answers: tuple[str, ...]  # to QUESTIONS, as far as they bear on the claim
     judgement: Judgement
 
 
-def judged(runs: pd.DataFrame, claim: Claim) -> list[Reading]:
+def judged(runs: pd.DataFrame, claim: Claim) -> list[Interpretation]:
     """Ours comes first. Runs with other speed limits are no reading of the paper."""
-    runs = runs[_room_kt(runs) == Rules.max_speed_kt - Rules.min_speed_kt]
+    runs = runs[_room_kt(runs) == PaperRules.max_speed_kt - PaperRules.min_speed_kt]
     readings = []
     for (speeds, starts), own in runs.groupby(["speeds", "starts"], sort=False):
         traffic = str(speeds), str(starts)
         if claim.measure != "route_changes":
-            readings.append(Reading(traffic, judge(own, claim)))
+            readings.append(Interpretation(traffic, judge(own, claim)))
             continue
         for count, column in COUNTS.items():
             judgement = judge(own, counting(claim, column))
-            readings.append(Reading((*traffic, count), judgement))
+            readings.append(Interpretation((*traffic, count), judgement))
     return readings
 
 
@@ -47,14 +47,14 @@ def counting(claim: Claim, column: str) -> Claim:
     return replace(claim, measure=column)
 
 
-def deciding(readings: list[Reading], claim: Claim) -> list[str]:
+def deciding(readings: list[Interpretation], claim: Claim) -> list[str]:
     """The questions whose answer, changed alone, can flip the verdict.
 
     A flip takes the estimate across the edge of the claim's range. An interval that is merely
     too wide is none.
     """
 
-    def inside(reading: Reading) -> bool:
+    def inside(reading: Interpretation) -> bool:
         least, most = reading.judgement.estimate
         return least <= claim.high and most >= claim.low
 
@@ -67,7 +67,7 @@ def deciding(readings: list[Reading], claim: Claim) -> list[str]:
     return [QUESTIONS[n] for n in sorted(found)]
 
 
-def table(readings: list[Reading]) -> pd.DataFrame:
+def table(readings: list[Interpretation]) -> pd.DataFrame:
     columns = "speeds", "starts", "a route change is"
     return pd.DataFrame(
         dict(zip(columns, reading.answers, strict=False)) | reading.judgement.row()
@@ -97,5 +97,5 @@ def price_by_room(runs: pd.DataFrame) -> pd.DataFrame:
 
 def _room_kt(runs: pd.DataFrame) -> pd.Series:
     limits = runs.reindex(columns=["min_speed_kt", "max_speed_kt"])
-    fastest = limits["max_speed_kt"].fillna(Rules.max_speed_kt)
-    return fastest - limits["min_speed_kt"].fillna(Rules.min_speed_kt)
+    fastest = limits["max_speed_kt"].fillna(PaperRules.max_speed_kt)
+    return fastest - limits["min_speed_kt"].fillna(PaperRules.min_speed_kt)

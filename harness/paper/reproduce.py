@@ -31,7 +31,8 @@ from harness.study import executors
 from harness.study.aggregates import stopped
 from harness.study.folder import runs_frame
 from harness.study.journal import Journal, journal_in
-from harness.study.runs import Row, heading, row_of
+from harness.study.runs import Row, heading
+from harness.study.solving import row_of
 from harness.study.task import Task
 from harness.support import assets, machine, outputs
 from harness.support.status import Status
@@ -177,8 +178,6 @@ def _so_far(state: _State, finished: bool = False) -> Reproduction:
     frame.insert(1, "row", [run.label for run in runs])
     seeds = frame[["table", "aircraft", "seed"]].drop_duplicates().to_dict("records")
     record = {"format": 1, "finished": finished, "seeds": seeds, **state.record}
-    if engines := sorted({row["engine"] for row in state.rows.values()}):
-        record["engine"] = " and ".join(engines)
     why = pd.DataFrame(skipped, columns=["table", "aircraft", "seed", "why"])
     return Reproduction(tables, frame, why, record)
 

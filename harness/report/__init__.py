@@ -7,18 +7,15 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from harness import seams
 from harness.errors import InputError
-from harness.extensions.simulation import flight
-from harness.formats import result_folder
 from harness.report import page, style
-from harness.report.reproduction_page import of_reproduction
-from harness.report.result_page import of_result, of_score, of_simulation
-from harness.report.study_page import of_study
+from harness.report.result_page import of_result
 from harness.result import Result
 from harness.study.executors import new_process
-from harness.study.folder import load_study
 from harness.support import outputs
 from harness.support.machine import cores
+from harness.support.markdown import in_words
 
 CAUSES = "figures/causes.svg"  # comparison.md shows it, so it is kept with that
 
@@ -70,18 +67,9 @@ def _map_for(folder: Path) -> Iterator[Callable[..., Iterator[str]]]:
 
 def _sections(folder: Path) -> list[page.Section]:
     outputs.finish_writing(folder)
-    if (folder / "summary.json").exists():
-        result = result_folder.load_whole(folder)
-        is_scored = "score.json" in outputs.listed(folder, "result")
-        return of_score(folder, result) if is_scored else [of_result(result)]
-    if (folder / "simulation.json").exists():
-        return [of_simulation(flight.load(folder))]
-    if (folder / "study.json").exists():
-        return [of_study(load_study(folder))]
-    if (folder / "record.json").exists():
-        return of_reproduction(folder)
-    raise InputError(
-        f"{folder}: nothing to report on; expected a folder from `minsep solve` (summary.json), "
-        "`minsep simulate` (simulation.json), `minsep study` (study.json) or "
-        "`minsep reproduce` (record.json)"
-    )
+    kinds = [kind for kind in seams.table("RUNS").values() if kind.record]
+    for kind in reversed(kinds):  # a score's folder has a result's record too
+        if (folder / kind.record).exists() and (sections := seams.load(kind.page)(folder)):
+            return list(sections)
+    records = in_words([kind.record for kind in kinds])
+    raise InputError(f"{folder}: nothing to report on; it has none of {records}")

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from harness import verifier
-from harness.extensions.simulation.flight import Simulation
 from harness.result import FlownTraffic
 from harness.support.markdown import in_words
 from harness.support.status import Cause
@@ -100,9 +99,8 @@ def _nearness(loss: Loss) -> float:
 
 def table(result: FlownTraffic, found: list[Meeting], how: str = "as flown") -> pd.DataFrame:
     scenario, plan = result.scenario, result.scenario.plan
-    commanded, around = result.tracks, 0
-    if isinstance(result, Simulation):  # the wind is no manoeuvre, and shifts an encounter in time
-        commanded, around = result.commanded, AROUND_STEPS // 2
+    commanded = result.commanded  # the wind is no manoeuvre, and shifts an encounter in time
+    around = 0 if commanded is result.tracks else AROUND_STEPS // 2
     planned, flown = (verifier.closest_of(scenario, one) for one in (plan, result.tracks))
     rows = []
     for m in found:

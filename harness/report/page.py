@@ -21,7 +21,7 @@ class Picture:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class TableBlock:
     title: str
     rows: pd.DataFrame
     notes: Sequence[str] = ()
@@ -44,7 +44,7 @@ class Playback:
     traffic: dict[str, Any]
 
 
-Block = str | dict[str, str] | Picture | Table | Items | Playback  # text is a paragraph
+Block = str | dict[str, str] | Picture | TableBlock | Items | Playback  # text is a paragraph
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,21 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from harness.extensions.simulation.flight import Simulation
 from harness.report.encounters import Meeting, time_of
-from harness.result import Result
-from harness.rules import rulebook_of
+from harness.result import FlownTraffic
 from harness.support.units import METRES_PER_FT
 from harness.traffic import enlarged
-from harness.traffic.instructions import sentences
 from harness.traffic.manoeuvres import moved
 from harness.traffic.tracks import FT_PER_LEVEL, Tracks
 from harness.verifier import Loss
 
 
-def data(result: Result | Simulation, meetings: list[Meeting]) -> dict[str, Any]:
+def data(result: FlownTraffic, meetings: list[Meeting]) -> dict[str, Any]:
     plan, flown, rules = result.scenario.plan, result.tracks, result.scenario.rules
-    commanded = result.commanded if isinstance(result, Simulation) else flown
+    commanded = result.commanded
     changed, adrift = (set(moved(plan, tracks.points).tolist()) for tracks in (commanded, flown))
 
     # The page draws at an airliner's scale, and labels a level in feet or in metres.
@@ -39,14 +36,10 @@ def data(result: Result | Simulation, meetings: list[Meeting]) -> dict[str, Any]
         }
 
     numbers = {name: p for p, name in enumerate(plan.names)}
-    unheard: dict[str, list[int]] = {}  # the steps at which a report of each was lost
-    if isinstance(result, Simulation):
-        for name, t_s in result.messages.query("reports_lost > 0")[["aircraft", "t_s"]].to_numpy():
-            unheard.setdefault(name, []).append(round(plan.step_at(t_s)))
-
+    unheard = result.unheard()
     return {
-        "instructions": [{"step": plan.step_at(t_s), "text": text} for t_s, text in _said(result)],
-        "isSimulated": isinstance(result, Simulation),
+        "instructions": [{"step": plan.step_at(t_s), "text": text} for t_s, text in result.said()],
+        "isSimulated": commanded is not flown,
         "stepSeconds": plan.step_s,
         "startSeconds": plan.start_s,
         "utc": plan.has_dates,
@@ -57,7 +50,7 @@ def data(result: Result | Simulation, meetings: list[Meeting]) -> dict[str, Any]
         "flownConflicts": [span(loss) for loss in result.conflicts if not loss.is_of_reading],
         "levelUnit": "m" if plan.scale.metric else "ft",
         "hasAltitudes": bool(plan.points[:, 2].any()),  # or a level counts from the plan's
-        "round": rulebook_of(result.scenario).swept,
+        "round": rules.swept,
         "aircraft": [
             {
                 "name": name,
@@ -86,18 +79,3 @@ def data(result: Result | Simulation, meetings: list[Meeting]) -> dict[str, Any]
             for m in meetings
         ],
     }
-
-
-def _said(result: Result | Simulation) -> list[tuple[float, str]]:
-    if isinstance(result, Result):
-        if not rulebook_of(result.scenario).clearances:
-            return []
-        return list(zip(result.manoeuvres["t_s"], sentences(result.manoeuvres), strict=True))
-    said = []
-    for row in result.messages.query("routes_sent > 0").to_dict("records"):
-        name, lost = row["aircraft"], row["routes_lost"]
-        text = f"a new route is sent to {name}" + ", and is lost" * bool(lost)
-        if result.options["on_board"]:
-            text = f"{name} takes a new route" + f"; {lost} aircraft did not hear it" * bool(lost)
-        said.append((row["t_s"], f"{result.tracks.clock(row['t_s'])}: {text}"))
-    return said

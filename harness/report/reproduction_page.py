@@ -10,7 +10,7 @@ from harness.paper import findings, published, reproduction, runtimes, statement
 from harness.paper.causes import Diagnosis
 from harness.paper.evidence import evidence_for
 from harness.report import study_figures
-from harness.report.page import Block, Picture, Section, Table
+from harness.report.page import Block, Picture, Section, TableBlock
 from harness.report.result_page import of_result
 from harness.report.study_page import of_study
 
@@ -27,9 +27,11 @@ def of_reproduction(path: Path) -> list[Section]:
     evidence = evidence_for(path, found)
     on_time = [runtimes.basis(evidence.timings[0])]
     verdicts = [
-        Table("On deviation and route changes", findings.table(findings.on_cost(evidence))),
-        Table("On time", findings.table(findings.on_time(evidence)), on_time),
-        Table("What the paper says in passing", findings.table(statements.on_the_rest(evidence))),
+        TableBlock("On deviation and route changes", findings.table(findings.on_cost(evidence))),
+        TableBlock("On time", findings.table(findings.on_time(evidence)), on_time),
+        TableBlock(
+            "What the paper says in passing", findings.table(statements.on_the_rest(evidence))
+        ),
     ]
     title = "All strategies, over many instances"
     parts = [
@@ -56,7 +58,7 @@ def _of_tables(found: reproduction.Reproduction) -> Section:
         table = published.side_by_side(name, own)
         label, *measures = table.columns[0], *table.columns[1::2]
         table.columns = [label, *(f"{m}\n{whose}" for m in measures for whose in ("ours", "paper"))]
-        blocks.append(Table(published.TITLES[name], table))
+        blocks.append(TableBlock(published.TITLES[name], table))
     note = f"Ours were solved with the {found.solved_by}. {found.on_runtimes}"
     if found.rows["stopped"].any():
         note += " A row with > before its runtime was stopped, and would take longer."
@@ -75,6 +77,6 @@ def _of_causes(found: Diagnosis) -> Section:
         f"{found.cause()} {found.giving_way_alone()}",
         Picture("causes", caption, partial(study_figures.ratio_against_speed, found)),
         f"{found.likelihood()} {found.unexplained()}",
-        Table("The chance of figures as unusual as the paper's", found.chances()),
+        TableBlock("The chance of figures as unusual as the paper's", found.chances()),
     ]
     return Section("Why the paper's figures differ from ours", blocks)

@@ -18,7 +18,6 @@ from harness.support.units import METRES_PER_FT
 from harness.traffic.geometry import unit
 from harness.traffic.settings import ROUTE_CHANGE_NM
 from harness.traffic.tracks import FT_PER_LEVEL, Floats, Tracks
-from harness.verifier import Loss
 
 NAMED_UP_TO = 40  # aircraft; more names than this would cover the picture
 DART = Path([(0, 1), (0.6, -0.8), (0, -0.35), (-0.6, -0.8), (0, 1)], closed=True)
@@ -29,20 +28,20 @@ def _offsets(result: Result) -> Floats:
     return np.abs(result.tracks.points - result.scenario.plan.points)
 
 
-def _xy(tracks: Tracks, points: Floats) -> Floats:
+def xy(tracks: Tracks, points: Floats) -> Floats:
     """In the unit that the user speaks."""
     return points[..., :2] * tracks.scale.per_nm
 
 
-def _routes(tracks: Tracks) -> list[Floats]:
-    return np.split(_xy(tracks, tracks.points), tracks.bounds[1:-1])
+def routes_of(tracks: Tracks) -> list[Floats]:
+    return np.split(xy(tracks, tracks.points), tracks.bounds[1:-1])
 
 
-def _weather(axes: Axes, result: FlownTraffic, step: float, alpha: float = 0.35) -> None:
+def draw_weather(axes: Axes, result: FlownTraffic, step: float, alpha: float = 0.35) -> None:
     for front in result.scenario.weather:
         corners = np.array(front.polygon_nm) + front.shift(result.tracks, np.array([step]))[:, :2]
         axes.add_patch(
-            Polygon(_xy(result.tracks, corners), color=style.SKY, alpha=alpha, linewidth=0)
+            Polygon(xy(result.tracks, corners), color=style.SKY, alpha=alpha, linewidth=0)
         )
 
 
@@ -53,10 +52,10 @@ def draw_tracks(axes: Axes, result: Result, meetings: list[Meeting]) -> list[Lin
     # Only the part of a route that is off plan is drawn over it, with the step to either side.
     off = plan.offsets(result.tracks.points) > ROUTE_CHANGE_NM
     moves = np.flatnonzero(plan.flies_on & (off | np.roll(off, -1)))
-    changed = _xy(plan, result.tracks.points[np.column_stack([moves, moves + 1])])
+    changed = xy(plan, result.tracks.points[np.column_stack([moves, moves + 1])])
     many = count > 200
     axes.add_collection(
-        LineCollection(_routes(plan), colors=style.PALE, linewidths=width, rasterized=many)
+        LineCollection(routes_of(plan), colors=style.PALE, linewidths=width, rasterized=many)
     )
     axes.add_collection(
         LineCollection(
@@ -68,7 +67,7 @@ def draw_tracks(axes: Axes, result: Result, meetings: list[Meeting]) -> list[Lin
             rasterized=many,
         )
     )
-    starts = _xy(plan, plan.points[plan.bounds[:-1]])
+    starts = xy(plan, plan.points[plan.bounds[:-1]])
     axes.plot(*starts.T, "o", color=style.GREY, markersize=2.5 * width)
     entries: list[Line2D | Patch] = [
         Line2D(
@@ -89,7 +88,7 @@ def draw_tracks(axes: Axes, result: Result, meetings: list[Meeting]) -> list[Lin
         if centres := [m.centre(plan) for m in meetings if m.resolved == resolved]:
             size, face = 9 * width**0.8, "none" if resolved else style.RED
             entries += axes.plot(
-                *_xy(plan, np.array(centres)).T,
+                *xy(plan, np.array(centres)).T,
                 marker,
                 color=style.RED,
                 markerfacecolor=face,
@@ -98,8 +97,8 @@ def draw_tracks(axes: Axes, result: Result, meetings: list[Meeting]) -> list[Lin
                 label=label,
             )
     if result.scenario.weather:
-        _weather(axes, result, 0)
-        _weather(axes, result, plan.step.max(), alpha=0.15)
+        draw_weather(axes, result, 0)
+        draw_weather(axes, result, plan.step.max(), alpha=0.15)
         entries.append(Patch(color=style.SKY, alpha=0.35, label="weather (paler: at the end)"))
     if count <= NAMED_UP_TO:
         _name(axes, plan, starts)
@@ -113,7 +112,7 @@ def _name(axes: Axes, plan: Tracks, starts: Floats) -> None:
     """Each beside its start, on the side of the middle. A name that has no room is left out."""
     figure = axes.get_figure(root=True)
     assert figure
-    extent, middle = np.ptp(_xy(plan, plan.points), axis=0), np.median(starts[:, 0])
+    extent, middle = np.ptp(xy(plan, plan.points), axis=0), np.median(starts[:, 0])
     per_point = (extent / (figure.get_size_inches() - 0.8)).max() / 72 * 1.2
     taken: list[tuple[float, float, float]] = []
     for name, (x, y) in zip(map(style.short, plan.names), starts, strict=True):
@@ -134,65 +133,18 @@ def tracks(result: Result, meetings: list[Meeting]) -> Figure:
     return figure
 
 
-def side_by_side(result: Result, flown: Tracks, losses: list[Loss]) -> Figure:
-    """Somebody's flown tracks with their conflicts, and ours, each over the plan."""
-    plan, ours = result.scenario.plan, (result.tracks, list(result.conflicts))
-    answers = {"flown": (flown, losses), f"ours, {result.strategy}": ours}
-    figure, panels = style.panels(2, 2, 3.3 if style.is_narrow() else 4, sharex=True, sharey=True)
-    width = 0.9 if len(plan.names) <= 100 else 0.35
-    for axes, (title, (tracks, left)) in zip(panels, answers.items(), strict=True):
-        _weather(axes, result, 0)
-        axes.add_collection(
-            LineCollection(_routes(plan), colors=style.PALE, linewidths=2 * width, label="plan")
-        )
-        axes.add_collection(
-            LineCollection(
-                _routes(tracks), colors=style.BLUE, linewidths=0.7 * width, label="track"
-            )
-        )
-        axes.plot(
-            *_xy(plan, plan.points[plan.bounds[:-1]]).T,
-            "o",
-            color=style.GREY,
-            markersize=2.5 * width,
-            label="start",
-        )
-        places = [
-            position(tracks, tracks.names.index(name), tracks.step_at(loss.closest_at_s))
-            for loss in left
-            if (name := loss.aircraft[0]) in tracks.names
-        ]
-        axes.plot(*_xy(plan, np.reshape(places, (-1, 2))).T, "X", color=style.RED, label="conflict")
-        axes.set(title=title, xlabel=f"x ({plan.scale.unit})", ylabel=f"y ({plan.scale.unit})")
-    both = _xy(plan, np.concatenate([plan.points, flown.points, result.tracks.points]))
-    middle, reach = (
-        (both.max(axis=0) + both.min(axis=0)) / 2,
-        0.53 * np.ptp(both, axis=0).max() or 1,
-    )
-    for axes in panels:
-        axes.set(
-            xlim=middle[0] + np.array([-reach, reach]),
-            ylim=middle[1] + np.array([-reach, reach]),
-            aspect="equal",
-        )
-    style.legend(figure, panels[0].get_legend_handles_labels()[0], 4)
-    return figure
-
-
 def draw_close_up(axes: Axes, result: Result, meeting: Meeting) -> None:
     plan, flown, rules = result.scenario.plan, result.tracks, result.scenario.rules
     near = np.abs(plan.step - meeting.step) <= 5
     centre, shown = meeting.centre(plan), []
     for p, colour in zip(meeting.aircraft, PAIR, strict=False):
         cells = meeting.cells(plan, p, around=25)
-        axes.plot(*_xy(plan, plan.points[cells]).T, "--", color=colour, linewidth=0.6)
-        axes.plot(
-            *_xy(plan, flown.points[cells]).T, ".-", color=colour, linewidth=1, markersize=2.5
-        )
+        axes.plot(*xy(plan, plan.points[cells]).T, "--", color=colour, linewidth=0.6)
+        axes.plot(*xy(plan, flown.points[cells]).T, ".-", color=colour, linewidth=1, markersize=2.5)
         here, ahead = position(flown, p, meeting.step), position(flown, p, meeting.step + 0.01)
         angle = np.degrees(np.arctan2(*(ahead - here)[::-1])) - 90
         axes.plot(
-            *_xy(plan, here),
+            *xy(plan, here),
             marker=MarkerStyle(DART).rotated(deg=angle) if (ahead != here).any() else "o",
             color=colour,
             markersize=9,
@@ -206,11 +158,11 @@ def draw_close_up(axes: Axes, result: Result, meeting: Meeting) -> None:
         ring = unit(np.linspace(0, 2 * np.pi, 60, endpoint=False))
         ring /= rulebook_of(result.scenario).distance(ring)[:, None]
         zone = position(flown, meeting.aircraft[0], meeting.step) + rules.separation_nm * ring
-        axes.add_patch(Polygon(_xy(plan, zone), color=style.BLUE, alpha=0.12, linewidth=0))
+        axes.add_patch(Polygon(xy(plan, zone), color=style.BLUE, alpha=0.12, linewidth=0))
         shown.append(zone)
-    _weather(axes, result, meeting.step)
-    reach = 1.1 * np.abs(_xy(plan, np.concatenate(shown) - centre)).max()
-    reach, centre = reach or rules.separation_nm * plan.scale.per_nm, _xy(plan, centre)
+    draw_weather(axes, result, meeting.step)
+    reach = 1.1 * np.abs(xy(plan, np.concatenate(shown) - centre)).max()
+    reach, centre = reach or rules.separation_nm * plan.scale.per_nm, xy(plan, centre)
     axes.set(
         xlim=centre[0] + np.array([-reach, reach]),
         ylim=centre[1] + np.array([-reach, reach]),
@@ -316,7 +268,7 @@ def deviation(result: Result) -> Figure:
     climbs = bool(offsets[:, 2].max() > ROUTE_CHANGE_NM * plan.scale.up)
     figure = style.figure(2.8 + 1.4 * climbs)
     panels = figure.subplots(1 + climbs, sharex=True, squeeze=False)[:, 0]
-    totals = np.bincount(plan.aircraft, _xy(plan, offsets).sum(axis=1))
+    totals = np.bincount(plan.aircraft, xy(plan, offsets).sum(axis=1))
     per_ft, height_unit = (METRES_PER_FT, "m") if plan.scale.metric else (1, "ft")
     highest = np.maximum.reduceat(offsets[:, 2], plan.bounds[:-1]) * FT_PER_LEVEL * per_ft
     order = np.lexsort((-highest, -totals.round(4)))

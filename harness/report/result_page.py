@@ -1,28 +1,26 @@
 """What the page of one flight says and shows: of a result, a simulation or a score."""
 
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
-from harness.extensions import scoring
-from harness.extensions.simulation.flight import Simulation
 from harness.formats import result_folder
 from harness.report import encounters, playback, result_figures
 from harness.report.encounters import Meeting
-from harness.report.page import Block, Items, Picture, Playback, Section, Table
-from harness.result import Result
-from harness.rules import rulebook_of
+from harness.report.page import Block, Items, Picture, Playback, Section, TableBlock
+from harness.result import NO_GAP, FlownTraffic, Result
 from harness.support.markdown import counted
 from harness.support.status import Status
-from harness.support.stored import naming, read_record
 from harness.traffic.instructions import sentences
 from harness.traffic.scenario import Scenario
 from harness.traffic.settings import ROUTE_CHANGE_NM
 
 CLOSE_UPS_EACH, MOST_CLOSE_UPS = 12, 36
-NO_GAP = 5e-5  # `optimal` within a wider --gap is no proof that nothing costs less
+
+
+def of_folder(folder: Path) -> list[Section]:
+    return [of_result(result_folder.load_whole(folder))]
 
 
 def of_result(result: Result, title: str = "", whose: str = "The") -> Section:
@@ -33,11 +31,11 @@ def of_result(result: Result, title: str = "", whose: str = "The") -> Section:
         _outcome(result, meetings, whose),
         Items("Conflicts that the file has, or may have, and the plan has not", lost),
         Items("What these routes break", result.violations),
-        *_encounters(result, meetings, "on our routes" if whose == "Our" else "as flown"),
+        *encounter_blocks(result, meetings, "on our routes" if whose == "Our" else "as flown"),
         result.facts(),
         Picture("tracks", "The plans, and where the routes leave them.", tracks),
         *_close_ups(result, meetings),
-        _separation(result, meetings),
+        separation_picture(result, meetings),
         Picture("deviation", "Deviation by aircraft.", partial(result_figures.deviation, result)),
     ]
     return Section(title or f"{len(plan.names):,} aircraft, {result.strategy}", blocks)
@@ -65,11 +63,11 @@ def _what_was_resolved(result: Result, meetings: list[Meeting], whose: str) -> s
     share = f"{resolved:,} of them" if resolved else "none"
     if resolved == planned:
         share = {1: "it", 2: "both"}.get(planned, "them all")
-    text = f"{_as_planned(meetings)} {strategy} resolves {share}"
+    text = f"{in_the_plans(meetings)} {strategy} resolves {share}"
     return f"{text}, and makes {counted(new, 'new conflict')}" if new else text
 
 
-def _as_planned(meetings: list[Meeting]) -> str:
+def in_the_plans(meetings: list[Meeting]) -> str:
     planned = [m.loss for m in meetings if m.is_planned]
     text = f"The plans have {counted(len(planned), 'encounter')} in which separation would be lost"
     return f"{text}, or weather entered." if any(a.is_weather for a in planned) else f"{text}."
@@ -91,7 +89,7 @@ def _what_it_cost(result: Result) -> str:
     return f"{text}."
 
 
-def _encounters(result: Result | Simulation, meetings: list[Meeting], how: str) -> list[Block]:
+def encounter_blocks(result: FlownTraffic, meetings: list[Meeting], how: str) -> list[Block]:
     """Their table, and the playback that it leads to."""
     scenario, shown = result.scenario, Playback(playback.data(result, meetings))
     if not meetings:
@@ -100,21 +98,21 @@ def _encounters(result: Result | Simulation, meetings: list[Meeting], how: str) 
         "Choose a row to see it in the playback. A move is measured from the aircraft's plan, and "
         "one move may serve several encounters."
     )
-    if isinstance(result, Simulation):
+    if result.commanded is not result.tracks:
         moves += " The moves are as commanded, without the wind."
     rows = encounters.table(result, meetings, how)
-    if isinstance(result, Result) and rulebook_of(scenario).clearances:
+    if isinstance(result, Result) and scenario.rules.are_spoken:
         given = result.manoeuvres
         said = pd.Series(sentences(given), index=given["aircraft"], dtype=object)
         rows["Clearances"] = ["\n".join(said[said.index.isin(m.loss.aircraft)]) for m in meetings]
-    asked = _separation_asked(scenario)
+    asked = separation_asked(scenario)
     if not scenario.rules.swept:
         asked += " The table gives L1 first."
     title = f"The {len(rows):,} encounters" if len(rows) > 1 else "The encounter"
-    return [Table(title, rows, [moves, asked], is_linked=True), shown]
+    return [TableBlock(title, rows, [moves, asked], is_linked=True), shown]
 
 
-def _separation_asked(scenario: Scenario) -> str:
+def separation_asked(scenario: Scenario) -> str:
     separation = scenario.plan.scale.length(scenario.rules.separation_nm)
     if scenario.rules.swept:
         return f"The rules ask for {separation} between aircraft on one level, at all times."
@@ -138,48 +136,8 @@ def _close_ups(result: Result, meetings: list[Meeting]) -> list[Picture]:
     ]
 
 
-def _separation(result: Result | Simulation, meetings: list[Meeting]) -> Picture:
+def separation_picture(result: FlownTraffic, meetings: list[Meeting]) -> Picture:
     caption = "The distance of each pair that has an encounter, while the two are on one level."
     if not all(m.resolved for m in meetings):
         caption += " Red is a pair that loses separation."
     return Picture("separation", caption, partial(result_figures.separation, result, meetings))
-
-
-def of_simulation(found: Simulation) -> Section:
-    meetings, plan = encounters.meetings(found), found.scenario.plan
-    losses = [loss.describe(plan) for loss in found.conflicts]
-    outcome = (
-        f"{_as_planned(meetings)} Flown under the {found.strategy} strategy, the aircraft's true "
-        f"positions have {counted(len(losses), 'loss') if losses else 'no loss'} of separation"
-    )
-    if not found.finished:
-        outcome += f" in the first {counted(found.steps_flown, 'step')}; the rest was not flown"
-    blocks: list[Block] = [
-        f"{outcome}.",
-        Items("Losses of separation", losses),
-        Items("What the strategy's own routes break", found.violations),
-        *_encounters(found, meetings, "as flown"),
-        found.facts(),
-        _separation(found, meetings),
-    ]
-    return Section(f"A simulation of {len(plan.names):,} aircraft, {found.strategy}", blocks)
-
-
-def of_score(folder: Path, result: Result) -> list[Section]:
-    scenario, plan, path = result.scenario, result.scenario.plan, folder / "score.json"
-    summary = read_record(path, "score")
-    flown = result_folder.read_steps(folder / "flown.csv", plan.step_s, plan.scale)
-    with naming(path):
-        losses = [result_folder.loss_of(entry, scenario, False) for entry in summary["conflicts"]]
-        notes = [f"Note that {note}." for note in summary["notes"]] + [_separation_asked(scenario)]
-        draw = partial(result_figures.side_by_side, result, flown, losses)
-        blocks: list[Block] = [
-            str(summary["verdict"]),
-            Items("Their conflicts", [loss.describe(plan) for loss in losses]),
-            Items("The limits that they break", [*map(str, summary["violations"])]),
-            Table("Beside our own answer", scoring.side_by_side(summary, scenario), notes),
-            Picture("side-by-side", "The flown tracks, and our own answer.", draw),
-        ]
-    ours = of_result(result, "For comparison: our own answer for the same plans", whose="Our")
-    about = "All that follows is about the routes that minsep found, and not the flown tracks."
-    return [Section("The flown tracks", blocks), replace(ours, blocks=[about, *ours.blocks])]

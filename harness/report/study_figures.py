@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from harness.extensions.simulation import robustness
 from harness.paper import published
 from harness.paper.causes import Diagnosis
 from harness.paper.judging import as_in_paper
@@ -33,7 +32,7 @@ _STAR: dict[str, Any] = {
 }
 
 
-def _colour(strategy: str) -> str:
+def colour_of(strategy: str) -> str:
     return style.STRATEGY_COLOURS.get(strategy, style.GREY)
 
 
@@ -67,7 +66,7 @@ def distribution(runs: pd.DataFrame, measure: str, papers: pd.DataFrame) -> Figu
                 values,
                 row + rng.uniform(-0.22, 0.22, len(values)),
                 ".",
-                color=_colour(strategy),
+                color=colour_of(strategy),
                 alpha=0.55,
                 markersize=4,
                 markeredgewidth=0,
@@ -136,7 +135,7 @@ def cost_against_time(runs: pd.DataFrame) -> Figure:
                 axes.plot(
                     *point,
                     "o",
-                    color=_colour(strategy),
+                    color=colour_of(strategy),
                     markersize=11,
                     markeredgecolor="white",
                     markeredgewidth=0.5,
@@ -161,7 +160,7 @@ def cost_against_time(runs: pd.DataFrame) -> Figure:
             [],
             marker="o",
             linestyle="none",
-            color=_colour(strategy),
+            color=colour_of(strategy),
             label=f"{number}  {variant}",
         )
         for number, (variant, strategy) in enumerate(variants.items(), 1)
@@ -178,41 +177,13 @@ def against_fleet(table: pd.DataFrame) -> Figure:
         values = table[[measure, f"{measure}_low", f"{measure}_high"]]
         top = 1.05 * values.where(np.isfinite(values), 0).to_numpy().max(initial=1)
         for variant, own in table.groupby("variant", sort=False):
-            colour, sizes = _colour(own["strategy"].iloc[0]), own["aircraft"]
+            colour, sizes = colour_of(own["strategy"].iloc[0]), own["aircraft"]
             middle, low, high = values.loc[own.index].to_numpy().T
             axes.plot(sizes, middle, "o-", color=colour, markersize=3, label=variant)
             band = np.minimum(low, top), np.minimum(high, top)
             axes.fill_between(sizes, *band, color=colour, alpha=0.15, linewidth=0)
         axes.set(xlabel="aircraft", ylabel=label, xticks=table["aircraft"].unique(), ylim=(0, top))
     style.legend(figure, axes.get_legend_handles_labels()[0], 3)
-    return figure
-
-
-def cost_against_losses(settings: list[robustness.Setting]) -> Figure:
-    figure, panels = style.panels(len(settings), 2, 2.7)
-    for axes, setting in zip(panels, settings, strict=True):
-        scale = setting.scale
-        for strategy in robustness.BOTH:
-            if not (by_margin := dict(setting.by_margin(strategy))):
-                continue
-            x = 100 * np.array([robustness.loss_share(runs) for runs in by_margin.values()])
-            costs = (runs["commanded_nm"] * scale.per_nm for runs in by_margin.values())
-            y = np.array([intervals.median_between(cost) for cost in costs])
-            across, up = (np.abs(v[:, 1:] - v[:, :1]).T for v in (x, y))
-            colour = _colour(strategy)
-            axes.errorbar(x[:, 0], y[:, 0], up, across, fmt="none", color=colour, alpha=0.3)
-            axes.plot(x[:, 0], y[:, 0], "o-", color=colour, markersize=3, label=strategy)
-            for margin_nm, *at in zip(by_margin, x[:, 0], y[:, 0], strict=True):
-                name, where = f"{margin_nm * scale.per_nm:.3g}", (at[0], at[1])
-                axes.annotate(name, where, (3, 3), textcoords="offset points", color=colour)
-        axes.axvline(100 * robustness.SAFE, color="grey", linewidth=0.6, linestyle=":")
-        axes.set_xscale("symlog", linthresh=1, linscale=0.5)  # the safe points are all near 0
-        axes.set_xticks(ticks := [0, 1, 2, 5, 10, 20, 50, 100], map(str, ticks))
-        axes.set_xlim(-0.2, max(160, axes.get_xlim()[1]))
-        axes.set(xlabel="losses of separation (% of planned conflicts)", ylim=(0, None))
-        axes.set(ylabel=f"median deviation commanded ({scale.unit})")
-        axes.set_title(style.wrapped(setting.title, 44))
-    style.legend(figure, panels[0].get_legend_handles_labels()[0], 2)
     return figure
 
 

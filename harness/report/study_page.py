@@ -1,15 +1,16 @@
 """What a study's page says and shows."""
 
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from harness.extensions.simulation import robustness
+from harness import seams
 from harness.paper import claims
 from harness.paper.comparison import by_fleet
 from harness.report import study_figures
-from harness.report.page import Block, Items, Picture, Section, Table
+from harness.report.page import Block, Picture, Section, TableBlock
 from harness.study import intervals, ratios
 from harness.study.aggregates import (
     aggregates,
@@ -19,8 +20,8 @@ from harness.study.aggregates import (
     solved,
     stopped,
 )
-from harness.study.folder import Study
-from harness.support.markdown import counted, in_words, number, ranged
+from harness.study.folder import Study, load_study
+from harness.support.markdown import counted, in_words, ranged
 
 MOST_NAMED = 4  # variants, in the finding
 OF_MEDIANS = (
@@ -36,25 +37,28 @@ OF_CLAIMS = (
 )
 
 
+def of_folder(folder: Path) -> list[Section]:
+    study = load_study(folder)
+    return [seams.load(seams.study_kind(study.runs.columns).study_page)(study)]
+
+
 def of_study(study: Study, prefix: str = "", title: str = "", verdicts: bool = True) -> Section:
     """Without `verdicts` where the page gives each claim one elsewhere."""
-    if robustness.is_simulated(study.runs):
-        return _of_simulations(study)
     runs, papers = study.runs, study.of_papers_problem()
     blocks: list[Block] = [
         f"{_finding(runs)} {_shortfalls(runs)}",
-        Table("Beside our answer", *ratios.for_people(runs)),
-        Table("How the runs ended", _endings(runs)),
-        Table("Costs and times", *_costs(runs)),
+        TableBlock("Beside our answer", *ratios.for_people(runs)),
+        TableBlock("How the runs ended", _endings(runs)),
+        TableBlock("Costs and times", *_costs(runs)),
     ]
     if runs["aircraft"].nunique() >= intervals.FEWEST_SIZES:
         trends = intervals.intervals(runs)
         caption, draw = "As the fleet grows, with those intervals.", study_figures.against_fleet
-        blocks.append(Table("With 95% intervals", _trends(trends), [OF_MEDIANS]))
+        blocks.append(TableBlock("With 95% intervals", _trends(trends), [OF_MEDIANS]))
         blocks.append(Picture(prefix + "against-fleet", caption, partial(draw, trends)))
     if len(judged := _claims_judged(papers)):
         judged = judged if verdicts else judged.drop(columns="verdict")
-        blocks.append(Table("The paper's claims, by fleet size", judged, [OF_CLAIMS]))
+        blocks.append(TableBlock("The paper's claims, by fleet size", judged, [OF_CLAIMS]))
     blocks += _pictures(runs, papers, prefix)
     return Section(title or f"The {study.name} study", blocks)
 
@@ -149,23 +153,3 @@ def _pictures(runs: pd.DataFrame, papers: pd.DataFrame, prefix: str) -> list[Pic
     caption = "Cost against time. A run without an answer counts as infinitely costly in the ratio."
     draw = partial(study_figures.cost_against_time, runs)
     return [*pictures, Picture(prefix + "cost-against-time", caption, draw)]
-
-
-def _of_simulations(study: Study) -> Section:
-    runs, finished = study.runs, robustness.finished(study.runs)
-    blocks: list[Block] = [Items(*answered) for answered in robustness.findings(runs).items()]
-    if not blocks:
-        losses, planned = finished.reindex(columns=["losses", "planned_conflicts"]).sum()
-        blocks.append(
-            f"In {counted(len(finished), 'finished simulation')}, separation was lost "
-            f"{counted(int(losses), 'time')}. The plans have {number(float(planned))} conflicts."
-        )
-    if settings := robustness.settings(runs):
-        caption = (
-            "Cost against losses, with no message lost. Each point is named by its margin, and its "
-            f"bars are 95% intervals. The dotted line is at {robustness.SAFE:.0%}."
-        )
-        draw = partial(study_figures.cost_against_losses, settings)
-        blocks.append(Picture("cost-against-losses", caption, draw))
-    blocks.append(Table("Each variant", *robustness.for_people(runs)))
-    return Section(f"The {study.name} study", blocks)

@@ -8,6 +8,7 @@ from harness.rules import detection
 from harness.rules.rulebook import Rulebook
 from harness.rules.zones import Polygon
 from harness.traffic.geometry import l1, unit
+from harness.traffic.settings import PaperRules
 from harness.traffic.tracks import Floats, Ints, Mask
 
 # |u| + |v| is the largest of these four sums: one for each quadrant, anticlockwise.
@@ -15,13 +16,14 @@ DIAMOND = np.array([[1.0, 1, 0], [-1, 1, 0], [-1, -1, 0], [1, -1, 0]])
 NARROWEST = 1e-6  # radians: a cone of zero still has two edges
 
 
-class PaperRules(Rulebook):
+class PaperRulebook(Rulebook):
     distance_name = "L1 distance at the steps"
     speed_advice = (
         " These limits are on |dx| + |dy|, so they depend on the heading; --rules real holds "
         "each aircraft to its own planned speed instead."
     )
     cell_margin = 3
+    settings: PaperRules
 
     def _in_words(self) -> str:
         settings, scale = self.settings, self.plan.scale
@@ -42,9 +44,12 @@ class PaperRules(Rulebook):
         )
 
     def _speed_and_turn_misses(self, cells: Ints, points: Floats) -> list[Floats]:
-        """(2) and (3)"""
         speed = l1(points[cells + 1] - points[cells])
-        return [self.vmin[cells] - speed, speed - self.vmax[cells]]
+        return [
+            self.vmin[cells] - speed,
+            speed - self.vmax[cells],
+            *self._cone_misses(cells, points),
+        ]
 
     def _too_close(
         self, points: Floats, involving: Mask, among: Mask, limit: float

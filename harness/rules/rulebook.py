@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -29,11 +29,13 @@ class Rulebook(ABC):
     speed_advice: ClassVar[str] = ""  # for one whose plan is outside the limits
     # Steps modelled beyond a likely manoeuvre. It is a guess that saves rounds.
     cell_margin: ClassVar[int]
+    margin_nm = 0.0  # that a pair keeps beyond the separation, where there is room
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.plan, self.settings = scenario, scenario.plan, scenario.rules
-        self.swept, self.has_headings = scenario.rules.swept, scenario.rules.has_headings
-        self.limits_turns = self.swept  # so a move is tied to the one before it
+        self.swept = self.limits_turns = (
+            scenario.rules.swept
+        )  # so a move is tied to the one before it
 
     # ---- What each set of rules says for itself
 
@@ -78,15 +80,9 @@ class Rulebook(ABC):
         """Rules for bounds: where the model approximates a limit, they allow too much."""
         return self
 
-    @property
-    def clearances(self) -> bool:
-        """Whether answers are to be few, straight legs."""
-        return False
-
-    @property
-    def speed_facets(self) -> list[tuple[float, float]]:
-        """Of a round limit on speed: each one's angle and inset, as shares of the cone."""
-        return []
+    def limit_tables(self, base: Floats, moves: Ints, planned: Ints) -> dict[str, Any]:
+        """Its data for part 4 of trajectory.mod. `planned` adds the held moves next to these."""
+        return {}
 
     def require_room_to_manoeuvre(self) -> None:  # noqa: B027
         """Raise InputError if the settings leave no aircraft any."""
@@ -123,11 +119,6 @@ class Rulebook(ABC):
     def cone(self) -> Floats:
         """To either side of the heading."""
         return np.radians(self.scenario.per_cell("cone_deg", self.settings.half_angle_deg))
-
-    @cached_property
-    def swerve(self) -> Floats:
-        """The most that a move's sideways part, as a share of v0, may differ from the last's."""
-        return np.full(len(self.plan.step), np.inf)
 
     @cached_property
     def climb(self) -> float:
@@ -184,10 +175,12 @@ class Rulebook(ABC):
             self.floor[cells + 1] - points[cells + 1, 2],
             *self._speed_and_turn_misses(cells, points),
         ]
-        if self.has_headings:  # (5) and (6)
-            (along, left), cone = self.split(cells, points), self.cone[cells]
-            misses += [np.abs(left) * np.cos(cone) - along * np.sin(cone), -along]
         return np.max(misses, axis=0) > TOLERANCE_NM
+
+    def _cone_misses(self, cells: Ints, points: Floats) -> list[Floats]:
+        """(5) and (6)"""
+        (along, left), cone = self.split(cells, points), self.cone[cells]
+        return [np.abs(left) * np.cos(cone) - along * np.sin(cone), -along]
 
     def _planned_climb(self, cells: Ints) -> Floats:
         altitude = self.plan.points[:, 2]
@@ -244,8 +237,6 @@ class Rulebook(ABC):
             if (floor_ft := self.scenario.min_altitude_ft) is not None:
                 floor = scale.height(floor_ft) if np.isfinite(floor_ft) else "the plan"
                 words.append(f"no descent below {floor}")
-        if self.clearances:
-            words.append("clearances")
         return ", ".join(words)
 
 

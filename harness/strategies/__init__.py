@@ -6,7 +6,6 @@ Each module here with a function `resolve(sky)` is one, under the module's name.
 from __future__ import annotations
 
 import importlib
-import inspect
 import pkgutil
 from collections.abc import Callable, Collection
 from pathlib import Path
@@ -19,6 +18,17 @@ if TYPE_CHECKING:
     from harness.airspace import Airspace
 
 Strategy = Callable[["Airspace"], None]
+
+
+# The options that only some of them heed. One of the user's own may heed any, and parameters too.
+HEEDS = {
+    "centralized": (),
+    "distributed": ("order",),
+    "pairwise": (),
+    "time-window": ("window", "strict_window", "filter"),
+    "detection-radius": ("radius_nm", "order"),
+    "combined": ("window", "strict_window", "radius_nm", "order"),
+}
 
 
 def names() -> list[str]:
@@ -34,7 +44,9 @@ def find(strategy: str | Strategy, parameters: Collection[str] = ()) -> tuple[st
         return Path(strategy).stem, users_code.load(Path(strategy))
     require_choice("strategy", strategy, names())
     module = importlib.import_module(f"{__name__}.{strategy.replace('-', '_')}")
-    if parameters and ".parameters" not in inspect.getsource(module):
+    if parameters and strategy in HEEDS:
         cause = f"the {strategy} strategy has no parameter {min(parameters)}"
-        raise InputError(f"{cause}; parameters are for a strategy of your own", key="parameters")
+        raise InputError(
+            f"{cause}; parameters are for a strategy or a model of your own", key="parameters"
+        )
     return strategy, module.resolve

@@ -4,24 +4,28 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from harness.airspace import Airspace, Clash
+from harness.airspace.view import Limits
 from harness.support.graphs import components
-from harness.traffic.tracks import Floats, Ints
+from harness.traffic.tracks import Floats
 
 
 def affected(sky: Airspace, conflict: Clash, start: int, end: int) -> list[int]:
-    plan, rulebook = sky.ledger.problem.plan, sky.ledger.problem.rulebook
-    flying = np.flatnonzero((plan.first_step <= end) & (plan.last_step >= start))
-    windows = [plan.cells(p, start, end) for p in flying.tolist()]
-    position = sky.ledger.problem.current[[cells[0] for cells in windows], :2]
+    windows = {}  # of each aircraft's own steps
+    for p in sky.aircraft:
+        if (steps := sky.steps(p))[0] <= end and start <= steps[-1]:
+            windows[p] = slice(max(start - steps[0], 0), min(end, steps[-1]) - steps[0] + 1)
+    flying, minsep = np.array([*windows]), sky.separation_nm
+    position = sky.positions(max(start, 0))[flying]
+    for n in np.flatnonzero(np.isnan(position[:, 0])):  # it enters later
+        position[n] = sky.route(flying[n])[0]
     # Over a whole window, each aircraft can travel 2·w·vmax.
-    travel = np.array([rulebook.vmax[cells[:-1]].sum() for cells in windows])
-    minsep = rulebook.settings.separation_nm
-
+    speeds_kt = (sky.limits(p).max_speed_kt[own.start : own.stop - 1] for p, own in windows.items())
+    travel = np.array([kt.sum() for kt in speeds_kt]) * sky.step_s / 3600
     i, j = KDTree(position).query_pairs(2 * travel.max() + minsep, output_type="ndarray").T
     dx, dy = (position[j] - position[i]).T
     closing = travel[i] + travel[j]
     if sky.options.filter == "closing":
-        heading, cone = np.array([_cone(sky, cells) for cells in windows]).T
+        heading, cone = np.array([_cone(sky.limits(p), own) for p, own in windows.items()]).T
         bearing = np.arctan2(dy, dx)
         closing = travel[i] * _share_towards(bearing - heading[i], cone[i])
         closing += travel[j] * _share_towards(bearing + np.pi - heading[j], cone[j])
@@ -32,11 +36,11 @@ def affected(sky: Airspace, conflict: Clash, start: int, end: int) -> list[int]:
     return list(flying[np.isin(component, ours)].tolist())
 
 
-def _cone(sky: Airspace, cells: Ints) -> tuple[float, float]:
-    """One heading and half-angle that hold the cones of all these cells."""
-    heading = np.unwrap(sky.ledger.problem.rulebook.heading[cells])
+def _cone(limits: Limits, window: slice) -> tuple[float, float]:
+    """One heading and half-angle that hold the cones of all these steps."""
+    heading = np.unwrap(limits.heading_rad[window])
     middle, spread = (heading.max() + heading.min()) / 2, np.ptp(heading) / 2
-    return middle, spread + sky.ledger.problem.rulebook.cone[cells].max()
+    return middle, spread + limits.cone_rad[window].max()
 
 
 def _share_towards(off_heading: Floats, cone: Floats) -> Floats:

@@ -24,10 +24,11 @@ def replan_within(
     """Returns whether the last window that was tried has an answer."""
     cost = math.inf
     for n, (movers, start, end) in enumerate(windows):
-        sky.ledger.widenings += n > 0
+        if n:
+            sky.count_widening()
         if solved := sky.replan(movers, start=start, end=end, aware_of=aware_of):
             # The pinned ends cost something if moving them apart saves something.
-            before, cost = cost, sky.ledger.problem.cost(sky.ledger.problem.current)
+            before, cost = cost, sky.cost()
             if sky.options.window != "auto" or cost >= before * (1 - WORTHWHILE):
                 break
         if sky.options.strict_window or (start <= sky.now and end >= sky.last_step):

@@ -5,4 +5,4 @@ from harness.airspace import Airspace
 
 def resolve(sky: Airspace) -> None:
     while not sky.replan(sky.aircraft):
-        sky.ledger.give_up_on_cause()
+        sky.give_up()

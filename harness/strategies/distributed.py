@@ -12,5 +12,5 @@ def resolve(sky: Airspace) -> None:
                 break
         else:
             first = conflicts[0]
-            if not any(sky.ledger.insist(p) for p in (first.p, first.q)):
+            if not any(sky.replan_thoroughly(p) for p in (first.p, first.q)):
                 sky.give_up(first)  # nobody can move: a deadlock

@@ -13,7 +13,7 @@ def resolve(sky: Airspace) -> None:
         if not replan_within(sky, windows(sky, conflicts[0])):  # steps 4 and 5
             if sky.options.strict_window:
                 return
-            sky.ledger.give_up_on_cause()
+            sky.give_up()
 
 
 def _windows(sky: Airspace, conflict: Clash) -> Iterator[Window]:

@@ -8,7 +8,7 @@ from harness.study.task import READING_KEYS
 from harness.support.status import Status
 from harness.traffic.scale import Scale
 from harness.traffic.scenario import SETTINGS
-from harness.traffic.settings import RULES, Rules, foreseen
+from harness.traffic.settings import all_rules, step_and_scale_of
 from harness.traffic.tracks import Floats
 
 STATUSES = (*map(str, Status), "failed")  # the last for a run that crashed
@@ -21,7 +21,7 @@ def solved(runs: pd.DataFrame) -> pd.Series:
 def scale_of(runs: pd.DataFrame) -> Scale:
     """To speak in metres, if all the runs do."""
     given = runs.reindex(columns=["units", "rules"]).dropna(how="all").drop_duplicates()
-    units = {foreseen(dict(own.dropna())).units for _, own in given.iterrows()}
+    units = {step_and_scale_of(dict(own.dropna())).units for _, own in given.iterrows()}
     return Scale(metric=units == {"metric"})
 
 
@@ -65,7 +65,7 @@ def cost_ratios(runs: pd.DataFrame) -> pd.Series:
     NaN where there is nothing to compare with: no conflict, or no proven optimum. Where separation
     holds between the steps, optima are seldom proven, and the centralized answer stands in.
     """
-    swept = [name for name in RULES if Rules(name).swept]
+    swept = [kind.name for kind in all_rules() if kind.swept]
     is_swept = runs.reindex(columns=["rules"])["rules"].isin(swept)
     is_best = (runs["status"] == "optimal") | (solved(runs) & is_swept)
     optimum = (

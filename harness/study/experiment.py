@@ -13,16 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from harness import strategies
+from harness import seams, strategies
 from harness.engines.model import Model
 from harness.errors import InputError, InputWarning, require_choice, require_number
-from harness.extensions import simulation
 from harness.formats import toml_file
 from harness.formats.model_file import read_model
 from harness.options import Options
-from harness.runner import model_for
 from harness.study.task import (
-    ERROR_KEYS,
+    KIND_KEYS,
     PARAMETER,
     RUN_KEYS,
     Task,
@@ -34,7 +32,7 @@ from harness.support import assets
 from harness.support.markdown import first_few
 from harness.support.text import read_text
 from harness.support.units import in_own_units
-from harness.traffic.generator import PATTERNS, SIDE_NM, STEPS
+from harness.traffic.generator import SIDE_NM, STEPS
 from harness.traffic.scenario import Scenario, require_keys
 
 MOST_RUNS = 200_000
@@ -75,11 +73,12 @@ def read_experiment(
     with toml_file.located(path, text):
         if "columns" in contents:
             raise InputError("this is one of the paper's tables; run it with `minsep reproduce`")
-        require_keys(contents, ("files", *_GENERATOR_KEYS, "run", "simulate", *RUN_KEYS[1:]))
+        require_keys(contents, ("files", *_GENERATOR_KEYS, "run", *KIND_KEYS, *RUN_KEYS[1:]))
         shared = _flat({key: contents[key] for key in RUN_KEYS if key in contents})
-        if not isinstance(is_simulated := contents.get("simulate", False), bool):
-            raise InputError("simulate must be true or false", key="simulate")
-        shared |= {"simulate": True} if is_simulated else {}
+        for name in KIND_KEYS:
+            if not isinstance(is_asked := contents.get(name, False), bool):
+                raise InputError(f"{name} must be true or false", key=name)
+            shared |= {name: True} if is_asked else {}
         for key in shared:
             if key.startswith(PARAMETER) and isinstance(shared[key], list):
                 raise InputError(f"a list of values for {key} belongs in a [[run]]", "parameters")
@@ -140,7 +139,7 @@ def _generated(contents: dict[str, Any], common: Task) -> tuple[dict[str, Any], 
     for key in ("aircraft", "seeds"):
         if key not in contents:
             raise InputError(f"{key} is missing; a study needs aircraft and seeds, or files")
-    require_choice("pattern", pattern := contents.get("pattern", "box"), PATTERNS)
+    require_choice("pattern", pattern := contents.get("pattern", "box"), seams.table("PATTERNS"))
     given = in_own_units({key: contents[key] for key in PAPERS_TRAFFIC if key in contents})
     if given and pattern == "field":
         raise InputError(f"a field has its own {min(given)}, by its fleet", key=min(given))
@@ -277,19 +276,12 @@ def _checked(task: Task, scenarios: dict[str, Scenario]) -> Task:
         file = TrafficFile(task.file.name, paths, scenario.plan.scale)
         task = replace(task, aircraft=len(scenario.plan.names), file=file)
     else:
-        require_choice("pattern", task.pattern, PATTERNS)
         scenario = task.scenario()
     strategies.find(task.strategy, task.options().parameters.keys() - task.model().params)
-    require_number("disturb_nm", task.given.get("disturb_nm", 0), 0, 100)
-    for key in task.given.keys() & ({"disturb_nm"} if task.is_simulated else ERROR_KEYS):
-        cause = "cannot go with" if task.is_simulated else "needs"
-        raise InputError(f"{key} {cause} simulate = true, at the top of the file", key=key)
-    if task.is_simulated:
-        simulation.settled(task.conditions(), scenario, task.strategy)
-        simulation.require_flyable(scenario, task.options())
-    model = model_for(scenario, task.options())
-    if model.is_own and "disturb_nm" in task.given:
-        raise InputError(f"disturb_nm cannot honour {model.describe()}", "disturb_nm")
+    for name, keys in KIND_KEYS.items():
+        for key in () if name in task.shared else task.given.keys() & keys:
+            raise InputError(f"{key} needs {name} = true, at the top of the file", key=key)
+    task.kind.check(task, scenario)
     return task
 
 

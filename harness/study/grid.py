@@ -7,20 +7,18 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
 import pandas as pd
 
+from harness import seams
 from harness.errors import InputError, InputWarning
-from harness.extensions.simulation import robustness
-from harness.options import Options, Solving
+from harness.options import Options
 from harness.study import executors
-from harness.study.aggregates import aggregates
 from harness.study.experiment import Experiment, read_experiment
 from harness.study.folder import csv_text, load_study, runs_frame
 from harness.study.journal import Journal, journal_in
-from harness.study.ratios import beside_ours
-from harness.study.runs import MEASURES, Row, heading
+from harness.study.runs import Row, heading
 from harness.study.task import Task, fingerprint
 from harness.support import assets, machine, outputs
 from harness.support.markdown import counted, first_few, in_words
@@ -38,7 +36,7 @@ def run_study(
     restart: bool = False,
     keep_results: bool = False,
     progress: Callable[[str], None] | None = None,
-    **options: Unpack[Solving],
+    **options: Any,
 ) -> pd.DataFrame:
     """Make those runs of an experiment's file that the folder `out` lacks; return its runs.csv.
 
@@ -169,8 +167,7 @@ def _will_do(row: Row | None, keep_results: bool, folder: Path) -> bool:
 
 def _as_named_now(task: Task, row: Row) -> Row:
     """A file may have been renamed, or an option moved into a [[run]]."""
-    kept = (*MEASURES, *robustness.ERRORS) if "losses" in row else MEASURES
-    return row | {key: value for key, value in heading(task).items() if key not in kept}
+    return row | {k: value for k, value in heading(task).items() if k not in task.kind.MEASURES}
 
 
 def _write(folder: Path, rows: list[Row], record: dict[str, Any]) -> None:
@@ -183,18 +180,14 @@ def _write(folder: Path, rows: list[Row], record: dict[str, Any]) -> None:
     }
     files = {
         "runs.csv": text,
-        "aggregates.csv": csv_text(_aggregates(runs)),
+        "aggregates.csv": csv_text(
+            seams.load(seams.study_kind(runs.columns).study).aggregates(runs)
+        ),
         "study.json": json_text(record),
     }
     is_as_before = path.is_file() and path.read_bytes() == text.encode()
     outputs.write(folder, "study", files, outdates=[] if is_as_before else ["report"])
     _warn_of_what_does_not_compare(runs[runs["status"] != "failed"])
-
-
-def _aggregates(runs: pd.DataFrame) -> pd.DataFrame:
-    if robustness.is_simulated(runs):
-        return robustness.aggregates(runs)
-    return aggregates(runs).merge(beside_ours(runs))
 
 
 def _warn_of_what_does_not_compare(runs: pd.DataFrame) -> None:

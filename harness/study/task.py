@@ -2,16 +2,17 @@
 
 import hashlib
 import json
-import math
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from harness import seams
 from harness.engines.model import Model
 from harness.errors import InputError
-from harness.extensions.simulation.conditions import CONDITIONS, Conditions
 from harness.formats.model_file import read_model
 from harness.formats.reader import read
 from harness.options import Options
@@ -19,16 +20,25 @@ from harness.rules import find_conflicts
 from harness.runner import OPTIONS, options_for
 from harness.support.text import read_bytes, read_text
 from harness.support.units import in_own_units
-from harness.traffic.generator import PATTERNS
 from harness.traffic.scale import Scale
 from harness.traffic.scenario import SETTINGS, Scenario
-from harness.traffic.settings import foreseen
+from harness.traffic.settings import step_and_scale_of
 
 _OPTION_KEYS = [key for key in OPTIONS if key not in ("jobs", "keep_data")]
 _SETTING_KEYS = [key for key in SETTINGS if key not in ("aircraft", "weather")]
 READING_KEYS = ("speeds", "starts")  # of the generator
-ERROR_KEYS = ("error_seed", *(key for key in CONDITIONS if key != "seed"))  # of a simulation
-RUN_KEYS = ("strategy", *_OPTION_KEYS, *_SETTING_KEYS, *READING_KEYS, "disturb_nm", *ERROR_KEYS)
+# Those that only another kind of run has, by its name.
+KIND_KEYS = {
+    name: seams.load(k.study_keys) for name, k in seams.table("RUNS").items() if k.study_keys
+}
+RUN_KEYS = (
+    "strategy",
+    *_OPTION_KEYS,
+    *_SETTING_KEYS,
+    *READING_KEYS,
+    "disturb_nm",
+    *chain(*KIND_KEYS.values()),
+)
 PARAMETER = "parameters."  # before each one's name, which may be an option's too
 
 
@@ -97,12 +107,9 @@ class Task:
         return str({**self.shape, **self.choices}.get("pattern", "box"))
 
     @property
-    def is_simulated(self) -> bool:
-        return "simulate" in self.shared
-
-    def conditions(self) -> Conditions:
-        given = self._given(ERROR_KEYS)
-        return Conditions(seed=given.pop("error_seed", self.seed), **given)
+    def kind(self) -> Any:
+        """A module like study/solving.py."""
+        return seams.load(seams.study_kind(self.shared).study)
 
     def describe(self) -> str:
         traffic = self.file.name if self.file else f"{self.aircraft} aircraft, seed {self.seed}"
@@ -118,7 +125,7 @@ class Task:
         shape = {**self.shape, **in_own_units(self._given(["side_nm"])), **reading}
         shape = reading if "pattern" in self.choices else shape
         shape.pop("pattern", None)
-        return PATTERNS[self.pattern](self.aircraft, self.seed, **shape).replace(**self.settings)
+        return _generator(self.pattern)(self.aircraft, self.seed, **shape).replace(**self.settings)
 
     def options(self, jobs: int = 1) -> Options:
         given = self._given(_OPTION_KEYS)
@@ -130,9 +137,8 @@ class Task:
         if given.get("solver") == "auto" and self.solver:
             given["solver"] = self.solver
         given["model"] = [os.path.normpath(self.folder / file) for file in self.model_files]
-        rules = {"rules": "drone"} if self.pattern == "drones" else {}
-        scale = (self.file and self.file.scale) or foreseen(rules | self.given).scale
-        given = {"time_limit_s": math.inf} | given if self.is_simulated else given
+        rules = {"rules": _rules_of_pattern(self.pattern)}
+        scale = (self.file and self.file.scale) or step_and_scale_of(rules | self.given).scale
         return options_for(scale, {"order_seed": self.seed, "jobs": jobs, **given})
 
     def hash_of_texts(self) -> str:
@@ -157,6 +163,15 @@ class Task:
 
     def _given(self, keys: Iterable[str]) -> dict[str, Any]:
         return {key: value for key, value in self.given.items() if key in keys}
+
+
+def _generator(pattern: str) -> Any:
+    return seams.find("PATTERNS", "pattern", pattern)
+
+
+@cache
+def _rules_of_pattern(pattern: str) -> str:
+    return str(_generator(pattern)(1).rules.name)
 
 
 def shown(value: Any) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 from harness.errors import InputError
 from harness.support.earlier_releases import upgrade
 from harness.support.outputs import finish_writing
-from harness.support.text import read_text, require_shallow_json
+from harness.support.text import not_too_deep, read_text
 
 FORMAT = 1
 
@@ -18,9 +18,9 @@ def read_record(path: Path, command: str) -> dict[str, Any]:
     finish_writing(path.parent)
     if not path.is_file():
         raise InputError(f"{path.parent}: not a folder from `minsep {command}`: no {path.name}")
-    require_shallow_json(path, text := read_text(path))
     try:
-        record = json.loads(text)
+        with not_too_deep(path):
+            record = json.loads(read_text(path))
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from None
     if not isinstance(record, dict) or record.get("format") != FORMAT:

@@ -1,11 +1,10 @@
 """Numbers with units, as a user may write them: 50m, 12 m/s."""
 
-import contextlib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from harness.errors import InputError, OutOfRange
+from harness.errors import InputError, require_number
 
 METRES_PER_NM, METRES_PER_FT = 1852.0, 0.3048
 M_S_PER_KT = METRES_PER_NM / 3600
@@ -41,20 +40,15 @@ def in_own_units(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {key: in_own_unit(key, value) for key, value in settings.items()}
 
 
-@contextlib.contextmanager
-def in_given_units(given: Mapping[str, Any]) -> Iterator[None]:
-    """A number that came with a unit is refused in that unit."""
-    try:
-        yield
-    except OutOfRange as error:
-        key, value = str(error.key), given.get(str(error.key))
-        match = re.fullmatch(_WITH_UNIT, value.lower()) if isinstance(value, str) else None
-        if not match or isinstance(size := in_own_unit(key, f"1{match[2]}"), str):
-            raise
-        least, most = (f"{limit / size:,.6g}" for limit in error.limits)
-        raise InputError(
-            f"{key} must be from {least} to {most} {match[2]}, not {value}", key
-        ) from None
+def in_range(key: str, value: Any, least: float, most: float, whole: bool = False) -> Any:
+    """In its own unit. A number that came with a unit is refused in that unit."""
+    number = in_own_unit(key, value)
+    if isinstance(value, str) and number != value and not least <= number <= most:
+        unit = re.sub(_WITH_UNIT, r"\2", value.lower())
+        low, high = (f"{limit / in_own_unit(key, f'1{unit}'):,.6g}" for limit in (least, most))
+        raise InputError(f"{key} must be from {low} to {high} {unit}, not {value}", key)
+    require_number(key, number, least, most, whole=whole)
+    return number
 
 
 def is_in_metres(value: object) -> bool:

@@ -36,7 +36,7 @@ class Instruction:
     level_ft: tuple[float, float] | None = None
     resumes: bool = False  # the plan's own headings and speeds, from here on
     resumes_level: bool = False
-    is_velocity: bool = False  # a drone's heading and speed are one thing, and it does not turn
+    is_velocity: bool = False  # without headings, direction and speed are one thing
 
 
 def heading_and_speed(tracks: Tracks, middles: Floats, moves: Floats) -> tuple[Floats, Floats]:

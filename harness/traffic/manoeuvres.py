@@ -52,7 +52,7 @@ def changes(scenario: Scenario, points: Floats) -> list[Change]:
     plan, found = scenario.plan, []
     angle, share = steering(plan, points)
     rules = scenario.rules
-    most_turn = np.radians(rules.turn_deg_s * plan.step_s) if rules.swept else None
+    most_turn = np.radians(getattr(rules, "turn_deg_s", 0) * plan.step_s) if rules.swept else None
     for p in moved(plan, points).tolist():
         moves = plan.cells(p)[:-1]
         turns = dict(_joined(_jumps(moves, angle[moves], LEAST_TURN), most_turn))

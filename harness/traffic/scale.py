@@ -74,5 +74,5 @@ class Scale:
 
     @property
     def spoken_kt(self) -> float:
-        """A clearance gives a speed in whole knots, or in tenths of m/s."""
+        """An instruction gives a speed in whole knots, or in tenths of m/s."""
         return 0.1 / M_S_PER_KT if self.metric else 1.0

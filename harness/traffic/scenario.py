@@ -7,21 +7,23 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from harness.errors import InputError, require_choice, require_number
+from harness import seams
+from harness.errors import InputError
+from harness.support.declared import checked, declared, option
 from harness.support.units import in_own_units
-from harness.traffic.reading import Reading, resampled
+from harness.traffic.flight import resampled
+from harness.traffic.reading import Reading
 from harness.traffic.settings import (
     NO_FLOOR,
-    ONLY_UNDER,
     PLAN_FLOOR,
-    RULES,
-    USUAL_FLOOR_FT,
     Aircraft,
+    PaperRules,
     Rules,
+    all_rules,
     rules_asked_by,
 )
 from harness.traffic.tracks import Floats, Tracks
@@ -31,37 +33,8 @@ from harness.traffic.weather import Weather, on_plane
 if TYPE_CHECKING:
     import pandas as pd
 
-OBJECTIVE_UNITS = {"deviation": "n.m.", "time": "s", "fuel": "kg", "fewest-changes": "aircraft"}
-
-_RULE_KEYS = [f.name for f in fields(Rules) if f.name != "name"]
+_RULE_KEYS = list({key: 0 for kind in all_rules() for key in declared(kind)})
 SETTINGS = ("rules", *_RULE_KEYS, "objective", "fuel_kg_h", "aircraft", "weather")
-
-
-class Settings(TypedDict, total=False):
-    """The keys of a scenario file, as keywords. Text is a number with its unit, such as "50m"."""
-
-    rules: str  # "paper", "real", "drone"
-    separation_nm: float | str
-    cone_deg: float | None
-    min_speed_kt: float | str
-    max_speed_kt: float | str
-    min_speed_factor: float
-    max_speed_factor: float
-    turn_deg_s: float
-    vertical_ft: float | str
-    wobble_ft: float | str
-    level_changes: bool
-    climb_ft_min: float | str
-    min_altitude_ft: float | str | None
-    level_cost_nm: float | str
-    clearances: bool
-    max_acceleration_m_s2: float
-    step_s: float
-    units: str  # "nautical", "metric"
-    objective: str  # "deviation", "time", "fuel", "fewest-changes"
-    fuel_kg_h: float
-    aircraft: Mapping[str, Mapping[str, Any]]
-    weather: Sequence[Mapping[str, Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +42,15 @@ class Scenario:
     """Made by `read` or `generate`, and changed with `replace`."""
 
     plan: Tracks
-    rules: Rules = field(default_factory=Rules)
-    objective: str = "deviation"
-    fuel_kg_h: float = 2400.0  # burnt at the planned speed
+    rules: Rules = field(default_factory=PaperRules)
+    objective: str = option(
+        "deviation",
+        "to minimise",
+        "--objective NAME",
+        "freedom",
+        words=list(seams.table("OBJECTIVES")),
+    )
+    fuel_kg_h: float = option(2400.0, "burnt at the planned speed", span=(1, 1e5))
     aircraft: Mapping[str, Aircraft] = field(default_factory=dict)
     weather: Sequence[Weather] = ()
     reading: Reading | None = field(default=None, repr=False)  # if it came from `read`
@@ -79,39 +58,17 @@ class Scenario:
     rules_are_open: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
-        require_choice("objective", self.objective, OBJECTIVE_UNITS)
-        require_number("fuel_kg_h", self.fuel_kg_h, 1, 1e5)
-        for name, own in self.aircraft.items():
-            if name not in self.plan.names:
-                hint = _hint(name, self.plan.names)
-                raise InputError(f"aircraft {name!r} is not in the traffic; {hint}", key=name)
-            low = self.rules.min_speed_kt if own.min_speed_kt is None else own.min_speed_kt
-            high = self.rules.max_speed_kt if own.max_speed_kt is None else own.max_speed_kt
-            if not self.rules.swept and low > high:
-                raise InputError(
-                    f"aircraft {name!r}: min_speed_kt {low:g} is above max_speed_kt {high:g}; "
-                    "set both",
-                    key=name,
-                )
-            for key in () if self.rules.has_headings else ("min_speed_kt", "cone_deg"):
-                if getattr(own, key) is not None:
-                    cause = "under the drone rules an aircraft may hover, and move in any direction"
-                    raise InputError(f"aircraft {name!r} has a {key}, but {cause}", key, name)
+        checked(Scenario, vars(self))
+        for name in self.aircraft.keys() - self.plan.names if self.aircraft else ():
+            hint = _hint(name, self.plan.names)
+            raise InputError(f"aircraft {name!r} is not in the traffic; {hint}", key=name)
+        self.rules.require_suitable(self)
         if self.rules.level_changes and self.reading and self.reading.no_common_datum:
-            cause = self.reading.no_common_datum
-            raise InputError(
-                f"level changes need heights on one datum, but {cause}", "level_changes"
-            )
-        if self.objective == "fuel" and not self.rules.has_headings:
-            raise InputError(
-                "the objective fuel is a jet's, and means nothing under the drone rules; "
-                "choose deviation, time or fewest-changes",
-                key="objective",
-            )
+            cause = f"level changes need heights on one datum, but {self.reading.no_common_datum}"
+            raise InputError(cause, "level_changes")
 
-    def replace(self, **changes: Unpack[Settings]) -> Scenario:
+    def replace(self, **settings: Any) -> Scenario:
         """A copy with other settings. docs/formats.md explains them, as a scenario file's keys."""
-        settings: dict[str, Any] = dict(changes)
         require_keys(settings, SETTINGS)
         if self.rules_are_open and (asked := rules_asked_by(settings)):
             settings.setdefault("rules", asked)
@@ -142,11 +99,10 @@ class Scenario:
 
     def settings(self) -> dict[str, Any]:
         """What `replace` would need to make this scenario out of its plan."""
-        name, floor_ft = self.rules.name, self.min_altitude_ft
-        limits = {k: getattr(self.rules, k) for k in _RULE_KEYS if name in ONLY_UNDER.get(k, RULES)}
+        floor_ft = self.min_altitude_ft
         return {
-            "rules": name,
-            **{key: value for key, value in limits.items() if value != math.inf},
+            "rules": self.rules.name,
+            **{key: value for key, value in vars(self.rules).items() if value != math.inf},
             "min_altitude_ft": {None: NO_FLOOR, math.inf: PLAN_FLOOR}.get(floor_ft, floor_ft),
             "objective": self.objective,
             "fuel_kg_h": self.fuel_kg_h,
@@ -162,7 +118,7 @@ class Scenario:
         """
         given = self.rules.min_altitude_ft
         if given is None and self.plan.has_altitude:
-            given = USUAL_FLOOR_FT if self.rules.has_headings else PLAN_FLOOR
+            given = self.rules.usual_floor
         if given is None or given == NO_FLOOR:
             return None
         return math.inf if given == PLAN_FLOOR else float(given)
@@ -171,6 +127,10 @@ class Scenario:
     def paths(self) -> list[Path]:
         """Of the files that it was read from."""
         return self.reading.paths if self.reading else []
+
+    def require_one_plane(self, who_needs: str = "solving needs") -> None:
+        if self.reading:
+            self.reading.require_one_plane(self, who_needs)
 
     def only(self, aircraft: Sequence[int]) -> Scenario:
         """With just these aircraft, given in ascending order, and numbered anew."""

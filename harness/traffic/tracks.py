@@ -24,6 +24,7 @@ USUAL_STEP_S = 15  # the paper's
 FT_PER_LEVEL = 1000
 FIRST_DATE_S = 1e8  # in 1973: an earlier time counts from some start, and is no date
 DECIMALS = 7  # of a point, in memory as in a file, so that both are the same instance
+FARTHEST_NM = 1e5  # of any position from the origin
 AIRLINERS = Scale()
 
 

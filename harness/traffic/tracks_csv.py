@@ -18,6 +18,10 @@ def escaped(name: str) -> str:
     return "'" + name if name.startswith((*FORMULA_STARTS, "'")) else name
 
 
+def unescaped(cell: str) -> str:
+    return cell[1:] if cell[:1] == "'" and escaped(cell[1:]) == cell else cell
+
+
 def tracks_frame(tracks: Tracks, rules: Rules) -> pd.DataFrame:
     """It names its rules, so that it is read back under them."""
     return tracks.frame().assign(rules=rules.name)

@@ -6,24 +6,19 @@ a mistake would have to be made twice to pass.
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from harness.errors import InputError
-from harness.extensions.clearances.verifier import as_spoken, spoken_violations
-from harness.extensions.recordings import second_opinion
-from harness.extensions.recordings.joined_rows import Track, at_steps, between
-from harness.extensions.tables.area import Area
 from harness.traffic.scenario import Scenario
 from harness.traffic.settings import ROUTE_CHANGE_NM
 from harness.traffic.tracks import Tracks
 from harness.verifier.judge import Judge
 from harness.verifier.loss import TOLERANCE, Loss
 from harness.verifier.motion import motion_violations
+from harness.verifier.track import Track, at_steps, between
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,15 +48,6 @@ def conflicts_of(scenario: Scenario, flown: Tracks) -> list[Loss]:
     return _judge(scenario, flown).losses()
 
 
-def _while_in_the_files(scenario: Scenario) -> list[Loss]:
-    """The plan's conflicts, without the seconds by which it is flown on to whole steps."""
-    plan, spans_s = scenario.plan, scenario.reading.spans_s if scenario.reading else {}
-    if not spans_s or not scenario.rules.swept:
-        return conflicts_of(scenario, plan)
-    tracks = at_steps(plan, np.zeros(len(plan.step), dtype=bool))
-    return Judge(scenario, [a for t in tracks for a in between(t, *spans_s[t.name])]).losses()
-
-
 def closest_of(scenario: Scenario, flown: Tracks) -> Closest:
     """None for a pair that is not on one level then; the first also if it is far apart."""
     tracks, rules = _tracks(scenario, flown), scenario.rules
@@ -86,40 +72,17 @@ def _tracks(scenario: Scenario, flown: Tracks) -> list[Track]:
 
 def as_planned(scenario: Scenario) -> list[Loss]:
     """The plan's conflicts, and with a cause those that were lost in reading it."""
-    if not scenario.rules.swept:
-        require_one_plane(scenario, "the paper's rules need")
-    if scenario.rules.swept and scenario.reading and scenario.reading.is_wide:
-        found = second_opinion.on_globe(scenario)
-        found += [loss for _, loss in _judge(scenario, scenario.plan).incursions()]
-    else:
-        found = _while_in_the_files(scenario)
-    found += second_opinion.lost_in_reading(scenario, found)
-    return sorted(found, key=lambda loss: loss.start_s)
-
-
-def require_one_plane(scenario: Scenario, who_needs: str = "solving needs") -> None:
-    plan, reading = scenario.plan, scenario.reading
-    if not (reading and reading.too_wide and plan.origin):
-        return
-    cell, there = int(np.hypot(*plan.points[:, :2].T).argmin()), "the middle of the traffic"
-    if found := second_opinion.on_globe(scenario.replace(rules="real")):
-        first = min(found, key=lambda loss: loss.start_s)
-        step = int(plan.step_at(first.closest_at_s))
-        cell, there = plan.cell(plan.names.index(first.aircraft[0]), step), "the first conflict"
-    area = Area.around(*map(float, plan.origin.to_globe(*plan.points[cell, :2])))
-    raise InputError(
-        f"{reading.too_wide}, and {who_needs} one plane; keep a part with --area SOUTH WEST NORTH "
-        f"EAST, such as --area {area} around {there}"
-    )
+    of_its_files = scenario.reading.conflicts(scenario) if scenario.reading else None
+    return conflicts_of(scenario, scenario.plan) if of_its_files is None else of_its_files
 
 
 def check(
     scenario: Scenario,
     flown: Tracks,
-    clearances: pd.DataFrame | None = None,
+    spoken: pd.DataFrame | None = None,
     lost: Sequence[Loss] = (),
 ) -> Verification:
-    """With `clearances`, the tracks that their words give must keep the separation too.
+    """With `spoken` instructions, the tracks that their words give must keep the separation too.
 
     No flight resolves an encounter that was `lost` in reading, since the plan does not have it.
     """
@@ -135,24 +98,15 @@ def check(
         return Verification(mismatch, broken_limits=mismatch)
     judge = _judge(scenario, flown)
     conflicts = [*judge.losses(), *lost]
-    broken = motion_violations(scenario, flown)
+    broken = list(map(str, motion_violations(scenario, flown)))
     too_close = [
         f"{'weather' if loss.is_weather else '(4) separation'}: {loss.describe(plan)}"
         for loss in conflicts
     ]
-    if clearances is not None:
-        spoken, wrong = as_spoken(scenario, clearances)
-        by_pair = defaultdict(list)
-        for loss in conflicts:
-            by_pair[loss.aircraft].append(loss)
-        more = [
-            a
-            for a in conflicts_of(scenario, spoken)
-            if not any(a.overlaps(b, plan.step_s) for b in by_pair[a.aircraft])
-        ]
-        broken += [*wrong, *spoken_violations(scenario, spoken, flown)]
+    if spoken is not None:
+        wrong, more = scenario.rules.check_words(scenario, flown, spoken, conflicts)
         too_close += [f"separation, as spoken: {loss.describe(plan)}" for loss in more]
-        conflicts += more
+        broken, conflicts = broken + wrong, conflicts + more
     return Verification(
         violations=(*broken, *too_close),
         broken_limits=tuple(broken),

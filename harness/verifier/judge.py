@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.extensions.recordings.joined_rows import Track
 from harness.traffic.scenario import Scenario
 from harness.traffic.tracks import FT_PER_LEVEL, Floats, Ints, Mask
 from harness.verifier.loss import TOLERANCE, Loss
+from harness.verifier.track import Track
 
 BATCH = 20_000  # pairs, or parts of their time, that are looked at together
 Counts = Callable[[Floats], Mask]  # whether a loss at these points counts

@@ -25,6 +25,7 @@ class Loss:
     cause: Cause | None = None  # in a result
     vertical_ft: float | None = None  # between two aircraft, when they are closest
     note: str = ""  # where one that the plan lacks comes from, or who could resolve a deadlock
+    is_a_doubt: bool = False  # the file does not say where, or on which level, one of them was
     limit_nm: float = math.inf  # the separation, which `closest_nm` must not be rounded up to
 
     @property

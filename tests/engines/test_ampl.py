@@ -243,13 +243,9 @@ def test_auto_passes_over_an_ampl_whose_licence_would_not_do(installed, settings
     )
 
 
-def test_auto_leaves_what_ampl_fails_at_to_the_embedded_engine(installed):
-    highspys = {"solver_options": {"random_seed": 3}}
-    with pytest.warns(harness.InputWarning, match="embedded engine, because.*random_seed"):
-        result = harness.solve(head_on(), **highspys)
-    assert (result.engine, result.status) == ("embedded", "optimal")
+def test_the_engine_is_never_changed_in_a_run(installed):
     with pytest.raises(harness.SetupError, match=r"invalid key.*random_seed"):
-        harness.solve(head_on(), engine="ampl", **highspys)
+        harness.solve(head_on(), solver_options={"random_seed": 3})  # a key of highspy's
 
 
 @pytest.mark.rest

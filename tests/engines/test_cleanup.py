@@ -27,7 +27,7 @@ def scratch(tmp_path, monkeypatch):
 
 def test_sigterm_leaves_nothing(tmp_path, scratch):
     process = started("solve", REFERENCE / "circle8.csv", "--keep-data", "--out", tmp_path / "out")
-    eventually(lambda: list(scratch.glob("*/data/*/trajectory.dat")))
+    eventually(lambda: list(scratch.glob("*/trajectory.dat")))
     process.terminate()
     assert "Traceback" not in process.communicate(timeout=60)[1] and process.returncode == 143
     eventually(lambda: not list(scratch.iterdir()))

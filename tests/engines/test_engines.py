@@ -30,7 +30,8 @@ from harness.support import assets
 def subproblem(folder, traffic):
     """The data of the proof's first solve."""
     session = Session(Options(engine="embedded", keep_data=folder))
-    Relaxation(Problem.whole(traffic).relaxed, session).refine(Effort(1, rounds=1))
+    with session.running():
+        Relaxation(Problem.whole(traffic).relaxed, session).refine(Effort(1, rounds=1))
     return folder / "00001" / "trajectory.dat"
 
 

@@ -71,7 +71,7 @@ def test_auto_says_why_it_passed_gurobi_over(licence, monkeypatch, minsep, tmp_p
     flags = "--engine", "embedded", "--solver", "auto", "--out", tmp_path / "out"
     ran = minsep("solve", REFERENCE / "small2-0.csv", *flags)
     assert ran.status == 0 and "Solving with the embedded engine and HiGHS." in ran.err
-    assert "Gurobi was passed over: the Gurobi licence is for an older Gurobi" in ran.err
+    assert "Gurobi was passed over" in ran.err and "for an older Gurobi" in ran.err
 
 
 def test_auto_takes_a_gurobi_that_passes_its_trial(monkeypatch):

@@ -1,7 +1,5 @@
 """Known optima, on every engine and solver that is present."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from cases import OPTIMA, crossing, head_on, optimum, reference
@@ -14,7 +12,6 @@ from harness.engines.session import Session
 from harness.milp.problem import Problem
 from harness.support.stop import Stop
 from harness.traffic.generator import generate_field
-from harness.traffic.settings import Rules
 
 PROVEN = [name.removesuffix(".csv") for name in OPTIMA.dropna().index]
 
@@ -142,7 +139,7 @@ def test_work_after_the_time_limit_does_not_grow_with_the_conflicts(monkeypatch,
         return answer
 
     monkeypatch.setattr(Session, "solve", expire_after_five)
-    result = harness.solve(replace(generate_field(200), rules=Rules(rules)), strategy, jobs=1)
+    result = harness.solve(generate_field(200).replace(rules=rules), strategy, jobs=1)
     assert len(result.conflicts) > 40
     assert len(late) <= 5
 

@@ -88,7 +88,7 @@ def test_the_refusal(solver, name, message):
         ("var v; var b binary; s.t. c: v <= 1e7 * b; s.t. d: v >= y[1,3];", "c has .* 1e.07"),
         ("s.t. c: 1e15 * y[1,3] >= 1;", r"c has the coefficient 1e\+15"),
         (
-            "s.t. c {(p,t) in CELLS diff HELD: p = 1 and t = 1}: north[p,t] >= 0.1;",
+            "s.t. c {(p,t) in CELLS diff HELD: p = 1 and t = 1}: north[p,t] >= 3;",
             "the routes do not meet c",
         ),
     ],

@@ -8,9 +8,9 @@ from cases import DATA, head_on, line, reference, scenario
 from playwright.sync_api import expect, sync_playwright
 
 import harness
+from harness.extensions.real.deliveries import generate_drones
 from harness.report import write_report
 from harness.support import assets
-from harness.traffic.generator import generate_drones
 
 NASTY = "</script><img src=x onerror=alert(1)>$_$"
 PHONE, DESK = {"width": 390, "height": 844}, {"width": 1280, "height": 800}

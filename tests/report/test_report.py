@@ -7,12 +7,15 @@ from cases import DATA, head_on, line, made_up, scenario
 from matplotlib.figure import Figure
 
 import harness
+from harness.extensions.scoring import page as score_page
 from harness.report import encounters
-from harness.report.result_page import of_result, of_score
+from harness.report.result_page import of_result
 from harness.report.study_page import of_study
+from harness.study.experiment import PAPERS_TRAFFIC
 from harness.study.folder import Study
 
 FAULTS = DATA / "faults"
+RECORD = {"traffic": PAPERS_TRAFFIC}
 
 
 def rows_of(result):
@@ -103,7 +106,7 @@ def test_a_scores_page_begins_with_what_the_flown_tracks_break(tmp_path):
     folder = FAULTS / "scoring" / "delayed"
     plan = harness.read(folder / "plan.csv", rules="drone")
     harness.score(plan, folder / "flown.csv", gap=0.5).save(tmp_path)
-    flown, ours = of_score(tmp_path, harness.load(tmp_path))
+    flown, ours = score_page.of_folder(tmp_path)
     assert flown.blocks[0].startswith("The flown tracks have 1 conflict")
     assert flown.blocks[1].items[0].endswith("down to 8.0 m and 0 m vertically")
     assert "Closest on our routes" in ours.blocks[4].rows
@@ -113,7 +116,7 @@ def test_a_scores_page_begins_with_what_the_flown_tracks_break(tmp_path):
 def test_a_studys_page_opens_with_its_finding_and_counts_the_runs_that_a_limit_stopped():
     runs = made_up([1.5, 2, 2, np.inf]).assign(rules="drone", time_limit_s=15)
     runs.loc[runs["strategy"] == "centralized", ["status", "runtime_s"]] = "feasible", 15.0
-    finding, _, endings, costs, *_ = of_study(Study("own", runs, {})).blocks
+    finding, _, endings, costs, *_ = of_study(Study("own", runs, RECORD)).blocks
     assert "2.00 times as much under distributed" in finding
     assert "7 ended conflict-free. A limit stopped 4 of these" in finding
     assert endings.rows["answer, stopped at its limit"].tolist() == [4, 0]
@@ -123,7 +126,7 @@ def test_a_studys_page_opens_with_its_finding_and_counts_the_runs_that_a_limit_s
 def test_a_study_of_four_fleet_sizes_shows_the_trend():
     sizes = [10, 20, 30, 40]
     runs = [made_up([size / 10] * 7 + [np.inf]).assign(aircraft=size) for size in sizes]
-    blocks = of_study(Study("own", pd.concat(runs, ignore_index=True), {})).blocks
+    blocks = of_study(Study("own", pd.concat(runs, ignore_index=True), RECORD)).blocks
     trends, picture = blocks[4:6]
     assert trends.rows["share_resolved"].tolist()[-1] == "0.875 (0.529 to 0.978)"  # by Wilson
     [costs] = [n for n in picture.draw().axes[0].lines if n.get_label() == "distributed"]

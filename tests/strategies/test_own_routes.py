@@ -9,8 +9,8 @@ from cases import head_on
 
 import harness
 from harness import InputError
+from harness.extensions.real.deliveries import generate_drones
 from harness.support import assets
-from harness.traffic.generator import generate_drones
 
 SIDESTEP = assets.EXPERIMENTS / "examples" / "sidestep.py"
 

@@ -5,6 +5,7 @@ import os
 import resource
 import sys
 import time
+from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
@@ -16,9 +17,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from harness.cli import display
 from harness.engines import pool
-from harness.errors import SetupError, require_choice, require_number
-from harness.extensions.simulation import simulate
+from harness.errors import SetupError, require_number
+from harness.extensions.real.deliveries import generate_drones
+from harness.extensions.simulation.run import simulate
 from harness.formats.reader import read
 from harness.options import FORMULATIONS, SOLVERS
 from harness.runner import solve_telling
@@ -26,25 +29,12 @@ from harness.study.task import conflicting_pairs
 from harness.support import assets, machine, markdown, outputs
 from harness.support.progress import Progress, Searched
 from harness.support.units import METRES_PER_NM
-from harness.traffic.generator import generate, generate_drones, generate_field
+from harness.traffic.generator import generate, generate_field
 from harness.traffic.geometry import unit
 from harness.traffic.scenario import Scenario
-from harness.traffic.settings import RULES, Rules
+from harness.traffic.settings import PaperRules
 from harness.traffic.tracks import Tracks
 
-PARTS = (
-    "formulations",
-    "strategies",
-    "tail",
-    "reference",
-    "model",
-    "real",
-    "replans",
-    "scale",
-    "drones",
-    "crowds",
-    "simulation",
-)
 TAIL_SEEDS = 100  # a few hard instances are most of what a user waits for
 STRATEGIES: dict[str, dict[str, Any]] = {
     "centralized": {},
@@ -68,26 +58,30 @@ class Case:
     options: dict[str, Any] = field(default_factory=dict)
 
 
-def benchmark(
-    out: Path, parts: list[str] | None, cap_s: float, progress: Callable[[str], None]
-) -> str:
-    for part in parts or ():
-        require_choice("part", part, PARTS)
-    require_number("--cap", cap_s, 0.1)
-    outputs.require_room(out, "bench", ["runs.csv", "bench.md"])
-    cases = [case for case in _cases(cap_s) if case.part in (parts or PARTS)]
-    rows = []
-    for number, case in enumerate(cases, 1):
-        progress(f"{number} of {len(cases)}: {case.instance}, {case.how}")
-        # A new process for each: its start-up counts, and its peak memory is its own.
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-            rows.append(process.submit(_measure, case).result())
+def bench_flags(c: ArgumentParser) -> None:
+    parts = list(dict.fromkeys(case.part for case in _cases(1)))
+    c.add_argument("--out", type=Path, default=Path("out/bench"), metavar="DIR", help="(out/bench)")
+    c.add_argument("--only", nargs="+", choices=parts, default=parts)
+    c.add_argument("--cap", type=float, default=20.0, help="seconds, for each formulation (20)")
+
+
+def bench(arguments: Namespace) -> int:
+    require_number("--cap", arguments.cap, 0.1)
+    outputs.require_room(out := arguments.out, "bench", ["runs.csv", "bench.md"])
+    cases, rows = [case for case in _cases(arguments.cap) if case.part in arguments.only], []
+    with display.progress("bench") as progress:
+        for number, case in enumerate(cases, 1):
+            progress(f"{number} of {len(cases)}: {case.instance}, {case.how}")
+            # A new process for each: its start-up counts, and its peak memory is its own.
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+                rows.append(process.submit(_measure, case).result())
     runs = pd.DataFrame(rows)
     text = ", ".join(f"{key} {value}" for key, value in machine.describe().items()) + "\n"
     for name, own in runs.groupby("part", sort=False):
         text += f"\n## {name}\n\n{markdown.table(_summary(str(name), own))}\n"
     outputs.write(out, "bench", {"runs.csv": runs.round(4).to_csv(index=False), "bench.md": text})
-    return text
+    print(text)
+    return 0
 
 
 def _cases(cap_s: float) -> Iterator[Case]:
@@ -141,7 +135,7 @@ def _cases(cap_s: float) -> Iterator[Case]:
     for size, limit_s, seed in (*product([60], [5], range(5)), (500, 60, 0), (500, 60, 1)):
         make, name = partial(generate_drones, size, seed), f"{size} drones, seed {seed}"
         yield Case("drones", name, make, "centralized", {"time_limit_s": limit_s})
-    crowds = [(200, rules, False) for rules in RULES] + [(30, "real", True)]
+    crowds = [(200, rules, False) for rules in ("paper", "real", "drone")] + [(30, "real", True)]
     for (size, rules, clearances), ring, how in product(crowds, (True, False), both):
         name = f"{size} {'meet' if ring else 'start'} at a point, {rules} rules"
         make = partial(_crowd, size, rules, clearances, ring)
@@ -155,7 +149,7 @@ def _cases(cap_s: float) -> Iterator[Case]:
 
 def _crowd(aircraft: int, rules: str, clearances: bool, ring: bool) -> Scenario:
     """All make for the middle of a ring, on which they start well apart; or all leave it."""
-    own = Rules().changed(rules, {"clearances": True} if clearances else {})
+    own = PaperRules().changed(rules, {"clearances": True} if clearances else {})
     ways = unit(2 * np.pi * np.arange(aircraft) / aircraft)
     move_nm = 1.76 if own.has_headings else 20 / METRES_PER_NM  # legal on any heading
     steps = max(40, round(1.5 * aircraft * own.separation_nm / (2 * np.pi) / move_nm))

@@ -4,13 +4,15 @@ A small change is then dear and vanishes, and a large one costs the same whateve
 """
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from harness.engines.session import Session
+from harness.extensions.clearances.parameters import CLEARANCES
+from harness.extensions.real.rulebook import RealRulebook
 from harness.milp.answers.successive_lp import SuccessiveLP
 from harness.milp.dat_rows import Tables, rows
-from harness.milp.parameters import CLEARANCES
 from harness.milp.problem import Problem
 from harness.support.stop import Stop
 from harness.traffic import manoeuvres
@@ -83,7 +85,10 @@ def _corners(problem: Problem, turns: Ints, ends: Ints, softening: float) -> Tab
     turn = np.diff(angle, prepend=0) / USUAL_TURN
     speed = np.abs(np.diff(share, prepend=1)) / USUAL_SPEED_SHARE
     # A turn that is too wide for one step goes on in the next, as one change.
-    is_hard = np.abs(turn) * USUAL_TURN > manoeuvres.HARD_TURN * problem.rulebook.swerve
+    is_hard = (
+        np.abs(turn) * USUAL_TURN
+        > manoeuvres.HARD_TURN * cast(RealRulebook, problem.rulebook).swerve
+    )
     hard = np.abs(turn) * is_hard
     turn = np.abs(turn) + np.roll(hard, 1) + np.roll(hard, -1)
     # Half the price is for the instruction, so a new speed is cheaper beside a turn.

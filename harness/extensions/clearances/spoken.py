@@ -11,14 +11,15 @@ from itertools import groupby, product
 
 import numpy as np
 
-from harness.milp.parameters import CLEARANCES
+from harness.extensions.clearances.parameters import CLEARANCES
+from harness.extensions.clearances.verifier import REJOIN_NM
 from harness.milp.problem import Problem
 from harness.support.stop import Stop
 from harness.traffic import manoeuvres
 from harness.traffic.geometry import length, straight_legs, unit
 from harness.traffic.instructions import Instruction, heading_and_speed
 from harness.traffic.scale import Scale
-from harness.traffic.settings import REJOIN_NM, TOLERANCE_NM
+from harness.traffic.settings import TOLERANCE_NM
 from harness.traffic.tracks import FT_PER_LEVEL, Floats
 
 USUAL_ROUNDING = np.radians(0.25)  # of a heading
@@ -41,7 +42,7 @@ def instructions_for(problem: Problem, stop: Stop) -> list[Instruction]:
     points, given = problem.current.copy(), []
     last_try = Stop().after(stop.remaining_s + CLEARANCES.overtime_s)
     for p in np.unique(problem.plan.aircraft[(points != problem.plan.points).any(axis=1)]).tolist():
-        flight = _Flight(problem.moving([p], points), p, 2 if stop() else CLEARANCES.wordings)
+        flight = _Route(problem.moving([p], points), p, 2 if stop() else CLEARANCES.wordings)
         points, own = flight.safest(last_try)
         given += own
     return [_shrunk(one, problem.plan.stands_for) for one in given]
@@ -57,7 +58,7 @@ def _shrunk(one: Instruction, scale: Scale) -> Instruction:
     )
 
 
-class _Flight:
+class _Route:
     def __init__(self, problem: Problem, p: int, wordings: int) -> None:
         self.problem, self.p, self.wordings, plan = problem, p, wordings, problem.plan
         self.cells = plan.cells(p)

@@ -7,11 +7,12 @@ import numpy as np
 
 from harness.engines.session import Session
 from harness.extensions.clearances.legs import Straightening, weighed
+from harness.extensions.clearances.parameters import CLEARANCES
 from harness.extensions.real.first_answer import first_answer
 from harness.milp.answers.incumbent import Incumbent
 from harness.milp.answers.levels import levels_then_turns
 from harness.milp.answers.successive_lp import SuccessiveLP
-from harness.milp.parameters import CLEARANCES, HEURISTICS
+from harness.milp.parameters import HEURISTICS
 from harness.milp.problem import Outcome, Problem
 from harness.support.status import Status
 from harness.support.stop import Stop
@@ -35,7 +36,7 @@ def solve_clearances(problem: Problem, session: Session, patience: Stop) -> Outc
     while untried and not patience():
         best.try_all(partial(_sparing, problem, best.routes, session, stop), untried[:2])
         del untried[:2]
-    return Outcome(Status.FEASIBLE, best.routes)
+    return Outcome(Status.FEASIBLE, best.routes, has_bound=False)
 
 
 def _straightened(problem: Problem, points: Floats, session: Session, stop: Stop) -> Floats:

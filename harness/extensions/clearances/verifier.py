@@ -7,6 +7,7 @@ once, or climbs to it at the rules' rate, and holds it until it gets another or 
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -15,14 +16,16 @@ import numpy as np
 
 from harness.support.units import M_S_PER_KT, METRES_PER_FT
 from harness.traffic.scenario import Scenario
-from harness.traffic.settings import REJOIN_NM, Aircraft
+from harness.traffic.settings import Aircraft
 from harness.traffic.tracks import FT_PER_LEVEL, Floats, Tracks
+from harness.verifier import Loss, conflicts_of
 from harness.verifier.loss import TOLERANCE
 from harness.verifier.motion import below_floor
 
 if TYPE_CHECKING:
     import pandas as pd
 
+REJOIN_NM = 0.25  # whoever flies clearances as printed ends so near to the route
 _TURN = r"(?:turn (left|right) [\d.]+° to|maintain heading) (\d{3})"
 _SPEED = r"(?:speed up|slow) to (\d+(?:\.\d+)?) (kt|m/s)"
 _LEVEL = r"(climb|descend|maintain)( to)? (?:FL(\d+)|(-?\d[\d,]*(?:\.\d+)?) (ft|m)\b)"
@@ -36,6 +39,21 @@ class _Told:
     heading_deg: float | None = None
     speed_kt: float | None = None
     level_ft: float | None = None
+
+
+def check_words(
+    scenario: Scenario, flown: Tracks, manoeuvres: pd.DataFrame, known: list[Loss]
+) -> tuple[list[str], list[Loss]]:
+    """What is wrong with the words, and the conflicts that only they have."""
+    (spoken, wrong), by_pair = as_spoken(scenario, manoeuvres), defaultdict(list)
+    for loss in known:
+        by_pair[loss.aircraft].append(loss)
+    more = [
+        loss
+        for loss in conflicts_of(scenario, spoken)
+        if not any(loss.overlaps(one, flown.step_s) for one in by_pair[loss.aircraft])
+    ]
+    return [*wrong, *spoken_violations(scenario, spoken, flown)], more
 
 
 def as_spoken(scenario: Scenario, manoeuvres: pd.DataFrame) -> tuple[Tracks, list[str]]:

@@ -8,7 +8,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from harness.rules import rulebook_of
 from harness.support.units import METRES_PER_NM
 from harness.traffic.geometry import straight_legs
 from harness.traffic.manoeuvres import Change, changes
@@ -51,7 +50,7 @@ def step_s(tracks: Tracks) -> int:
 def scenario_text(tracks: Tracks, scenario: Scenario) -> str:
     """Each step is a leg; with clearances, a leg lasts until an instruction or the plan turns."""
     rules = scenario.rules
-    given = changes(scenario, tracks.points) if rulebook_of(scenario).clearances else None
+    given = changes(scenario, tracks.points) if scenario.rules.are_spoken else None
     setup = ["DT 0.25", "CDMETHOD STATEBASED", "RESO OFF"]
     setup += [f"ZONER {rules.separation_nm:g}", f"ZONEDH {rules.vertical_ft - rules.wobble_ft:g}"]
     commands = [(0.0, command) for command in setup]

@@ -16,8 +16,8 @@ import pyproj
 from harness.extensions.export.bluesky import STRAIGHT_NM
 from harness.extensions.export.replay import started
 from harness.support.units import METRES_PER_FT, METRES_PER_NM
+from harness.traffic.flight import Flight
 from harness.traffic.geometry import length, straight_legs
-from harness.traffic.reading import Flight
 from harness.traffic.scenario import Scenario
 from harness.traffic.tracks import FT_PER_LEVEL, Floats, Tracks
 from harness.traffic.tracks_csv import escaped

@@ -22,7 +22,7 @@ BURN_PER_LEVEL = 0.01  # more of the planned flow, for each 1,000 ft off plan
 
 
 class Fuel(Objective):
-    price_nm = 1e4
+    unit, price_nm = "kg", 1e4
 
     @property
     def _kg_per_step(self) -> float:

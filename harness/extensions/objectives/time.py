@@ -9,7 +9,7 @@ from harness.traffic.tracks import Floats
 
 
 class Time(Objective):
-    price_nm = 1e3
+    unit, price_nm = "s", 1e3
 
     def value(self, points: Floats) -> Floats:
         ends, shares = self.plan.bounds[1:] - 1, np.zeros(len(points))

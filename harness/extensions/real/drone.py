@@ -7,11 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from harness.extensions.real.swept import SweptRules
+from harness.extensions.real.settings import DRONE_DASH_KT, DroneRules
+from harness.extensions.real.swept import SweptRulebook
+from harness.milp.dat_rows import Tables, numbered, rows
 from harness.rules.rulebook import Rulebook
 from harness.support.units import METRES_PER_NM
 from harness.traffic.geometry import Vectors, length, unit
-from harness.traffic.settings import DRONE_DASH_KT
 from harness.traffic.tracks import Floats, Ints
 
 # The polygons' corners. Those of speed count from the planned heading, and crowd around it. Those
@@ -22,10 +23,11 @@ ACCELERATION_CORNERS = np.radians(np.arange(-180, 181, 45))
 DRIFTS = np.array([x + 1j * y for x in range(-3, 4) for y in range(-3, 4) if x**2 + y**2 <= 10]) / 2
 
 
-class DroneRules(SweptRules):
+class DroneRulebook(SweptRulebook):
     """A restriction, for answers: its polygons lie inside the discs."""
 
     cell_margin = 4
+    settings: DroneRules
 
     def _in_words(self) -> str:
         settings, scale = self.settings, self.plan.scale
@@ -72,11 +74,23 @@ class DroneRules(SweptRules):
         rays = unit(self.heading[cells, None] + np.pi / 8 * (np.arange(16) + 0.5))
         return np.asarray(rays * self.vmax[cells, None, None] / np.cos(np.pi / 16))
 
+    def limit_tables(self, base: Floats, moves: Ints, planned: Ints) -> Tables:
+        plan, ahead = self.plan, unit(self.heading[moves]).T / self.vmax[moves]
+        before, after = ((base[c] - plan.points[c])[:, :2] for c in (planned, planned + 1))
+        sides = self.sides(ACCELERATION_CORNERS) / self.most_acceleration
+        return {
+            "DRONE_MOVES": rows(plan, moves, *ahead),
+            "COURSES": rows(plan, planned, *(after - before).T),
+            "PUSHES": rows(plan, self._turns(moves, planned)),
+            "SPEED_SIDES": numbered(*self.sides(SPEED_CORNERS).T),
+            "PUSH_SIDES": numbered(*sides[: len(sides) // 2].T),
+        }
+
     def relaxed(self) -> Rulebook:
-        return RelaxedDroneRules(self.scenario)
+        return RelaxedDroneRulebook(self.scenario)
 
 
-class RelaxedDroneRules(DroneRules):
+class RelaxedDroneRulebook(DroneRulebook):
     """A relaxation, for bounds: its polygons touch the discs from outside, at the same points."""
 
     def sides(self, corners: Floats) -> Floats:

@@ -8,17 +8,18 @@ import numpy as np
 
 from harness.engines.session import Session
 from harness.extensions.real.other_sides import untangle
+from harness.extensions.real.parameters import TWO_SIDED, WAYS
 from harness.extensions.real.shortest_way import (
+    fits_the_grid,
     is_worth_negotiating,
     negotiated,
     shortest_way,
-    suits,
 )
 from harness.milp.answers.incumbent import neighbourhood
 from harness.milp.answers.levels import levels_then_turns
 from harness.milp.answers.successive_lp import SuccessiveLP, is_a_crowd
 from harness.milp.bounds.relaxation import Relaxation
-from harness.milp.parameters import HEURISTICS, TWO_SIDED, WAYS
+from harness.milp.parameters import HEURISTICS
 from harness.milp.problem import Outcome, Problem
 from harness.rules import Conflict
 from harness.support.status import Status
@@ -29,7 +30,7 @@ log = logging.getLogger(__name__)
 
 def first_answer(problem: Problem, session: Session, is_brief: bool = False) -> Outcome:
     """A brief search of one aircraft soon gives up, if none of its shortest ways can be flown."""
-    planned, in_time = problem.conflicts(problem.base) if suits(problem) else [], session
+    planned, in_time = problem.conflicts(problem.base) if fits_the_grid(problem) else [], session
     if problem.hint is None and is_a_crowd(planned) and is_worth_negotiating(problem, planned):
         return _of_a_crowd(problem, session)
     if planned and len(problem.movers) == 1:
@@ -48,7 +49,7 @@ def is_one_of_many(problem: Problem, session: Session) -> bool:
     if problem.is_whole or problem.is_last_chance or not session.options.replan_nodes:
         return False
     is_lone = len(problem.movers) == 1 and problem.free.sum() < WAYS.most_steps
-    return bool(is_lone) and suits(problem) and not problem.climbs
+    return bool(is_lone) and fits_the_grid(problem) and not problem.climbs
 
 
 def _of_a_crowd(problem: Problem, session: Session) -> Outcome:

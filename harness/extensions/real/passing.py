@@ -6,11 +6,13 @@ flies straight, so it is as far aside at one end of that move. That is one choic
 encounter, where `instants` needs one for each instant.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from harness.engines.session import Session
+from harness.milp.bounds.groups import GroupBounds
 from harness.milp.dat_rows import label
 from harness.milp.data.encounter import Encounter
 from harness.milp.data.figure1 import render
@@ -18,6 +20,7 @@ from harness.milp.data.tight import tight_tables
 from harness.milp.parameters import BOUNDS
 from harness.milp.problem import Problem
 from harness.rules import Conflict, Front
+from harness.support.stop import Stop
 from harness.traffic.geometry import closest_approach, length
 from harness.traffic.tracks import Ints
 
@@ -90,3 +93,20 @@ def _steps(problem: Problem, conflict: Conflict, span: float) -> Ints:
     whole = Conflict(int(steps[0]), int(steps[-1]), *conflict.pair)
     is_level = problem.rulebook.is_inside(conflict.q, track[steps - first] * [0, 0, 1]).all()
     return steps if is_level and problem.unwaived([whole]) == [whole] else steps[:0]
+
+
+def add_passings(groups: GroupBounds, conflicts: list[Conflict], stop: Stop) -> None:
+    """The longest conflicts first."""
+
+    def bound_of(window: Window, conflict: Conflict) -> None:
+        if stop():
+            return
+        alone = groups.problem.alone(*conflict.pair)
+        cells, bound = passing_bound(alone, groups.session, conflict, window)
+        groups.keep(tuple(cells.tolist()), bound)
+        groups.by_group[conflict.pair] = max(groups.by_group[conflict.pair], bound)
+
+    conflicts = sorted(conflicts, key=lambda c: c.first - c.last)
+    for window in map(Window._make, BOUNDS.passing_windows):
+        groups.session.map(partial(bound_of, window), conflicts)
+    groups.pack()

@@ -5,17 +5,21 @@ from functools import cache, cached_property
 import numpy as np
 
 from harness.errors import InputError
-from harness.extensions.real.swept import SweptRules
+from harness.extensions.real.settings import SLOWEST_SHARE, RealRules
+from harness.extensions.real.swept import SweptRulebook
+from harness.milp.dat_rows import Tables, rows
 from harness.rules.rulebook import Rulebook
 from harness.traffic.geometry import Vectors, length, unit
-from harness.traffic.settings import SLOWEST_SHARE
 from harness.traffic.tracks import Floats, Ints
 
+ROUNDING_MARGIN_NM = 0.3  # for clearances, whose whole degrees and knots use it up
 
-class RealRules(SweptRules):
+
+class RealRulebook(SweptRulebook):
     """A restriction, for answers: every flight that keeps to these limits passes the verifier."""
 
     cell_margin = 6
+    settings: RealRules
 
     def _in_words(self) -> str:
         settings = self.settings
@@ -56,7 +60,7 @@ class RealRules(SweptRules):
 
     def _speed_and_turn_misses(self, cells: Ints, points: Floats) -> list[Floats]:
         (along, left), cone = self.split(cells, points), self.cone[cells]
-        misses = [self.vmin[cells] - along]
+        misses = [self.vmin[cells] - along, *self._cone_misses(cells, points)]
         for share, inset in self.speed_facets:
             speed = along * np.cos(share * cone) + left * np.sin(share * cone)
             misses.append(speed - self.vmax[cells] * np.cos(inset * cone))
@@ -73,15 +77,26 @@ class RealRules(SweptRules):
         return np.asarray(moves - self.v0[cell])
 
     @property
-    def clearances(self) -> bool:
-        return self.settings.clearances
+    def margin_nm(self) -> float:  # type: ignore[override]
+        return ROUNDING_MARGIN_NM if self.settings.clearances else 0.0
+
+    def describe(self) -> str:
+        return super().describe() + ", clearances" * self.settings.clearances
+
+    def limit_tables(self, base: Floats, moves: Ints, planned: Ints) -> Tables:
+        turns = self._turns(moves, planned)
+        return {
+            "ROUND": rows(self.plan, moves),
+            "SPEED_FACETS": list(self.speed_facets),
+            "TURNS": rows(self.plan, turns, self.swerve[turns]),
+        }
 
     def relaxed(self) -> Rulebook:
-        return RelaxedRules(self.scenario)
+        return RelaxedRulebook(self.scenario)
 
     @property
     def speed_facets(self) -> list[tuple[float, float]]:
-        """Chords inside the circle."""
+        """Chords inside the circle: each one's angle and inset, as shares of the cone."""
         return [(share, 1 / 4) for share in (-3 / 4, -1 / 4, 1 / 4, 3 / 4)]
 
     def require_room_to_manoeuvre(self) -> None:
@@ -100,7 +115,7 @@ class RealRules(SweptRules):
         return np.hstack([slow * self.vmin[cells, None, None], fast * self.vmax[cells, None, None]])
 
 
-class RelaxedRules(RealRules):
+class RelaxedRulebook(RealRulebook):
     """A relaxation, for bounds: every flight that the verifier accepts keeps to these limits."""
 
     @cached_property

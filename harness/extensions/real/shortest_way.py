@@ -14,23 +14,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from harness.engines.session import Session
-from harness.extensions.real.swept import SweptRules
-from harness.milp.parameters import AGILE_GRID, GRID, WAYS
+from harness.extensions.real.parameters import AGILE_GRID, GRID, WAYS
+from harness.extensions.real.swept import SweptRulebook
 from harness.milp.problem import Problem
 from harness.rules import Conflict, Front, detection
 from harness.support.work import Work
 from harness.traffic.geometry import Vectors, as_complex, as_pairs
 from harness.traffic.tracks import Floats, Ints, Mask
 
-Table = NDArray[np.float32]  # an entry for each node of the grid
+Prices = NDArray[np.float32]  # an entry for each node of the grid
 NODE_S = 1.2e-8  # of work, for each node at each step
 
 
-def suits(problem: Problem) -> bool:
+def fits_the_grid(problem: Problem) -> bool:
     """The grid prices deviation alone, which is not what makes a good clearance."""
     rulebook = problem.rulebook
-    is_deviation = problem.objective.is_deviation and not rulebook.clearances
-    return is_deviation and isinstance(rulebook, SweptRules)
+    is_deviation = problem.objective.is_deviation and not rulebook.settings.are_spoken
+    return is_deviation and isinstance(rulebook, SweptRulebook)
 
 
 def shortest_way(
@@ -57,7 +57,11 @@ def shortest_way(
 
 def is_worth_negotiating(problem: Problem, planned: list[Conflict]) -> bool:
     movers = len(problem.movers)
-    return 2 < movers <= WAYS.most_movers and len(planned) >= WAYS.dense * movers and suits(problem)
+    return (
+        2 < movers <= WAYS.most_movers
+        and len(planned) >= WAYS.dense * movers
+        and fits_the_grid(problem)
+    )
 
 
 def negotiated(problem: Problem, session: Session) -> Floats:
@@ -101,12 +105,12 @@ class _Sky:
     def __init__(
         self, problem: Problem, p: int, miss_price: float, margin: float, size: int
     ) -> None:
-        assert isinstance(problem.rulebook, SweptRules)
+        assert isinstance(problem.rulebook, SweptRulebook)
         self.problem, self.plan, self.rulebook, self.p = problem, problem.plan, problem.rulebook, p
         separation_nm = problem.scenario.rules.separation_nm
         self.miss_price, self.margin_nm = miss_price / separation_nm, margin * separation_nm
         self.radius_nm = separation_nm + self.margin_nm
-        grid = GRID if self.rulebook.has_headings else AGILE_GRID
+        grid = GRID if self.rulebook.settings.has_headings else AGILE_GRID
         self.spacing = [separation_nm * share for share in grid.spacing]
         x, self.y = (
             spacing * np.arange(-size * nodes, size * nodes + 1, dtype=np.float32)
@@ -130,7 +134,7 @@ class _Sky:
         jumps = (np.rint((cell + 1) * drifts) - np.rint(cell * drifts)).astype(int)
         return list({(0, 0), *map(tuple, jumps.tolist())})
 
-    def price(self, cell: int) -> Table:
+    def price(self, cell: int) -> Prices:
         """The deviation, and the square of each miss from half a step before to half after."""
         price = self._deviation(complex(self.axes[cell].round(3))).copy()
         for at, move in self._traffic.get(cell, ()):
@@ -145,13 +149,13 @@ class _Sky:
             price += self.miss_price * self._inside(Front(index), cell) ** 2
         return price
 
-    def ending_price(self) -> Table | float:
+    def ending_price(self) -> Prices | float:
         last = int(self.cells[-1])
         if self.problem.free[last] and not self.plan.flies_on[last]:
             return 0.0
         return np.asarray(self.miss_price * np.abs(self.nodes - self.offset(last)), np.float32)
 
-    def _deviation_along(self, axes: complex) -> Table:
+    def _deviation_along(self, axes: complex) -> Prices:
         offsets = self.nodes * axes
         return np.asarray(np.abs(offsets.real) + np.abs(offsets.imag))
 

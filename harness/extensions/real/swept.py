@@ -12,7 +12,7 @@ from harness.traffic.geometry import Vectors, length, nearest_point
 from harness.traffic.tracks import Floats, Ints, Mask
 
 
-class SweptRules(Rulebook):
+class SweptRulebook(Rulebook):
     distance_name = "straight-line distance"
 
     def distance(self, vectors: Floats) -> Floats:
@@ -21,11 +21,17 @@ class SweptRules(Rulebook):
     @cached_property
     def axes(self) -> Vectors:
         """For `drifts`, the direction of x at each cell: the planned heading if there is one."""
-        return np.exp(1j * self.heading * self.has_headings)
+        return np.exp(1j * self.heading * self.settings.has_headings)
 
     @abstractmethod
     def drifts(self, cell: int) -> Vectors:
         """Some legal moves out of the cell, the extreme ones among them, less the planned move."""
+
+    def _turns(self, moves: Ints, planned: Ints) -> Ints:
+        """The moves that are tied to the one before, or to the plan where an aircraft enters."""
+        entering = ~self.plan.flies_on[planned - 1]
+        steered = np.isin(planned, moves) | np.isin(planned - 1, moves)
+        return planned[steered & (entering | np.isin(planned - 1, planned))]
 
     def _too_close(
         self, points: Floats, involving: Mask, among: Mask, limit: float

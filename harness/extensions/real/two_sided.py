@@ -12,13 +12,15 @@ import numpy as np
 from harness.engines.session import Session
 from harness.extensions.real.first_answer import first_answer, is_one_of_many
 from harness.extensions.real.other_sides import OtherSides
+from harness.extensions.real.parameters import TWO_SIDED, WAYS
+from harness.extensions.real.passing import add_passings
 from harness.extensions.real.shortest_way import is_worth_negotiating, negotiated
 from harness.milp.answers.incumbent import Incumbent
 from harness.milp.answers.levels import try_levels_and_level_flight
 from harness.milp.answers.successive_lp import SuccessiveLP, is_a_crowd
 from harness.milp.bounds.groups import GroupBounds, pairs
 from harness.milp.bounds.relaxation import Relaxation
-from harness.milp.parameters import HEURISTICS, TWO_SIDED, WAYS, Effort
+from harness.milp.parameters import HEURISTICS, Effort
 from harness.milp.problem import Outcome, Problem
 from harness.support.graphs import components
 from harness.support.status import Status
@@ -32,7 +34,7 @@ def solve_two_sided(
     """It also ends once its bound shows that no answer costs less than `to_beat`."""
     late_s, is_brief = session.work.now() + TWO_SIDED.early_s, is_one_of_many(problem, session)
     if (first := first_answer(problem, session, is_brief)).points is None:
-        return first
+        return replace(first, is_hurried=is_brief and first.status == Status.DEADLOCK)
     if is_brief:
         in_time = session.until(session.stop.after_work(WAYS.brief_steps * problem.plan.step_s))
         slp = SuccessiveLP(problem, in_time, first.points)
@@ -65,7 +67,7 @@ class _Search:
             try_levels_and_level_flight(best, solve_two_sided, patience)
         proof: Iterator[bool] = iter(())
         if problem.is_whole and problem.objective.is_deviation:
-            self.groups.add_passings(self.planned, patience.share(TWO_SIDED.passings_share))
+            add_passings(self.groups, self.planned, patience.share(TWO_SIDED.passings_share))
             proof = self._proof()
             best.report()
         if not self._is_over():

@@ -8,10 +8,11 @@ import pandas as pd
 
 from harness.errors import InputError
 from harness.extensions.recordings.globe import legs_nm, points_of
+from harness.extensions.tables.reading import RowReading
 from harness.extensions.tables.rows import mostly_lost, place_of, require_one_place_each
 from harness.extensions.tables.table import Table
 from harness.support.markdown import first_few
-from harness.traffic.reading import Flight, Reading
+from harness.traffic.flight import Flight
 from harness.traffic.tracks import Floats, Ints, Mask
 
 SAME_NM, SAME_LEVELS = 0.1, 0.5  # two recordings of one aircraft agree at least so well
@@ -20,7 +21,7 @@ SILENCE_S = 300  # after one, another callsign is another flight
 MOST_STRANDS = 200  # that are followed at once
 
 
-def numbered(tables: list[Table], rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+def numbered(tables: list[Table], rows: pd.DataFrame, reading: RowReading) -> pd.DataFrame:
     """With the number of each row's `aircraft`, in order of that and of time, and no repeats.
 
     The order of the rows does not matter.

@@ -1,32 +1,57 @@
 """Published instances that give only starts and velocities: acrp-lib and the TD generator."""
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from harness.errors import InputError
-from harness.extensions.tables.sampling import Flights, Period
+from harness.extensions.real.settings import RealRules
+from harness.extensions.recordings.reconciled import CheckedReading
+from harness.extensions.tables.reading import RowReading
+from harness.extensions.tables.sampling import Flights, Period, on_level, sample
+from harness.formats.files import File
+from harness.options import ReadOptions
 from harness.support.text import require_at_most
+from harness.traffic.flight import Flight
 from harness.traffic.geometry import unit
-from harness.traffic.reading import Flight, Reading
-from harness.traffic.settings import Rules
+from harness.traffic.scenario import Scenario
+from harness.traffic.settings import Rules, step_and_scale_of
 from harness.traffic.tracks import Floats
 
 MOST_AIRCRAFT = 2000
 # These files have no horizon. Ours ends this long after the last encounter, within limits.
 AFTER_S, SHORTEST_S, LONGEST_S = 600, 1200, 4 * 3600
+_ACRP, _TD = r"^\s*param\s+(v0|cap|n)\s*:=", r"^\s*p0\s*=\s*\{"
 _ACRP_PARAMS = ("n", "d", "radius", "v0", "cap", "x0", "y0", "l0", "nf")  # nf counts the levels
 
 
-def is_acrp(text: str) -> bool:
-    return re.search(r"(?m)^\s*param\s+(v0|cap|n)\s*:=", text[:100_000]) is not None
+def is_its_own(files: list[File]) -> bool:
+    return any(re.search(f"{_ACRP}|{_TD}", file.text[:100_000], re.MULTILINE) for file in files)
 
 
-def is_td(text: str) -> bool:
-    return re.search(r"(?m)^\s*p0\s*=\s*\{", text[:100_000]) is not None
+def read(files: list[File], how: ReadOptions, settings: Mapping[str, Any]) -> Scenario:
+    reading = CheckedReading()
+    found, rules = flights(files, how, step_and_scale_of(settings), reading)
+    return Scenario(sample(on_level(found, how.level_ft, reading), reading), rules, reading=reading)
 
 
-def read_acrp(source: str, text: str, period: Period, reading: Reading) -> tuple[Flights, Rules]:
+def flights(
+    files: list[File], how: ReadOptions, rules: Rules, reading: RowReading
+) -> tuple[Flights, Rules]:
+    """With the rules that the benchmark has."""
+    own = next(file for file in files if is_its_own([file]))
+    name, text, reading.scale = own.name, own.text, rules.scale
+    if len(files) > 1 or how.columns or how.area is not None:
+        raise InputError(
+            f"{name}: a benchmark cannot be joined to other files, and takes no --column or --area"
+        )
+    parse = _acrp if re.search(_ACRP, text[:100_000], re.MULTILINE) else _td
+    return parse(name, text, Period(how.start, how.end, rules.step_s), reading)
+
+
+def _acrp(source: str, text: str, period: Period, reading: RowReading) -> tuple[Flights, Rules]:
     """AMPL data in 100 n.m. and 100 kt, with `cap` in radians anticlockwise from east."""
     text = re.sub(r"#.*", "", text)
     params = {
@@ -58,7 +83,7 @@ def read_acrp(source: str, text: str, period: Period, reading: Reading) -> tuple
     else:
         starts = param("radius") * unit(2 * np.pi * np.arange(count) / count)
     velocities = param("v0", count)[:, None] * unit(param("cap", count))
-    rules = Rules("real", separation_nm=round(100 * float(param("d")[0]), 9))
+    rules = RealRules(separation_nm=round(100 * float(param("d")[0]), 9))
     starts, columns = 100 * starts, {"speed": "v0 (100 kt)", "track": "cap (rad)"}
     columns["start"] = "x0 and y0 (100 n.m.)" if "x0" in params else "radius (100 n.m.)"
     columns["altitude"] = "none"
@@ -72,7 +97,7 @@ def read_acrp(source: str, text: str, period: Period, reading: Reading) -> tuple
     return _straight(source, starts, 100 * velocities, rules, period)
 
 
-def read_td(source: str, text: str, period: Period, reading: Reading) -> tuple[Flights, Rules]:
+def _td(source: str, text: str, period: Period, reading: RowReading) -> tuple[Flights, Rules]:
     """Only (Vx,Vy) is read: in the generator's circle modes, V_polar points backwards."""
     if re.search(r"\(Vx,Vy,Vz\)|p0\s*=\s*\{\s*\S+[ \t]+\S+[ \t]+[-+.\d]", text[:100_000]):
         raise InputError(
@@ -97,7 +122,7 @@ def read_td(source: str, text: str, period: Period, reading: Reading) -> tuple[F
         raise InputError(f"{source}: p0 has {len(blocks[0])} rows and (Vx,Vy) {len(blocks[1])}")
     columns = {"start": "p0 (n.m.)", "velocity": "(Vx,Vy) (kt)", "altitude": "none"}
     reading.add(source, "TD generator", columns, len(blocks[0]))
-    return _straight(source, blocks[0], blocks[1], Rules("real"), period)
+    return _straight(source, blocks[0], blocks[1], RealRules(), period)
 
 
 def _straight(
@@ -111,11 +136,11 @@ def _straight(
     last_s = when_s[near & (when_s < LONGEST_S)].max(initial=0)
     times = np.array([0, period.step_s * round(max(last_s + AFTER_S, SHORTEST_S) / period.step_s)])
     kt = np.pad(kt, [(0, 0), (0, starts.shape[1] - 2)])
-    flights = {
+    flown = {
         f"p{p + 1}": Flight(times, start + np.outer(times, velocity / 3600))
         for p, (start, velocity) in enumerate(zip(starts, kt, strict=True))
     }
-    return Flights(source, flights, period), rules
+    return Flights(source, flown, period), rules
 
 
 def _numbers(source: str, text: str, at: int, part: str) -> Floats:

@@ -13,17 +13,18 @@ from harness.errors import InputError
 from harness.extensions.recordings import cleaning
 from harness.extensions.recordings.globe import in_degrees, in_space, legs_nm, on_great_circles
 from harness.extensions.recordings.smoothing import DENSE_S
+from harness.extensions.tables.reading import RowReading
 from harness.extensions.tables.rows import mostly_lost
 from harness.extensions.tables.sampling import utc
 from harness.support.markdown import counted, first_few
-from harness.traffic.reading import Flight, Reading
+from harness.traffic.flight import Flight
 from harness.traffic.tracks import FT_PER_LEVEL, Floats, Ints, Mask
 
 SILENCE_S = 300  # a shorter one never ends a flight
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class Stretch:
     """One flight's rows, in order of time."""
 
     name: str
@@ -34,14 +35,14 @@ class Part:
     z: Floats | None
     recorded: bool
 
-    def only(self, keep: Ints | Mask | slice) -> Part:
+    def only(self, keep: Ints | Mask | slice) -> Stretch:
         z = None if self.z is None else self.z[keep]
         return replace(self, rows=self.rows[keep], t=self.t[keep], degrees=self.degrees[keep], z=z)
 
-    def cut_after(self, rows: Ints) -> list[Part]:
+    def cut_after(self, rows: Ints) -> list[Stretch]:
         return [self.only(piece) for piece in np.split(np.arange(len(self.t)), rows + 1)]
 
-    def during(self, start_s: float, end_s: float) -> Part:
+    def during(self, start_s: float, end_s: float) -> Stretch:
         """With a row put in at either end."""
         inner = self.t[(start_s < self.t) & (self.t < end_s)]
         t = np.unique([start_s, *inner, end_s])
@@ -60,7 +61,7 @@ class _Case:
 _Findings = dict[str, list[_Case]]
 
 
-def between_silences(part: Part, on_runway: Mask) -> list[Part]:
+def between_silences(part: Stretch, on_runway: Mask) -> list[Stretch]:
     """A silence ends a flight if it is long for this track, and the aircraft did not fly on.
 
     The leg from or to a row `on_runway` is slow, and is flown all the same.
@@ -81,7 +82,7 @@ def between_silences(part: Part, on_runway: Mask) -> list[Part]:
     return part.cut_after(np.array(ends, dtype=int))
 
 
-def cleaned(files: str, parts: list[Part], reading: Reading, step_s: float) -> list[Part]:
+def cleaned(files: str, parts: list[Stretch], reading: RowReading, step_s: float) -> list[Stretch]:
     """A jump ends a flight, since nobody can tell on which side of it the truth lies."""
     found: _Findings = defaultdict(list)
     flights = []
@@ -103,7 +104,7 @@ def cleaned(files: str, parts: list[Part], reading: Reading, step_s: float) -> l
     return flights
 
 
-def _require_most_rows(files: str, part: Part, pieces: list[Part], frozen: Mask) -> None:
+def _require_most_rows(files: str, part: Stretch, pieces: list[Stretch], frozen: Mask) -> None:
     """The `frozen` rows are no longer in the part. Each shares the fate of the row it repeats."""
     strays = ~np.isin(part.rows, np.concatenate([piece.rows for piece in pieces]))
     strays = strays[(~frozen).cumsum() - 1]
@@ -114,7 +115,7 @@ def _require_most_rows(files: str, part: Part, pieces: list[Part], frozen: Mask)
         )
 
 
-def _flown_on(part: Part, until_s: float) -> Part:
+def _flown_on(part: Stretch, until_s: float) -> Stretch:
     """A first or last row that is set aside still shows that the aircraft was there."""
     end, inner = (0, 2) if until_s <= part.t[0] else (-1, -3)
     if len(part.t) < 3 or not 0 < abs(until_s - part.t[end]) <= DENSE_S:
@@ -126,7 +127,7 @@ def _flown_on(part: Part, until_s: float) -> Part:
     return longer
 
 
-def _flyable_positions(part: Part, reading: Reading, found: _Findings) -> list[Part]:
+def _flyable_positions(part: Stretch, reading: RowReading, found: _Findings) -> list[Stretch]:
     points = in_space(part.degrees)
     kept, jolts = cleaning.flyable(part.t, points, cleaning.judge_positions)
     if len(strays := np.delete(np.arange(len(part.t)), kept)):
@@ -143,13 +144,13 @@ def _flyable_positions(part: Part, reading: Reading, found: _Findings) -> list[P
     return [_in_step(piece, reading) for piece in part.cut_after(jumps)]
 
 
-def _in_step(part: Part, reading: Reading) -> Part:
+def _in_step(part: Stretch, reading: RowReading) -> Stretch:
     kept = cleaning.in_step(part.t, in_space(part.degrees))
     reading.count("out of step with their neighbours", len(part.t) - len(kept))
     return part.only(kept)
 
 
-def _flyable_altitudes(part: Part, reading: Reading, found: _Findings) -> Part:
+def _flyable_altitudes(part: Stretch, reading: RowReading, found: _Findings) -> Stretch:
     """A row with a wild altitude, or none, keeps its position and gets its neighbours'."""
     if part.z is None:
         return part

@@ -8,10 +8,11 @@ import pandas as pd
 
 from harness.errors import InputError, NothingFlies
 from harness.extensions.recordings import aircraft, flights, ground, plane, snapshot, units
-from harness.extensions.recordings.flights import Part
+from harness.extensions.recordings.flights import Stretch
 from harness.extensions.recordings.globe import in_space, legs_nm, on_great_circles
 from harness.extensions.recordings.smoothing import GAP_S
 from harness.extensions.tables.area import Area
+from harness.extensions.tables.reading import RowReading
 from harness.extensions.tables.rivals import other_readings
 from harness.extensions.tables.rows import (
     ON_GROUND,
@@ -25,7 +26,6 @@ from harness.extensions.tables.sampling import Flights, Period
 from harness.extensions.tables.table import Table
 from harness.support.markdown import counted, first_few
 from harness.support.text import MOST_AIRCRAFT, MOST_ROWS, require_at_most
-from harness.traffic.reading import Reading
 from harness.traffic.tracks import Floats, Mask
 
 CONTEXT_S = 300  # of track beyond --from and --to, so that cleaning does not feel the cut
@@ -38,7 +38,7 @@ def read_geographic(
     rows: pd.DataFrame,
     period: Period,
     area: Area | None,
-    reading: Reading,
+    reading: RowReading,
     clean: bool,
     on_one_level: bool,
 ) -> Flights:
@@ -76,7 +76,7 @@ def read_geographic(
 
 
 def _in_the_air(
-    tables: list[Table], rows: pd.DataFrame, reading: Reading, clean: bool
+    tables: list[Table], rows: pd.DataFrame, reading: RowReading, clean: bool
 ) -> tuple[pd.DataFrame, dict[str, pd.DataFrame], dict[str, pd.DataFrame]]:
     """The rows of flight, by aircraft; and the same in other units, and by rival columns.
 
@@ -109,7 +109,7 @@ def _in_the_air(
     return rows, others, rivals
 
 
-def _with_levels_held(tables: list[Table], rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+def _with_levels_held(tables: list[Table], rows: pd.DataFrame, reading: RowReading) -> pd.DataFrame:
     """OpenSky's tracks have a row whenever the altitude has changed by 100 m. So one such change
     came just before its row, and a row is put in for where it began."""
     holds = np.array([one.layout.source.holds_level and not one.has("speed") for one in tables])
@@ -129,20 +129,20 @@ def _with_levels_held(tables: list[Table], rows: pd.DataFrame, reading: Reading)
     return pd.concat([rows, added]).sort_values(["aircraft", "t"], ignore_index=True)
 
 
-def _nothing_left(files: str, reading: Reading) -> InputError:
+def _nothing_left(files: str, reading: RowReading) -> InputError:
     reasons = "; ".join(f"{rows:,} {reason}" for reason, rows in reading.set_aside.items())
     if {ON_GROUND, ground.TAXIING, ON_PAD} & set(reading.set_aside):
         return NothingFlies(f"{files}: no aircraft is in the air; set aside: {reasons}", reading)
     return InputError(f"{files}: no row is left; set aside: {reasons}")
 
 
-def _parts(tables: list[Table], rows: pd.DataFrame) -> list[Part]:
+def _parts(tables: list[Table], rows: pd.DataFrame) -> list[Stretch]:
     """An airframe flies several flights a day, each under its callsign."""
     t, degrees = rows["t"].to_numpy(), rows[["latitude", "longitude"]].to_numpy()
     z = rows["z"].to_numpy() if "z" in rows else None
     callsigns = rows["callsign"].to_numpy() if "callsign" in rows else np.full(len(rows), None)
     recorded, files = rows["recorded"].to_numpy(), rows["file"].to_numpy()
-    everyone, parts = Part("", 0, np.arange(len(rows)), t, degrees, z, True), []
+    everyone, parts = Stretch("", 0, np.arange(len(rows)), t, degrees, z, True), []
     on_runway = rows["on_ground"].to_numpy()
     names, numbers = rows["name"].to_numpy(), rows["aircraft"].to_numpy()
     for whole in everyone.cut_after(np.flatnonzero(np.diff(numbers))):
@@ -156,7 +156,7 @@ def _parts(tables: list[Table], rows: pd.DataFrame) -> list[Part]:
     return parts
 
 
-def _within(parts: list[Part], start_s: float, end_s: float) -> list[Part]:
+def _within(parts: list[Stretch], start_s: float, end_s: float) -> list[Stretch]:
     found = []
     for part in parts:
         if part.t[0] <= end_s and part.t[-1] >= start_s:
@@ -165,7 +165,7 @@ def _within(parts: list[Part], start_s: float, end_s: float) -> list[Part]:
     return found
 
 
-def _inside(files: str, parts: list[Part], area: Area, step_s: float) -> list[Part]:
+def _inside(files: str, parts: list[Stretch], area: Area, step_s: float) -> list[Stretch]:
     """Each visit is a flight, with a step to spare at either end so that whole steps cover it."""
     visits = []
     for part in parts:
@@ -183,7 +183,7 @@ def _inside(files: str, parts: list[Part], area: Area, step_s: float) -> list[Pa
     return visits
 
 
-def _looks(files: str, part: Part, area: Area, every_s: float) -> tuple[Floats, Mask]:
+def _looks(files: str, part: Stretch, area: Area, every_s: float) -> tuple[Floats, Mask]:
     """Times, and whether it is in the area then. A leg that could cross its edge is halved."""
     t = part.t
     while True:
@@ -198,8 +198,8 @@ def _looks(files: str, part: Part, area: Area, every_s: float) -> tuple[Floats, 
 
 
 def _with_altitudes(
-    files: str, parts: list[Part], reading: Reading, on_one_level: bool
-) -> list[Part]:
+    files: str, parts: list[Stretch], reading: RowReading, on_one_level: bool
+) -> list[Stretch]:
     """The second opinion names whoever comes near a flight that is left out here."""
     seen, blind, missing = [], [], 0
     for part in parts:
@@ -219,9 +219,9 @@ def _with_altitudes(
     return seen
 
 
-def _named(parts: list[Part]) -> dict[str, Part]:
+def _named(parts: list[Stretch]) -> dict[str, Stretch]:
     """A name that is taken gets #2, #3 and so on."""
-    named: dict[str, Part] = {}
+    named: dict[str, Stretch] = {}
     for part in sorted(parts, key=lambda part: part.t[0]):
         name, count = part.name, 1
         while name in named:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from harness.traffic.reading import Flight
+from harness.traffic.flight import Flight
 from harness.traffic.tracks import Floats
 
 EARTH_NM = 3440

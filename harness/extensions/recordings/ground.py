@@ -5,9 +5,9 @@ import pandas as pd
 from scipy.ndimage import find_objects, label
 
 from harness.extensions.recordings.globe import legs_nm, points_of
+from harness.extensions.tables.reading import RowReading
 from harness.extensions.tables.rows import ON_GROUND, ON_PAD
 from harness.support.markdown import counted
-from harness.traffic.reading import Reading
 from harness.traffic.tracks import FT_PER_LEVEL, Floats, Ints, Mask
 
 TAXIING = "taxiing"
@@ -18,7 +18,7 @@ BRIEF_S, LONGEST_LEG_S = 300, 3600  # a leg beside the ground that lasts longer 
 CLIMB_FT_S = 50  # from a runway whose elevation the file does not give
 
 
-def without_marked(rows: pd.DataFrame, is_snapshot: bool, reading: Reading) -> pd.DataFrame:
+def without_marked(rows: pd.DataFrame, is_snapshot: bool, reading: RowReading) -> pd.DataFrame:
     """Without those that their file marks `on_ground`."""
     if not rows["on_ground"].any():
         return rows
@@ -43,7 +43,7 @@ def _runway_ends(rows: pd.DataFrame, aircraft: Ints, grounded: Mask) -> tuple[In
     return legs + ~grounded[legs], legs + grounded[legs]
 
 
-def airborne(rows: pd.DataFrame, unmarked: Mask, reading: Reading) -> pd.DataFrame:
+def airborne(rows: pd.DataFrame, unmarked: Mask, reading: RowReading) -> pd.DataFrame:
     """Only `unmarked` rows can be taxiing. A stay on the ground, or on a pad, ends a flight."""
     t, points, aircraft = rows["t"].to_numpy(), points_of(rows), rows["aircraft"].to_numpy()
     feet = FT_PER_LEVEL * rows["z"].to_numpy() if "z" in rows else np.ones(len(t))

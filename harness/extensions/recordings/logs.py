@@ -11,11 +11,11 @@ from harness.extensions.recordings import pads
 from harness.extensions.recordings.cleaning import FASTEST_KT, JITTER_NM
 from harness.extensions.recordings.globe import legs_nm, points_of
 from harness.extensions.tables.columns import is_above_take_off, squeezed
+from harness.extensions.tables.reading import RowReading
 from harness.extensions.tables.rows import place_of, says_ground, title
 from harness.extensions.tables.table import Table
 from harness.support.markdown import first_few
 from harness.support.units import METRES_PER_NM
-from harness.traffic.reading import Reading
 from harness.traffic.scale import AIRLINER_NM
 from harness.traffic.tracks import FIRST_DATE_S, FT_PER_LEVEL, Floats, Ints
 
@@ -67,7 +67,7 @@ def require_a_fix(tables: list[Table], rows: pd.DataFrame) -> None:
 
 
 def settle_clocks(
-    tables: list[Table], rows: pd.DataFrame, reading: Reading, is_shared: bool
+    tables: list[Table], rows: pd.DataFrame, reading: RowReading, is_shared: bool
 ) -> None:
     """To name the column of the time is to say that all the logs share that clock."""
     if rows["file"].nunique() == 1 or rows["t"].median() > FIRST_DATE_S:
@@ -82,7 +82,7 @@ def settle_clocks(
 
 
 def with_heights_settled(
-    tables: list[Table], rows: pd.DataFrame, reading: Reading, find_pads: bool
+    tables: list[Table], rows: pd.DataFrame, reading: RowReading, find_pads: bool
 ) -> pd.DataFrame:
     """With `z` on one datum or else without it, and with the rows that are `on_pad` marked."""
     is_small = reading.scale.across < 1
@@ -151,7 +151,7 @@ def _counts_from_take_off(table: Table, first_ft: float, take_off_ft: float) -> 
     return table.layout.source.from_take_off or is_at_zero
 
 
-def _brought_together(logs: list[_Log], count: int, reading: Reading) -> Floats:
+def _brought_together(logs: list[_Log], count: int, reading: RowReading) -> Floats:
     """What to add to each row's height. A log takes the datum of one that took off beside it."""
     raised_ft, notes = np.zeros(count), []
     anchors = [log for log in logs if log.datum is None and log.starts_there]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import find_objects, label
 
 from harness.support.units import M_S_PER_KT, METRES_PER_FT, METRES_PER_NM
-from harness.traffic.reading import Flight
+from harness.traffic.flight import Flight
 from harness.traffic.tracks import Floats, Ints, Mask
 
 PAD_NM, PAD_FT = 5 / METRES_PER_NM, 1 / METRES_PER_FT  # the fixes of one that sits stay so near

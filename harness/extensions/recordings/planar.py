@@ -4,20 +4,21 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import InputError, NothingFlies
+from harness.extensions.tables.reading import RowReading
 from harness.extensions.tables.rivals import other_readings
 from harness.extensions.tables.rows import ON_PAD, as_given, place_of, require_one_route_each, title
 from harness.extensions.tables.sampling import Flights, Period
 from harness.extensions.tables.table import Table
 from harness.support.text import MOST_AIRCRAFT, require_at_most
+from harness.traffic.flight import Flight
 from harness.traffic.projection import Origin
-from harness.traffic.reading import Flight, Reading
 
 
 def read_tracks(
     tables: list[Table],
     rows: pd.DataFrame,
     period: Period,
-    reading: Reading,
+    reading: RowReading,
     origin: Origin | None = None,
 ) -> Flights:
     require_one_route_each(tables, rows)

@@ -5,15 +5,16 @@ import pandas as pd
 
 from harness.errors import InputError
 from harness.extensions.recordings.cleaning import FASTEST_KT
-from harness.extensions.recordings.flights import Part
+from harness.extensions.recordings.flights import Stretch
 from harness.extensions.recordings.globe import in_degrees, in_space, legs_nm, on_great_circles
 from harness.extensions.recordings.smoothing import smoothed
 from harness.extensions.tables import values
+from harness.extensions.tables.reading import RowReading
 from harness.extensions.tables.rows import place_of, title
 from harness.extensions.tables.sampling import Flights, Period
 from harness.extensions.tables.table import Table
+from harness.traffic.flight import Curve, Flight
 from harness.traffic.projection import WIDE_NM, WIDEST_NM, Origin
-from harness.traffic.reading import Curve, Flight, Reading
 from harness.traffic.scale import Scale
 from harness.traffic.tracks import USUAL_STEP_S, Floats
 
@@ -21,9 +22,9 @@ from harness.traffic.tracks import USUAL_STEP_S, Floats
 def on_one_plane(
     tables: list[Table],
     rows: pd.DataFrame,
-    parts: dict[str, Part],
+    parts: dict[str, Stretch],
     period: Period,
-    reading: Reading,
+    reading: RowReading,
     smooth: bool,
 ) -> Flights:
     origin, radius_nm = _centre(tables, rows, list(parts.values()), reading)
@@ -45,7 +46,7 @@ def _smoothed(t: Floats, points: Floats, scale: Scale, step_s: float) -> Curve:
     return lambda when: large.at(when / pace) * scale.across
 
 
-def _shortest_way(part: Part, points: Floats, origin: Origin) -> Curve:
+def _shortest_way(part: Stretch, points: Floats, origin: Origin) -> Curve:
     """Far from the plane's centre, that is no straight line on it."""
     straight = Flight(part.t, points)
 
@@ -77,7 +78,7 @@ def origin_of(table: Table) -> Origin | None:
     return Origin(centre[0], centre[1], min(scale, 1)) if np.abs(fit.fun).max() < 0.01 else None
 
 
-def _on_plane(part: Part, origin: Origin) -> Floats:
+def _on_plane(part: Stretch, origin: Origin) -> Floats:
     axes = list(origin.to_plane(*part.degrees.T))
     if part.z is not None:
         known = ~np.isnan(part.z)
@@ -86,7 +87,7 @@ def _on_plane(part: Part, origin: Origin) -> Floats:
 
 
 def _centre(
-    tables: list[Table], rows: pd.DataFrame, parts: list[Part], reading: Reading
+    tables: list[Table], rows: pd.DataFrame, parts: list[Stretch], reading: RowReading
 ) -> tuple[Origin, float]:
     """The mean of the positions, and the distance of the farthest in n.m."""
     degrees = np.concatenate([part.degrees for part in parts])

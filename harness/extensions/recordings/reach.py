@@ -3,15 +3,16 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from harness.extensions.recordings.joined_rows import Gap, Track
 from harness.support.status import Cause
 from harness.traffic.scenario import Scenario
 from harness.traffic.tracks import Floats
 from harness.verifier.judge import Counts
 from harness.verifier.loss import Loss
+from harness.verifier.track import Gap, Track
 
 AIRLINER_KT, DRONE_KT = 800, 80  # the fastest: the first is in a jet stream
 TURN_NM_S2 = 0.5 * 9.81 / 1852  # a bank of 27°
@@ -38,6 +39,7 @@ def within_reach(
     if not any(track.gaps for track in tracks):
         return
     rules, told = scenario.rules, set(known)
+    doubt: Any = {"cause": Cause.NOT_IN_PLAN, "is_a_doubt": True, "limit_nm": rules.separation_nm}
     samples = np.concatenate(
         [_at_steps(scenario, one, p, limits_s) for p, one in enumerate(tracks)]
     )
@@ -54,13 +56,8 @@ def within_reach(
             pair = frozenset[int | str]((own.aircraft, other.aircraft))
             if len(pair) == 2 and pair not in told:
                 lacks = next(gap.lacks for gap in own.gaps if gap.start_s <= t <= gap.end_s)
-                loss = Loss((other.name, own.name), t, t, max(0.0, float(nm[n])), t)
-                note = _NOTES[lacks].format(own.name)
-                yield (
-                    q,
-                    p,
-                    replace(loss, cause=Cause.NOT_IN_PLAN, note=note, limit_nm=rules.separation_nm),
-                )
+                loss = Loss((other.name, own.name), t, t, max(0.0, float(nm[n])), t, **doubt)
+                yield q, p, replace(loss, note=_NOTES[lacks].format(own.name))
                 told.add(pair)
                 done.add(p)
                 break

@@ -4,25 +4,53 @@ from dataclasses import replace
 
 import numpy as np
 
+from harness.errors import InputError
 from harness.extensions.recordings import joined_rows
-from harness.extensions.recordings.second_opinion import NOT_IN_PLAN
+from harness.extensions.recordings.second_opinion import (
+    conflicts_of_files,
+    on_globe,
+    require_one_answer,
+)
+from harness.extensions.tables.area import Area
+from harness.extensions.tables.reading import RowReading
 from harness.support.markdown import first_few
-from harness.traffic.reading import ON_STEP, Reading
+from harness.support.status import Cause
+from harness.traffic.flight import ON_STEP
 from harness.traffic.scenario import Scenario
-from harness.verifier import as_planned, conflicts_of
+from harness.verifier import Loss, as_planned, conflicts_of
 
 JITTER = 0.4  # of the separation: a recording's plan is drawn no farther towards its rows
 FADE_STEPS = 4  # over which it goes back
 
 
-def reconciled(scenario: Scenario) -> Scenario:
-    reading = scenario.reading
-    if not reading or reading.too_wide:
-        return scenario
-    return _without_invented_conflicts(_with_smoothed_away_conflicts(scenario, reading), reading)
+class CheckedReading(RowReading):
+    """What the core asks of a reading, answered from the rows."""
+
+    def finished(self, scenario: Scenario) -> Scenario:
+        require_one_answer(scenario, self)
+        if self.too_wide:
+            return scenario
+        return _without_invented_conflicts(_with_smoothed_away_conflicts(scenario, self), self)
+
+    def conflicts(self, scenario: Scenario) -> list[Loss]:
+        return conflicts_of_files(scenario, self)
+
+    def require_one_plane(self, scenario: Scenario, who_needs: str) -> None:
+        if not (self.too_wide and (plan := scenario.plan).origin):
+            return
+        cell, there = int(np.hypot(*plan.points[:, :2].T).argmin()), "the middle of the traffic"
+        if found := on_globe(scenario.replace(rules="real")):
+            first = min(found, key=lambda loss: loss.start_s)
+            step = int(plan.step_at(first.closest_at_s))
+            cell, there = plan.cell(plan.names.index(first.aircraft[0]), step), "the first conflict"
+        area = Area.around(*map(float, plan.origin.to_globe(*plan.points[cell, :2])))
+        raise InputError(
+            f"{self.too_wide}, and {who_needs} one plane; keep a part with --area SOUTH WEST NORTH "
+            f"EAST, such as --area {area} around {there}"
+        )
 
 
-def _with_smoothed_away_conflicts(scenario: Scenario, reading: Reading) -> Scenario:
+def _with_smoothed_away_conflicts(scenario: Scenario, reading: RowReading) -> Scenario:
     """Nobody can tell whether a conflict that only the jittering rows have was true. So the plan
     goes through the rows there, and the conflict is resolved like any other."""
     plan, rows = scenario.plan, reading.rows
@@ -31,7 +59,11 @@ def _with_smoothed_away_conflicts(scenario: Scenario, reading: Reading) -> Scena
     }
     if not (smoothed and rows and plan.origin):
         return scenario
-    lost = [loss for loss in as_planned(scenario) if loss.note == NOT_IN_PLAN]
+    lost = [
+        loss
+        for loss in as_planned(scenario)
+        if loss.cause == Cause.NOT_IN_PLAN and not loss.is_a_doubt
+    ]
     tracks, points, drawn = joined_rows.tracks_of(rows) if lost else [], plan.points.copy(), []
     for name, at_s in ((name, loss.closest_at_s) for loss in lost for name in loss.aircraft):
         own = [t for t in tracks if t.aircraft == reading.aircraft.get(name) and t.t[0] <= at_s]
@@ -51,7 +83,7 @@ def _with_smoothed_away_conflicts(scenario: Scenario, reading: Reading) -> Scena
     return replace(scenario, plan=replace(plan, points=points.round(plan.decimals)))
 
 
-def _without_invented_conflicts(scenario: Scenario, reading: Reading) -> Scenario:
+def _without_invented_conflicts(scenario: Scenario, reading: RowReading) -> Scenario:
     """An end that is flown on to a whole step may meet somebody whom the rows never meet. Such an
     end stops at the step before, unless it has a true conflict as well."""
     plan, numbers = scenario.plan, {name: p for p, name in enumerate(scenario.plan.names)}
@@ -60,7 +92,7 @@ def _without_invented_conflicts(scenario: Scenario, reading: Reading) -> Scenari
     is_flown_on = np.abs(plan.times_s[ends] - spans_s) > ON_STEP * plan.step_s
     if not is_flown_on.any():
         return scenario
-    between_steps_too = replace(scenario, rules=replace(scenario.rules, name="real"))
+    between_steps_too = scenario if scenario.rules.swept else scenario.replace(rules="real")
     last_moves_s = plan.times_s[ends + np.array([1, -1])]
     invented, needed = np.zeros((2, *ends.shape), dtype=bool)
     for loss in conflicts_of(between_steps_too, plan):

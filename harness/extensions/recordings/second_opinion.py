@@ -10,14 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from harness.extensions.recordings import joined_rows
-from harness.extensions.recordings.joined_rows import Track
 from harness.extensions.recordings.reach import within_reach
+from harness.extensions.tables.reading import RowReading, Rows, reading_of
 from harness.support.status import Cause
-from harness.traffic.reading import Reading, Rows
 from harness.traffic.scenario import Scenario
 from harness.traffic.tracks import FT_PER_LEVEL
 from harness.verifier.judge import Counts, Judge
 from harness.verifier.loss import TOLERANCE, Loss
+from harness.verifier.track import Track, at_steps, between
 
 # How far inside the separation the rows must come, if they are so dense that they jitter.
 JITTER_SHARE, JITTER_FT, DENSE_S = 0.02, 50, 30
@@ -30,13 +30,31 @@ NO_ALTITUDE = (
 )
 
 
-def lost_in_reading(scenario: Scenario, planned: Sequence[Loss]) -> list[Loss]:
+def conflicts_of_files(scenario: Scenario, reading: RowReading) -> list[Loss]:
+    """The plan's, without the seconds by which it is flown on to whole steps; and those it lost."""
+    plan, is_swept = scenario.plan, scenario.rules.swept
+    tracks = at_steps(plan, np.zeros(len(plan.step), dtype=bool))
+    if not is_swept:
+        scenario.require_one_plane("the paper's rules need")
+        found = Judge(scenario, tracks).losses()
+    elif reading.is_wide:
+        found = on_globe(scenario) + [loss for _, loss in Judge(scenario, tracks).incursions()]
+    else:
+        flown = [part for one in tracks for part in between(one, *reading.spans_s[one.name])]
+        found = Judge(scenario, flown).losses()
+    return sorted(found + _lost(scenario, reading, found), key=lambda loss: loss.start_s)
+
+
+def require_one_answer(scenario: Scenario, reading: RowReading) -> None:
+    reading.require_one_answer(lambda rows: {pair for pair, _ in _in_rows(scenario, reading, rows)})
+
+
+def _lost(scenario: Scenario, reading: RowReading, planned: Sequence[Loss]) -> list[Loss]:
     """Those that are not among the `planned`, and those that the rows may have: in other units,
     or where they lack a position, an altitude or a velocity."""
-    reading = scenario.reading
-    if reading is None or reading.rows is None:
+    if reading.rows is None:
         return []
-    require_one_answer(scenario)
+    require_one_answer(scenario, reading)
     known = defaultdict(list)
     for loss in planned:
         known[frozenset(reading.aircraft.get(name, name) for name in loss.aircraft)].append(loss)
@@ -53,40 +71,35 @@ def lost_in_reading(scenario: Scenario, planned: Sequence[Loss]) -> list[Loss]:
     if blind := reading.rows.without_altitude():
         found = _in_rows(scenario, reading, reading.rows.on_level(0))
         lost += [on_any_level(loss) for pair, loss in found if pair & blind]
-    return sorted(lost, key=lambda loss: loss.start_s)
-
-
-def require_one_answer(scenario: Scenario) -> None:
-    if reading := scenario.reading:
-        reading.require_one_answer(
-            lambda rows: {pair for pair, _ in _in_rows(scenario, reading, rows)}
-        )
+    return lost
 
 
 def on_any_level(loss: Loss) -> Loss:
     """Of a flight without altitude, found with all aircraft on one level."""
-    return replace(loss, cause=Cause.NOT_IN_PLAN, vertical_ft=None, note=NO_ALTITUDE)
+    return replace(
+        loss, cause=Cause.NOT_IN_PLAN, vertical_ft=None, note=NO_ALTITUDE, is_a_doubt=True
+    )
 
 
 def on_globe(scenario: Scenario) -> list[Loss]:
     """The losses of a plan that is too wide for its plane to measure distances."""
     plan = scenario.plan
-    assert plan.origin and scenario.reading
+    assert plan.origin
     degrees = np.column_stack(plan.origin.to_globe(*plan.points[:, :2].T))
     t, feet = plan.times_s, FT_PER_LEVEL * plan.points[:, 2]
     typed = np.full(len(t), False)
     rows = Rows(plan.aircraft, t, degrees, feet, typed, True, dict(enumerate(plan.names)))
-    spans_s = scenario.reading.spans_s
+    spans_s = reading_of(scenario).spans_s
     tracks = [
         part
         for track in joined_rows.tracks_of(rows)
-        for part in joined_rows.between(track, *spans_s[track.name])
+        for part in between(track, *spans_s[track.name])
     ]
     return [loss for *_, loss in Judge(scenario, tracks).conflicts()]
 
 
 def _in_rows(
-    scenario: Scenario, reading: Reading, rows: Rows, doubts_beyond: list[Pair] | None = None
+    scenario: Scenario, reading: RowReading, rows: Rows, doubts_beyond: list[Pair] | None = None
 ) -> Iterator[tuple[Pair, Loss]]:
     """Given the pairs that are known to conflict, also those that may in a gap of the rows."""
     plan, rules, area, origin = scenario.plan, scenario.rules, rows.area, scenario.plan.origin
@@ -117,7 +130,7 @@ def _in_rows(
         if rows.on_globe and origin and flat:
             tracks = [piece for track in tracks for piece in joined_rows.on_plane(track, origin)]
             place = lambda points: np.column_stack(origin.to_globe(*points[:, :2].T))  # noqa: E731
-        tracks = [part for t in tracks for part in joined_rows.between(t, rows.start_s, rows.end_s)]
+        tracks = [part for t in tracks for part in between(t, rows.start_s, rows.end_s)]
         counts = (lambda points: area.holds(place(points))) if area else None
         return Judge(scenario, tracks), tracks, counts
 

@@ -12,7 +12,7 @@ from scipy.interpolate import CubicSpline
 from scipy.linalg import solveh_banded
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from harness.traffic.reading import Flight
+from harness.traffic.flight import Flight
 from harness.traffic.tracks import Floats, Mask
 
 GAP_S = 60  # a longer leg is flown straight

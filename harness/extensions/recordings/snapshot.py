@@ -5,9 +5,9 @@ import pandas as pd
 import pyproj
 
 from harness.extensions.recordings.cleaning import FASTEST_KT
+from harness.extensions.tables.reading import RowReading
 from harness.support.markdown import first_few
 from harness.support.units import METRES_PER_NM
-from harness.traffic.reading import Reading
 from harness.traffic.tracks import FT_PER_LEVEL
 
 PICTURE_S = 30  # states that are no farther apart are one picture
@@ -26,7 +26,7 @@ def is_snapshot(rows: pd.DataFrame) -> bool:
     return bool(spans_s.max() < PICTURE_S or mostly_once)
 
 
-def states(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+def states(rows: pd.DataFrame, reading: RowReading) -> pd.DataFrame:
     """Each aircraft's newest that can be flown on. One with none may yet be too near another."""
     moving = rows["speed"].between(0, FASTEST_KT) & (rows["track"].notna() | (rows["speed"] == 0))
     newest = rows[moving].drop_duplicates("aircraft", keep="last")

@@ -10,8 +10,8 @@ import pandas as pd
 
 from harness.extensions.recordings.globe import legs_nm, points_of
 from harness.extensions.tables.columns import UNITS, squeezed
+from harness.extensions.tables.reading import RowReading
 from harness.extensions.tables.table import Table
-from harness.traffic.reading import Reading
 from harness.traffic.tracks import FT_PER_LEVEL
 
 HIGHEST_M, FASTEST_M_S = 16_000, 350  # few aircraft exceed these, so more is in feet or knots
@@ -19,8 +19,8 @@ AGREEMENT = 0.15  # between a speed and its positions, as a share
 _COLUMN = {"altitude": "z", "speed": "speed", "vertical_rate": "vertical_rate"}
 
 
-def settled(
-    tables: list[Table], rows: pd.DataFrame, reading: Reading
+def with_units_told(
+    tables: list[Table], rows: pd.DataFrame, reading: RowReading
 ) -> tuple[list[Table], pd.DataFrame]:
     """A column is still `assumed` afterwards only where nothing tells."""
     if not any(column.assumed for table in tables for column in table.layout.columns.values()):
@@ -94,7 +94,7 @@ def _scaled(rows: pd.DataFrame, scales: dict[str, np.ndarray]) -> pd.DataFrame:
 
 
 def in_doubt(
-    tables: list[Table], rows: pd.DataFrame, is_snapshot: bool, reading: Reading
+    tables: list[Table], rows: pd.DataFrame, is_snapshot: bool, reading: RowReading
 ) -> dict[str, pd.DataFrame]:
     """Warn of the units that nothing tells, and give the rows as they would be in the others."""
     metric = {"altitude": "m", "speed": "m/s", "vertical_rate": "m/s"}

@@ -8,16 +8,17 @@ import numpy as np
 
 from harness.errors import InputError
 from harness.extensions.recordings import joined_rows
-from harness.extensions.recordings.joined_rows import Track
+from harness.extensions.tables.reading import RowReading, Rows, reading_of
 from harness.extensions.tables.sampling import Flights
 from harness.support.markdown import first_few
 from harness.support.units import METRES_PER_NM
+from harness.traffic.flight import ON_STEP, Flight
 from harness.traffic.projection import Origin
-from harness.traffic.reading import ON_STEP, Flight, Reading, Rows
 from harness.traffic.scenario import Scenario
 from harness.traffic.tracks import FT_PER_LEVEL, Floats, Tracks
 from harness.verifier.loss import TOLERANCE
 from harness.verifier.motion import Noise
+from harness.verifier.track import Track
 
 # A log's positions may be off by so much: within these shares of the separation, and by this share
 # of the vertical one.
@@ -29,7 +30,7 @@ STEADY_STEPS = 4  # an offset that lasts so long before and after a row is no no
 class Aligned:
     scenario: Scenario
     flights: Flights  # as read
-    reading: Reading
+    reading: RowReading
     ahead_s: float  # of the plan's clock
     level: float  # that the plan's altitude of zero stands for
     flown_as: dict[int, str]  # the flown flight of each planned one that has any
@@ -62,8 +63,8 @@ class Aligned:
 
     def in_file_s(self, p: int) -> tuple[float, float]:
         """From when to when the plan's file has p. An area or a period may have cut the plan."""
-        plan, reading = self.scenario.plan, self.scenario.reading
-        if not (reading and reading.rows and plan.names[p] in reading.aircraft):
+        plan, reading = self.scenario.plan, reading_of(self.scenario)
+        if not (reading.rows and plan.names[p] in reading.aircraft):
             return plan.time_s(plan.first_step[p]), plan.time_s(plan.last_step[p])
         number = reading.aircraft[plan.names[p]]
         first, beyond = np.searchsorted(reading.rows.aircraft, [number, number + 1])
@@ -71,8 +72,8 @@ class Aligned:
 
     def off_steps(self, p: int, t: Floats) -> Floats:
         """By how much p's plan, as its file has it, lies off the line between two steps."""
-        plan, reading = self.scenario.plan, self.scenario.reading
-        if not reading or plan.names[p] not in reading.flights:
+        plan, reading = self.scenario.plan, reading_of(self.scenario)
+        if plan.names[p] not in reading.flights:
             return np.zeros((len(t), 3))
         cells, own = plan.cells(p), reading.flights[plan.names[p]]
         steps_s = plan.times_of(p)
@@ -149,7 +150,7 @@ def _steady(t: Floats, values: Floats, within_s: float) -> tuple[Floats, Floats]
     return (sums[beyond] - sums[first]) / counts, 4 * noise / np.sqrt(counts)
 
 
-def align(scenario: Scenario, flights: Flights, reading: Reading, keeps_levels: bool) -> Aligned:
+def align(scenario: Scenario, flights: Flights, reading: RowReading, keeps_levels: bool) -> Aligned:
     """`keeps_levels` is the user's word that tracks without altitudes fly the planned ones."""
     plan, notes = scenario.plan, []
     if plan.origin and not flights.origin:
@@ -190,7 +191,7 @@ def align(scenario: Scenario, flights: Flights, reading: Reading, keeps_levels: 
 
 def _as_far_as_asked(scenario: Scenario, flights: Flights, ahead_s: float) -> Scenario:
     """A plan goes on beyond its rows to whole steps. No track need be there at those."""
-    plan, spans_s = scenario.plan, scenario.reading.spans_s if scenario.reading else {}
+    plan, spans_s = scenario.plan, reading_of(scenario).spans_s
     matched, times_s, kept = _matched(plan, flights, ahead_s), plan.times_s, []
     for p, name in enumerate(plan.names):
         t = np.array(spans_s.get(name, (-np.inf, np.inf)))

@@ -4,17 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from harness.traffic.reading import Flight
+from harness.extensions.real.settings import RealRules
+from harness.traffic.flight import Flight
 from harness.traffic.scenario import Scenario
 from harness.traffic.settings import Aircraft
 from harness.traffic.tracks import FT_PER_LEVEL, Floats
 from harness.verifier.loss import TOLERANCE
-from harness.verifier.motion import Noise, below_floor, limits_of
+from harness.verifier.motion import Miss, Noise, below_floor
 
 
 def stretch_violations(
     scenario: Scenario, p: int, t: Floats, flown: Floats, noise: Noise, off_steps: Floats
-) -> Iterator[str]:
+) -> Iterator[Miss]:
     """The misses of aircraft p, which is `flown` at these times; on the shortest stretches first.
 
     The times include the plan's steps. `off_steps` is by how much the plan's own rows lie off the
@@ -28,12 +29,12 @@ def stretch_violations(
     loose = noise.nm + np.abs(off_steps[:, :2]).sum(axis=1) + TOLERANCE * scale.across
     loose_up = noise.levels + np.abs(off_steps[:, 2]) + TOLERANCE * scale.up
 
-    def first_miss(rule: str, misses: Floats, room: Floats, unit: str = "") -> list[str]:
+    def first_miss(rule: str, misses: Floats, room: Floats, unit: str = "") -> list[Miss]:
         if not (broken := misses > room).any():
             return []
         n = broken.argmax()
         much = scale.height(misses[n] * FT_PER_LEVEL) if unit else scale.length(misses[n])
-        return [f"{rule}: {name} at {plan.clock(t[n])}, by {much}"]
+        return [Miss(rule, name, f"{plan.clock(t[n])}, by {much}")]
 
     offset = (flown - planned) * is_planned[:, None]
     if own.fixed:
@@ -48,7 +49,7 @@ def stretch_violations(
 
     # Each leg has the limits of its step. Outside the plan's time, only the top speed is known.
     moves = np.diff(route[:, 0] + 1j * route[:, 1])
-    limits, place = limits_of(scenario, own, moves), flown[:, 0] + 1j * flown[:, 1]
+    limits, place = rules.move_limits(scenario, own, moves), flown[:, 0] + 1j * flown[:, 1]
     step = (np.searchsorted(steps_s, t[:-1], "right") - 1).clip(0, len(moves) - 1)
     during, share = is_planned[:-1] & is_planned[1:], np.diff(t) / plan.step_s
 
@@ -66,7 +67,7 @@ def stretch_violations(
         ahead = as_planned[lag:] - as_planned[:-lag]
         length = np.abs(way) if rules.swept else np.abs(way.real) + np.abs(way.imag)
         yield from first_miss("(3) maximum speed", length - (most[lag:] - most[:-lag]), room)
-        if rules.speeds_follow_plan:  # a zigzag, which the paper's rules allow, makes less way
+        if isinstance(rules, RealRules):  # a zigzag, which the paper's rules allow, makes less way
             yield from first_miss(
                 "(2) minimum speed", least[lag:] - least[:-lag] - ahead.real, room
             )
@@ -82,7 +83,7 @@ def stretch_violations(
     if limits.swerve is None:
         return
     rule, series, size = "acceleration", offset[:, 0] + 1j * offset[:, 1], np.ones(len(t))
-    if rules.speeds_follow_plan:  # as a share of the planned speed
+    if isinstance(rules, RealRules):  # as a share of the planned speed
         rule, size = "turn rate", limits.planned[np.append(step, step[-1])]
         series = so_far(np.diff(as_planned.imag) / size[:-1])
     before, after = (np.interp(t + way * plan.step_s, t, series) for way in (-1, 1))

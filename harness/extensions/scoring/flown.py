@@ -6,23 +6,23 @@ from pathlib import Path
 
 import numpy as np
 
-from harness.extensions.recordings.joined_rows import Track
 from harness.extensions.recordings.reach import within_reach
 from harness.extensions.recordings.second_opinion import Pair, on_any_level
 from harness.extensions.scoring.aligned import Aligned, aircraft_of
 from harness.extensions.scoring.between_steps import stretch_violations
 from harness.extensions.tables.area import Area
-from harness.extensions.tables.sampling import natural_order
+from harness.extensions.tables.reading import Rows, reading_of
 from harness.result import Result
 from harness.support.status import Cause
+from harness.traffic.flight import ON_STEP, natural_order
 from harness.traffic.geometry import length, nearest_point
 from harness.traffic.manoeuvres import extra_distance_nm, moved
-from harness.traffic.reading import ON_STEP, Rows
 from harness.traffic.scenario import Scenario
 from harness.traffic.tracks import Floats, Ints, Tracks
 from harness.verifier import Loss
 from harness.verifier.judge import Judge
-from harness.verifier.motion import motion_violations
+from harness.verifier.motion import END, motion_violations
+from harness.verifier.track import Track
 
 AT_GOAL = 0.2  # of the separation, or else one planned move: a track so near has arrived
 STOPPED, LAST_STEPS = 0.1, 3  # a track has stopped if it makes this share of its pace, over those
@@ -49,13 +49,10 @@ class Flown:
         return not self.conflicts and not self.violations
 
 
-def judged(flown: Aligned, ours: Result, has_area: bool, left_out: set[str]) -> Flown:
+def judge_flown(flown: Aligned, ours: Result, has_area: bool, left_out: set[str]) -> Flown:
     """With an area, flights that are not in the plan are only traffic to keep clear of."""
-    plan, reading = flown.scenario.plan, flown.scenario.reading
-    in_file = {
-        *ours.tracks.names,
-        *(reading.rows.names.values() if reading and reading.rows else ()),
-    }
+    plan, reading = flown.scenario.plan, reading_of(flown.scenario)
+    in_file = {*ours.tracks.names, *(reading.rows.names.values() if reading.rows else ())}
     unplanned = set(flown.flights.by_name) - set(flown.flown_as.values())
     unknown = {n for n in unplanned if not {n, aircraft_of(n)} & in_file and not has_area}
     scored = {*flown.flown_as.values(), *unknown} if has_area else None
@@ -139,8 +136,7 @@ def _broken_limits(
     )
     # The end of a track that is over before its plan is judged as an arrival.
     early = {plan.names[p] for p in cells if plan.flies_on[cells[p][-1]]}
-    ends = tuple(f"ends off its route: {name} at " for name in early)
-    by_rule = {text.rpartition(" at ")[0]: text for text in found if not text.startswith(ends)}
+    by_rule = {miss[:2]: miss for miss in found if miss.rule != END or miss.aircraft not in early}
     for p, name in flown.flown_as.items():
         rows_s = flown.times(name)
         steps_s = plan.times_of(p)
@@ -150,9 +146,9 @@ def _broken_limits(
         t = t[(t <= steps_s[-1]) | (last_s < steps_s[-1] + 1e-3)]
         if len(t) > max(len(cells.get(p, ())), 1):  # or the steps were all its rows
             route, off_steps = flown.at(name, t, p), flown.off_steps(p, t)
-            for text in stretch_violations(scenario, p, t, route, flown.noise(name), off_steps):
-                by_rule.setdefault(text.rpartition(" at ")[0], text)
-    return list(by_rule.values())
+            for miss in stretch_violations(scenario, p, t, route, flown.noise(name), off_steps):
+                by_rule.setdefault(miss[:2], miss)
+    return list(map(str, by_rule.values()))
 
 
 def _may_be_off(flown: Aligned, p: int, off_nm: float) -> bool:
@@ -184,7 +180,7 @@ def _mismatches(flown: Aligned, cells: dict[int, Ints], ours: Tracks) -> Iterato
 
 def left_out_of_plan(scenario: Scenario, area: Area | None) -> set[str]:
     """Its file's aircraft in that time and area that it lacks, as for want of an altitude."""
-    if not (reading := scenario.reading) or not (rows := reading.rows):
+    if not (rows := (reading := reading_of(scenario)).rows):
         return set()
     is_asked = (rows.start_s <= rows.t) & (rows.t <= rows.end_s)
     for box in filter(None, (area, rows.area) if rows.on_globe else ()):

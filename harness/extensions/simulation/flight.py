@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from harness.formats import result_folder
+from harness.formats.tracks_file import read_steps
 from harness.result import FlownTraffic
 from harness.rules import rulebook_of
 from harness.support import outputs
@@ -32,7 +33,7 @@ class Simulation(FlownTraffic):
     If it is not `finished`, the tracks and the scenario's plan end after `steps_flown`.
     """
 
-    commanded: Tracks = field(repr=False)
+    as_commanded: Tracks = field(repr=False)
     messages: pd.DataFrame = field(repr=False)  # a row for each aircraft and step that has news
     strategy: str
     finished: bool
@@ -71,6 +72,26 @@ class Simulation(FlownTraffic):
     @property
     def messages_lost(self) -> int:
         return int(self.messages[["routes_lost", "reports_lost"]].to_numpy().sum())
+
+    @property
+    def commanded(self) -> Tracks:
+        return self.as_commanded
+
+    def said(self) -> list[tuple[float, str]]:
+        said = []
+        for row in self.messages.query("routes_sent > 0").to_dict("records"):
+            name, lost = row["aircraft"], row["routes_lost"]
+            text = f"a new route is sent to {name}" + ", and is lost" * bool(lost)
+            if self.options["on_board"]:
+                text = f"{name} takes a new route" + f"; {lost} aircraft did not hear it" * bool(
+                    lost
+                )
+            said.append((row["t_s"], f"{self.tracks.clock(row['t_s'])}: {text}"))
+        return said
+
+    def unheard(self) -> dict[str, list[int]]:
+        times_s = self.messages.query("reports_lost > 0").groupby("aircraft")["t_s"]
+        return {str(name): [round(self.tracks.step_at(t)) for t in own] for name, own in times_s}
 
     def summary(self) -> dict[str, Any]:
         """The contents of simulation.json."""
@@ -137,7 +158,7 @@ def load(folder: Path) -> Simulation:
     record = read_record(path := folder / "simulation.json", "simulate")
     flown = result_folder.load_flown(path, record, "flown.csv")
     plan = flown.scenario.plan
-    commanded = result_folder.read_steps(folder / "commanded.csv", plan.step_s, plan.scale)
+    commanded = read_steps(folder / "commanded.csv", plan.step_s, plan.scale)
     for name, tracks in zip(FILES[1:3], (flown.tracks, commanded), strict=True):
         result_folder.require_same_cells(folder, name, plan, tracks)
     with naming(folder / "messages.csv"):
@@ -146,6 +167,6 @@ def load(folder: Path) -> Simulation:
         messages = rows[MESSAGES].astype({"t_s": float} | dict.fromkeys(MESSAGES[2:], int))
     with naming(path):
         figures = vars(flown) | {key: record[key] for key in _STORED}
-        found = Simulation(**figures, commanded=plan.at(commanded.points), messages=messages)
+        found = Simulation(**figures, as_commanded=plan.at(commanded.points), messages=messages)
         found.facts()  # whatever is damaged shows here, and not halfway through a report
     return found

@@ -11,7 +11,7 @@ from harness.study.intervals import median_between, with_ends
 from harness.study.task import RUN_KEYS
 from harness.support.markdown import ranged
 from harness.traffic.scale import Scale
-from harness.traffic.settings import Rules
+from harness.traffic.settings import rules_named
 
 SAFE = 0.05  # losses for each planned conflict, under which we call control safe
 BOTH = ("centralized", "distributed")
@@ -21,10 +21,6 @@ EXPLAINED = (
     "interval takes them to be independent (Poisson). The deviation is as commanded, without the "
     "wind's share. It and the routes sent are medians, with 95% intervals from the runs' order."
 )
-
-
-def is_simulated(runs: pd.DataFrame) -> bool:
-    return "simulate" in runs
 
 
 def finished(runs: pd.DataFrame) -> pd.DataFrame:
@@ -95,7 +91,7 @@ class Setting:
     @property
     def title(self) -> str:
         first = self.runs.iloc[0]
-        kind = "aircraft" if Rules(first["rules"]).has_headings else "drones"
+        kind = "aircraft" if rules_named(first["rules"]).has_headings else "drones"
         wind = self.scale.speed(first["wind_error_kt"])
         return f"{first['aircraft']} {kind} in a wind error of {wind}{first['besides']}"
 

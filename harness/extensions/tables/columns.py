@@ -150,13 +150,6 @@ def is_above_take_off(header: str) -> bool:
     return squeezed(header).startswith(tuple(_plain(_ABOVE_TAKE_OFF)))
 
 
-def require_roles(given: object) -> None:
-    if not isinstance(given, Mapping) or not all(isinstance(v, str) for v in given.values()):
-        raise InputError('columns must be such as {altitude = "alt:m"}', key="columns")
-    for role in given:
-        require_choice("role of a column", role, ROLES)
-
-
 def layout_of(
     where: str, names: Iterable[object], given: Mapping[str, str], units: Sequence[str] = ()
 ) -> Layout:
@@ -235,6 +228,8 @@ def _first(
 
 
 def _given(where: str, headers: list[str], role: str, text: str) -> Column:
+    if role not in ROLES:
+        raise InputError(f"unknown role {role!r}; choose from {', '.join(ROLES)}", key="columns")
     name, unit = text, None
     if ":" in text and text not in headers:
         name, _, unit = text.rpartition(":")

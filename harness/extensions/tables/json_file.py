@@ -12,7 +12,7 @@ from harness.errors import InputError
 from harness.extensions.tables import downloads
 from harness.extensions.tables.columns import count_known
 from harness.extensions.tables.table import Table, from_records
-from harness.support.text import MOST_DEPTH, MOST_ROWS, require_at_most, require_shallow_json
+from harness.support.text import MOST_ROWS, require_at_most
 
 _HALF_A_CHARACTER = (
     r"(?i)\\ud[89ab]..(?!\\ud[c-f])|(?<!\\ud[89ab]..)\\ud[c-f].."  # a lone surrogate
@@ -53,18 +53,13 @@ def from_json(file: str, text: str, given: Mapping[str, str]) -> Table:
 
 def _values(file: str, text: str) -> list[Any]:
     decoder, gap = json.JSONDecoder(), re.compile(r"\s*")
-    values, at, line, counted_to = [], 0, 1, 0
+    values, at = [], 0
     while (at := gap.match(text, at).end()) < len(text):  # type: ignore[union-attr]
         try:
-            value, end = decoder.raw_decode(text, at)
+            value, at = decoder.raw_decode(text, at)
         except json.JSONDecodeError as error:
             raise InputError(f"{file}, line {error.lineno}: not valid JSON: {error.msg}") from None
-        except (RecursionError, ValueError):
-            require_shallow_json(file, text[at:], text.count("\n", 0, at) + 1)
+        except ValueError:
             raise InputError(f"{file}: this JSON has a number with too many digits") from None
-        if text.count("[", at, end) + text.count("{", at, end) > MOST_DEPTH:
-            line, counted_to = line + text.count("\n", counted_to, at), at
-            require_shallow_json(file, text[at:end], line)
         values.append(value)
-        at = end
     return values

@@ -8,17 +8,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from harness import seams
 from harness.errors import InputError
 from harness.extensions.tables import values
 from harness.extensions.tables.area import Area
 from harness.extensions.tables.columns import ROLES, STATE, squeezed
+from harness.extensions.tables.reading import RowReading, Rows
 from harness.extensions.tables.rivals import with_rivals
-from harness.extensions.tables.sampling import DAY_S, FARTHEST_NM
+from harness.extensions.tables.sampling import DAY_S
 from harness.extensions.tables.table import Table
 from harness.support.markdown import first_few
-from harness.traffic.reading import Reading, Rows
-from harness.traffic.settings import RULES
-from harness.traffic.tracks import FIRST_DATE_S, FT_PER_LEVEL, Floats, Mask
+from harness.traffic.tracks import FARTHEST_NM, FIRST_DATE_S, FT_PER_LEVEL, Floats, Mask
 
 STALE_S = 15  # OpenSky repeats a position for minutes after the last signal
 START_WITHIN_S = 5  # a log whose start is less certain cannot be held against another
@@ -58,12 +58,13 @@ def rules_of(table: Table) -> str | None:
         return None
     table = table.where(~values.is_missing(table, "rules"))
     named, instead = values.texts(table, "rules").str.lower(), "; mend it, or give --rules"
-    table.refuse(~named.isin(RULES), "rules", f"is none of {', '.join(RULES)}{instead}")
+    known = seams.table("RULES")
+    table.refuse(~named.isin(known), "rules", f"is none of {', '.join(known)}{instead}")
     table.refuse(named != named.iloc[0], "rules", f"differs from the rows above{instead}")
     return str(named.iloc[0])
 
 
-def rows_of(table: Table, reading: Reading, on_globe: bool) -> pd.DataFrame:
+def rows_of(table: Table, reading: RowReading, on_globe: bool) -> pd.DataFrame:
     """name, t, the position and place of each row; perhaps z, callsign and a snapshot's state.
 
     On the globe a row may be `on_ground`, and a feed's may have no position.
@@ -145,7 +146,7 @@ def _on_ground(table: Table) -> Mask:
     return grounded
 
 
-def _without_idle_rows(table: Table, reading: Reading) -> Table:
+def _without_idle_rows(table: Table, reading: RowReading) -> Table:
     """A row on the ground, or without a position, is of use only with a name and a time."""
     grounded, unmeasured = _on_ground(table), _has_no_position(table)
     lacks = values.is_missing(table, "time")
@@ -162,7 +163,7 @@ def _has_no_position(table: Table) -> Mask:
     return lacks & table.layout.source.is_feed
 
 
-def _with_one_callsign(table: Table, reading: Reading) -> Table:
+def _with_one_callsign(table: Table, reading: RowReading) -> Table:
     """Flightradar24's download of one flight lacks the callsign in some rows, or in all."""
     if not table.has("name") or "position" not in table.layout.columns:
         return table
@@ -182,7 +183,7 @@ def _names(table: Table) -> pd.Series:
     return names.str.lower() if is_address and table.has("callsign") else names
 
 
-def _times(table: Table, reading: Reading) -> Floats:
+def _times(table: Table, reading: RowReading) -> Floats:
     seconds = values.seconds(table, "time")
     if table.has("elapsed"):
         seconds = _by_elapsed(table, seconds, reading)
@@ -195,7 +196,7 @@ def _times(table: Table, reading: Reading) -> Floats:
     return seconds
 
 
-def _by_elapsed(table: Table, clock_s: Floats, reading: Reading) -> Floats:
+def _by_elapsed(table: Table, clock_s: Floats, reading: RowReading) -> Floats:
     """The clock drops fractions of a second, so the log began at the latest time that it gives.
 
     A spreadsheet may have dropped the seconds too. Then the turn of a minute shows them.
@@ -262,7 +263,7 @@ def mostly_lost(names: pd.Series | np.ndarray, lost: Mask) -> tuple[str, str] | 
     return None
 
 
-def _when_measured(table: Table, rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+def _when_measured(table: Table, rows: pd.DataFrame, reading: RowReading) -> pd.DataFrame:
     """OpenSky stamps a row with the time of asking, and says apart when it had the position."""
     if rows["t"].median() < FIRST_DATE_S:
         return rows
@@ -274,7 +275,7 @@ def _when_measured(table: Table, rows: pd.DataFrame, reading: Reading) -> pd.Dat
     return rows.assign(t=np.where(np.isnan(measured), rows["t"], measured))[~stale]
 
 
-def joined(tables: list[Table], parts: list[pd.DataFrame], reading: Reading) -> pd.DataFrame:
+def joined(tables: list[Table], parts: list[pd.DataFrame], reading: RowReading) -> pd.DataFrame:
     """The rows of several files as one traffic. `file` is the number of each row's table."""
     numbered = [
         part.assign(file=n, recorded=tables[n].layout.source.recorded)
@@ -324,7 +325,7 @@ def _require_one_spelling(tables: list[Table], rows: pd.DataFrame) -> None:
 
 
 def as_given(
-    rows: pd.DataFrame, reading: Reading, limits_s: tuple[float, float], area: Area | None = None
+    rows: pd.DataFrame, reading: RowReading, limits_s: tuple[float, float], area: Area | None = None
 ) -> Rows:
     """For the second opinion. The rows are in order of their `aircraft`, and then of time."""
     on_globe, unmeasured_s = "latitude" in rows, reading.unmeasured_s

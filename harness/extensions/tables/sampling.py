@@ -5,20 +5,20 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from harness.errors import InputError
+from harness.extensions.tables.reading import RowReading
 from harness.support.markdown import first_few
 from harness.support.text import MOST_AIRCRAFT, MOST_CELLS, MOST_DAYS, require_at_most
+from harness.traffic.flight import ON_STEP, Flight, natural_order
 from harness.traffic.projection import Origin
-from harness.traffic.reading import ON_STEP, Flight, Reading
-from harness.traffic.tracks import FIRST_DATE_S, USUAL_STEP_S, Tracks
+from harness.traffic.tracks import FIRST_DATE_S, FT_PER_LEVEL, USUAL_STEP_S, Floats, Tracks
 
 DAY_S = 86_400
-FARTHEST_NM = 1e5
 CLOSE_NM = 0.1  # a plan that is farther from a good row says so
 Moment = str | float | None
 
@@ -79,13 +79,25 @@ def _seconds(flag: str, moment: str | float, first_s: float) -> float:
     return time.timestamp()
 
 
-def natural_order(name: str) -> tuple[list[str | int], str]:
-    """p2 before p10."""
-    parts = re.split(r"([0-9]+)", name)
-    return [int(part) if n % 2 else part for n, part in enumerate(parts)], name
+def on_level(found: Flights, feet: float | None, reading: RowReading) -> Flights:
+    """The reading keeps these flights, and its rows are put on that level too."""
+
+    def level(points: Floats) -> Floats:
+        return np.column_stack([points[:, :2], np.full(len(points), (feet or 0) / FT_PER_LEVEL)])
+
+    def levelled(one: Flight) -> Flight:
+        return replace(
+            one, points=level(one.points), curve=one.curve and (lambda t: level(one.at(t)))
+        )
+
+    if feet is not None:
+        reading.put_on_level(feet)
+        found = replace(found, by_name={name: levelled(one) for name, one in found.by_name.items()})
+    reading.flights = found.by_name
+    return found
 
 
-def sample(found: Flights, reading: Reading) -> Tracks:
+def sample(found: Flights, reading: RowReading) -> Tracks:
     """Each flight at the whole steps that cover it.
 
     Aircraft are put in the order of their names, so that the order of rows never matters.
@@ -120,7 +132,7 @@ def sample(found: Flights, reading: Reading) -> Tracks:
     return plan
 
 
-def _say_where_off(plan: Tracks, flights: Mapping[str, Flight], reading: Reading) -> None:
+def _say_where_off(plan: Tracks, flights: Mapping[str, Flight], reading: RowReading) -> None:
     """Jitter parts a plan from its rows, and so does a turn too tight for straight steps."""
     scale, found, times_s = plan.scale, [], plan.times_s
     close_nm, decimals = CLOSE_NM * scale.across, 2 + scale.more_decimals

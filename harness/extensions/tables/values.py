@@ -10,6 +10,7 @@ import pandas as pd
 from harness.extensions.tables.sampling import DAY_S
 from harness.extensions.tables.table import Table
 from harness.traffic.tracks import Floats, Mask
+from harness.traffic.tracks_csv import unescaped
 
 _MISSING = ("", "na", "n/a", "nan", "null", "none", "-", "#n/a", "nat")
 _CLEAN = str.maketrans({"\u2212": "-", "\u2013": "-"} | dict.fromkeys(" \u00a0\u202f\u2009'\u2019"))
@@ -39,8 +40,7 @@ def names(table: Table, role: str, optional: bool = False) -> pd.Series:
     cells, distinct = table.frame[role], dict[str, int]()  # few, among many rows
     written = cells.astype("str").where(cells.notna(), "").tolist()
     of_row = np.array([distinct.setdefault(text, len(distinct)) for text in written], dtype=int)
-    found = pd.Series(list(distinct), dtype="str").str.strip()
-    found = found.str.replace(r"^'(['=+\-@])", r"\1", regex=True)  # see tracks_csv
+    found = pd.Series(list(distinct), dtype="str").str.strip().map(unescaped).astype("str")
     if cells.dtype.kind == "f":  # pandas makes floats of numbers with a gap
         found = found.str.removesuffix(".0")
     if optional:  # it only labels the row, which is too precious to lose for it

@@ -10,13 +10,11 @@ import numpy as np
 from harness.engines.session import Session
 from harness.milp.answers.incumbent import Incumbent
 from harness.milp.answers.successive_lp import SuccessiveLP
-from harness.milp.parameters import CLEARANCES, HEURISTICS
+from harness.milp.parameters import HEURISTICS
 from harness.milp.problem import Outcome, Problem
 from harness.rules import Conflict, Front
 from harness.support.stop import Stop
 from harness.traffic.tracks import Floats
-
-Search = Callable[[Problem, Session, Stop, float], Outcome]
 
 
 def levels_then_turns(problem: Problem, session: Session) -> Floats:
@@ -28,10 +26,12 @@ def levels_then_turns(problem: Problem, session: Session) -> Floats:
     return slp.points
 
 
-def try_levels_and_level_flight(best: Incumbent, search: Search, patience: Stop) -> None:
+def try_levels_and_level_flight(
+    best: Incumbent, search: Callable[..., Outcome], patience: Stop
+) -> None:
     """So that the freedom to change level never makes an unproven answer dearer.
 
-    One answer starts as clearances do. The other is the same search without level changes,
+    One answer starts from whole levels. The other is the same search without level changes,
     which soon ends if its bound is above the first.
     """
     problem, session = best.problem, best.session
@@ -70,7 +70,7 @@ def _whole_levels(problem: Problem, stop: Stop) -> Floats:
 
 def _outlook(problem: Problem, points: Floats) -> float:
     turning_nm = (
-        CLEARANCES.turning_nm
+        HEURISTICS.turning_nm
         * problem.objective.dearness
         * problem.objective.weight[problem.free].max()
     )
@@ -86,7 +86,7 @@ def _holds(problem: Problem, points: Floats, p: int, own: list[Conflict]) -> Ite
         first = steps[0]
     outside = np.maximum(first - steps, steps - last).clip(min=0)
     nearest = round(planned[outside == 0].mean())
-    for level in range(nearest + CLEARANCES.most_levels, nearest - CLEARANCES.most_levels - 1, -1):
+    for level in range(nearest + HEURISTICS.most_levels, nearest - HEURISTICS.most_levels - 1, -1):
         held = level - np.interp(steps.clip(first, last), steps, planned)
         wanted = np.sign(held) * (np.abs(held) - rate * outside).clip(min=0)
         at = points.copy()

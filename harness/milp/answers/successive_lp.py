@@ -18,15 +18,7 @@ from harness.milp.bounds.subproblems import Pair, grouped, runs_of
 from harness.milp.dat_rows import Row, Tables, rows
 from harness.milp.data.figure1 import positions, render
 from harness.milp.data.tight import tight_tables
-from harness.milp.parameters import (
-    AGILE,
-    CLEARANCES,
-    CROWD,
-    HEURISTICS,
-    LINEAR,
-    TWO_SIDED,
-    LinearPrograms,
-)
+from harness.milp.parameters import AGILE, CROWD, HEURISTICS, LINEAR, LinearPrograms
 from harness.milp.problem import Problem
 from harness.rules import Conflict
 from harness.support.graphs import clusters
@@ -46,7 +38,7 @@ def _ties_a_crowd(lines: Lines, problem: Problem) -> bool:
 
 
 def _is_dense(aircraft: int, pairs: int) -> bool:
-    return aircraft >= TWO_SIDED.crowd and pairs > aircraft**2 / 4
+    return aircraft >= LINEAR.crowd and pairs > aircraft**2 / 4
 
 
 class SuccessiveLP:
@@ -66,7 +58,7 @@ class SuccessiveLP:
         self.conflicts = [*problem.conflicts(points), *forced]
         self._ways, self.usual = dict(ways or {}), usual
         for_airliners = CROWD if is_crowd else LINEAR
-        self.tuning = tuning or (for_airliners if problem.rulebook.has_headings else AGILE)
+        self.tuning = tuning or (for_airliners if problem.rulebook.settings.has_headings else AGILE)
         self._window = np.zeros(len(points), dtype=bool)
         self._open((points != problem.base).any(axis=1), 3)
         self._unsettled = self._window.copy()  # cells whose subproblems may have more to gain
@@ -275,8 +267,8 @@ class SuccessiveLP:
         lacking = (offsets * lines.normal[:, None]).sum(axis=2) - lines.room
         most = np.full(len(i), 1e3) if any_miss else (-lines.room.min(axis=1)).clip(min=0)
         # Most of a margin may be given up, cheaply, such as to get back on route.
-        prices = np.where(most <= lines.margin, CLEARANCES.margin_price * price, price)
-        most = np.maximum(most, lines.margin - 2 * CLEARANCES.spare_nm)
+        prices = np.where(most <= lines.margin, LINEAR.margin_price * price, price)
+        most = np.maximum(most, lines.margin - LINEAR.kept_margin_nm)
         when = plan.step[i, None] + lines.shares
         columns = plan.aircraft[i] + 1, np.where(j < 0, j, plan.aircraft[j] + 1), when[:, 0]
         keys: list[Row] = list(zip(*(column.tolist() for column in columns), strict=True))

@@ -9,13 +9,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from harness.milp.bounds.subproblems import Pair
 from harness.milp.dat_rows import label
-from harness.milp.parameters import CLEARANCES
 from harness.milp.problem import Problem
 from harness.rules import Conflict, Front, Party, detection
 from harness.support.stop import Stop
@@ -29,6 +28,7 @@ MARGIN_NM = 1e-4  # outside the zone, so that rounding never leaves a pair insid
 GRID = 64  # a part of a move starts and ends at so many fractions of it
 LEVEL_PARTS = 4  # with level changes, each of so many parts of a move is clear in its own way
 STAYING_ROOM = 1.0  # any will do, for a part that has no line but keeps its planned altitudes
+MOST_STEPS = 10**8  # more than 31 days have
 NM_PER_LEVEL = 4.0  # to weigh room above against room beside
 
 
@@ -41,7 +41,7 @@ class Lines:
     shares: Floats  # [part, end]: from 0 to 1 along the move
     normal: Floats  # [part, xyz]; zero where both must keep their planned altitudes
     room: Floats  # [part, end]: how far beyond the line the points are
-    margin: Floats  # how far beyond the zone the line is, for clearances to be rounded in
+    margin: Floats  # how far beyond the zone the line is, for instructions to be rounded in
 
     @property
     def stays(self) -> Mask:
@@ -71,21 +71,20 @@ def lines_at(
     usual: Way, near: float, stop: Stop,
 ) -> Lines:  # fmt: skip
     """A pair in conflict gets the lines that it would have if it passed clear, its own way."""
-    plan, (i, j, shares) = (
-        problem.plan,
-        _near_parts(problem, points, near * problem.scenario.rules.separation_nm),
-    )
-    other = np.where(j < 0, j, plan.aircraft[j] + 1)  # labels
-    key = (plan.aircraft[i] << 42) + ((other + 2**15) << 21) + plan.step[i]
+    plan, fronts = problem.plan, len(problem.scenario.weather)
+    i, j, shares = _near_parts(problem, points, near * problem.scenario.rules.separation_nm)
+
+    def key_of(p: Any, other: Any, step: Any) -> Any:
+        """A number that sorts by p, then by the other's label, and then by the step."""
+        return (p * (len(plan.names) + fronts + 1) + other + fronts) * MOST_STEPS + step
+
+    key = key_of(plan.aircraft[i], np.where(j < 0, j, plan.aircraft[j] + 1), plan.step[i])
     order = np.lexsort((shares[:, 0], key))
-    i, j, shares, key, other = i[order], j[order], shares[order], key[order], other[order]
+    i, j, shares, key = i[order], j[order], shares[order], key[order]
 
     def of_pair(c: Conflict, steps: int = 0) -> slice:
-        pair = (c.p << 42) + ((label(c.q) + 2**15) << 21)
-        first, end = np.searchsorted(
-            key, [pair + max(c.first - steps, 0), pair + c.last + 1 + steps]
-        )
-        return slice(first, end)
+        span = np.array([max(c.first - steps, 0), c.last + 1 + steps])
+        return slice(*np.searchsorted(key, key_of(c.p, label(c.q), span)))
 
     shifts = np.zeros((len(i), 3))
     for conflict in conflicts:
@@ -106,10 +105,10 @@ def lines_at(
             problem, q, i[own], j[own], shares[own], points, shifts[own], may_stay
         )
     margin = np.zeros(len(i))
-    if problem.rulebook.clearances:  # a pair that is clear on its plans is not moved for a margin
+    if problem.rulebook.margin_nm:  # a pair that is clear on its plans is not moved for a margin
         off_plan = (points != plan.points).any(axis=1)
         is_moved = off_plan[i] | (off_plan[j] & (j >= 0)) | (room.min(axis=1) < -2 * MARGIN_NM)
-        margin[is_moved & normal[:, :2].any(axis=1)] = CLEARANCES.margin_nm
+        margin[is_moved & normal[:, :2].any(axis=1)] = problem.rulebook.margin_nm
     return Lines(i, j, shares, normal, room - margin[:, None], margin).where(asked)
 
 

@@ -7,14 +7,12 @@ each takes a share of its bound, and no cell's cost is counted more than once in
 import logging
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from functools import partial
 from itertools import combinations, islice
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
 from harness.engines.session import Session
-from harness.extensions.real.passing import Window, passing_bound
 from harness.milp.bounds.relaxation import Relaxation
 from harness.milp.parameters import BOUNDS, Effort
 from harness.milp.problem import Problem
@@ -55,7 +53,7 @@ class GroupBounds:
             return True
 
         done = self.session.map(is_done, groups)
-        self._pack()
+        self.pack()
         log.info(
             "%d pairs and triples by themselves bring the bound to %.2f",
             sum(done),
@@ -63,35 +61,19 @@ class GroupBounds:
         )
         return [group for group, ok in zip(groups, done, strict=True) if not ok]
 
-    def add_passings(self, conflicts: list[Conflict], stop: Stop) -> None:
-        """The longest conflicts first."""
-
-        def bound_of(window: Window, conflict: Conflict) -> None:
-            if stop():
-                return
-            alone = self.problem.alone(*conflict.pair)
-            cells, bound = passing_bound(alone, self.session, conflict, window)
-            self._keep(tuple(cells.tolist()), bound)
-            self.by_group[conflict.pair] = max(self.by_group[conflict.pair], bound)
-
-        conflicts = sorted(conflicts, key=lambda c: c.first - c.last)
-        for window in map(Window._make, BOUNDS.passing_windows):
-            self.session.map(partial(bound_of, window), conflicts)
-        self._pack()
-
     def add(self, relaxation: Relaxation) -> None:
         self._note(relaxation)
-        self._pack()
+        self.pack()
 
     def _note(self, relaxation: Relaxation) -> None:
         for subproblem in relaxation.subproblems:
-            self._keep(subproblem.cells, relaxation.bound_of(subproblem))
+            self.keep(subproblem.cells, relaxation.bound_of(subproblem))
 
-    def _keep(self, cells: tuple[int, ...], bound: float) -> None:
+    def keep(self, cells: tuple[int, ...], bound: float) -> None:
         if bound > self._found.get(cells, 0.0):
             self._found[cells] = bound
 
-    def _pack(self) -> None:
+    def pack(self) -> None:
         from scipy.optimize import linprog  # slow to load, and seldom needed
 
         if not self._found:

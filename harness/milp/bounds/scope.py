@@ -5,7 +5,6 @@ from functools import cache, partial
 
 import numpy as np
 
-from harness.extensions.real import instants
 from harness.milp.bounds.subproblems import Pair, Subproblem, split
 from harness.milp.data.encounter import Encounter
 from harness.milp.parameters import BOUNDS
@@ -66,7 +65,7 @@ class Scope:
                 return
             if self.problem.is_swept(conflict.q):
                 angles = self.angles.get(conflict.pair)
-                new, self.angles[conflict.pair] = instants.closer_look(
+                new, self.angles[conflict.pair] = self.problem.search.closer_look(
                     self.problem, conflict, points, angles, margin_nm, precision
                 )
             else:

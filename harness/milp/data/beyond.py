@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from harness.extensions.real import drone
-from harness.milp.dat_rows import Tables, label, numbered, rows
+from harness.milp.dat_rows import Tables, label, rows
 from harness.milp.objectives.base import Modelled
 from harness.milp.problem import Problem
 from harness.rules import Conflict
@@ -27,10 +26,7 @@ def add(
 
     if not with_deviation:
         tables["weight"] = rows(plan, cells, np.zeros(len(cells)))
-    if isinstance(rulebook, drone.DroneRules):
-        _speed_and_acceleration(tables, problem, rulebook, moves, planned)
-    elif rulebook.limits_turns:
-        _speed_and_turns(tables, problem, moves, planned)
+    tables |= rulebook.limit_tables(problem.base, moves, planned)
     if problem.scenario.rules.level_changes:
         _level_changes(tables, problem, cells, moves, with_deviation)
     tables |= problem.objective.tables(
@@ -39,34 +35,6 @@ def add(
     if tables["TURNS"] or tables["BURNS"]:
         ahead = unit(rulebook.heading[planned]).T
         tables["PLANNED"] = rows(plan, planned, rulebook.v0[planned], *ahead)
-
-
-def _speed_and_turns(tables: Tables, problem: Problem, moves: Ints, planned: Ints) -> None:
-    tables["ROUND"] = rows(problem.plan, moves)
-    tables["SPEED_FACETS"] = list(problem.rulebook.speed_facets)
-    turns = _turns(problem, moves, planned)
-    tables["TURNS"] = rows(problem.plan, turns, problem.rulebook.swerve[turns])
-
-
-def _speed_and_acceleration(
-    tables: Tables, problem: Problem, rulebook: drone.DroneRules, moves: Ints, planned: Ints
-) -> None:
-    plan, pushes = problem.plan, _turns(problem, moves, planned)
-    ahead = unit(rulebook.heading[moves]).T / rulebook.vmax[moves]
-    tables["DRONE_MOVES"] = rows(plan, moves, *ahead)
-    before, after = ((problem.base[c] - plan.points[c])[:, :2] for c in (planned, planned + 1))
-    tables["COURSES"] = rows(plan, planned, *(after - before).T)
-    tables["PUSHES"] = rows(plan, pushes)
-    tables["SPEED_SIDES"] = numbered(*rulebook.sides(drone.SPEED_CORNERS).T)
-    sides = rulebook.sides(drone.ACCELERATION_CORNERS) / rulebook.most_acceleration
-    tables["PUSH_SIDES"] = numbered(*sides[: len(sides) // 2].T)
-
-
-def _turns(problem: Problem, moves: Ints, planned: Ints) -> Ints:
-    """The moves that are tied to the one before them, or to the plan where an aircraft enters."""
-    entering = ~problem.plan.flies_on[planned - 1]
-    steered = np.isin(planned, moves) | np.isin(planned - 1, moves)
-    return planned[steered & (entering | np.isin(planned - 1, planned))]
 
 
 def _level_changes(

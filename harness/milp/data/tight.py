@@ -34,7 +34,7 @@ def tight_tables(
     moves = planned[problem.free[planned] | problem.free[planned + 1]]
     cells = np.unique(np.concatenate([own, planned, planned + 1]))
 
-    headed = moves if problem.rulebook.has_headings else moves[:0]
+    headed = moves if problem.rulebook.settings.has_headings else moves[:0]
     faces = problem.rulebook.quadrants(headed)
     tables = figure1(problem, cells, headed, faces)
     min_speed(tables, problem, headed, faces)

@@ -3,7 +3,6 @@
 Each cost is zero on plan and never negative, which is what lets a problem split into subproblems.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -27,24 +26,25 @@ class Modelled:
     conflicts: Callable[[], list[Conflict]]  # at the base, among those kept apart
 
 
-class Objective(ABC):
+class Objective:
+    """The paper's: the L1 distance from plan, summed over the steps. Others are subclasses."""
+
+    unit: ClassVar[str] = "n.m."
     # Many answers tie under the other objectives, so the model adds deviation to them: one unit
     # weighs as much as this many n.m. That optimum proves nothing about the objective alone.
     price_nm: ClassVar[float] = 0.0
-    one_subproblem_each: ClassVar[bool] = (
-        False  # an aircraft's cells share a cost, and so a subproblem
-    )
+    one_subproblem_each: ClassVar[bool] = False  # as an aircraft's cells share a cost
 
     def __init__(self, rulebook: Rulebook) -> None:
         self.rulebook, self.scenario, self.plan = rulebook, rulebook.scenario, rulebook.plan
 
-    @abstractmethod
     def value(self, points: Floats) -> Floats:
         """Each cell's share of the objective, in the objective's unit."""
+        return self.deviation(points)
 
-    @abstractmethod
     def tables(self, modelled: Modelled) -> Tables:
         """Its data, for part 4 of trajectory.mod."""
+        return {}
 
     @property
     def level_price_nm(self) -> float:

@@ -11,7 +11,7 @@ from harness.traffic.tracks import Floats
 
 
 class FewestChanges(Objective):
-    price_nm = 1e3
+    unit, price_nm = "aircraft", 1e3
     one_subproblem_each = True
 
     def value(self, points: Floats) -> Floats:

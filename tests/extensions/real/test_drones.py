@@ -1,22 +1,22 @@
 """The drone rules, checked in metres and seconds by a few lines of their own."""
 
 from itertools import combinations
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from cases import DATA
 
 import harness
 from harness import InputError, strategies, verifier
 from harness.cli.main import main
+from harness.extensions.real.deliveries import generate_drones
 from harness.rules import rulebook_of
 from harness.study.experiment import read_experiment
 from harness.study.intervals import intervals
 from harness.traffic.enlarged import enlarged, into_model
-from harness.traffic.generator import generate_drones
 
-RECORDED = Path(__file__).parent / "data" / "recorded"
+RECORDED = DATA / "recorded"
 EASTBOUND = [(0, -200, 0), (40, 200, 0)]
 CASES = {
     "hover": {"A": EASTBOUND, "B": [(0, 0, 0), (40, 0, 0)]},

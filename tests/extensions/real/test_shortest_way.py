@@ -9,7 +9,8 @@ from cases import line, scenario
 import harness
 from harness.engines.job import Answer
 from harness.engines.session import Session
-from harness.extensions.real import first_answer, one_alone
+from harness.extensions.real import first_answer, search
+from harness.extensions.real.deliveries import generate_drones
 from harness.extensions.real.shortest_way import negotiated, shortest_way
 from harness.milp.answers.successive_lp import SuccessiveLP
 from harness.milp.problem import Problem
@@ -17,7 +18,6 @@ from harness.options import Options
 from harness.support.status import Status
 from harness.support.work import Work
 from harness.traffic.enlarged import enlarged
-from harness.traffic.generator import generate_drones
 
 STEPS = 80
 ROUGHLY_NM = -0.5  # the grid comes only so near the zones
@@ -152,6 +152,6 @@ def test_the_result_says_whether_one_aircraft_alone_could_have_resolved_a_confli
 
 
 def test_an_inquiry_that_runs_out_of_work_claims_no_proof(monkeypatch):
-    monkeypatch.setattr(one_alone, "WAYS", replace(one_alone.WAYS, inquiry_s=0))
+    monkeypatch.setattr(search, "WAYS", replace(search.WAYS, inquiry_s=0))
     (loss,) = harness.solve(wall(1), lambda sky: sky.give_up(sky.conflicts()[0])).conflicts
     assert loss.note.endswith("but there may be one")

@@ -13,6 +13,7 @@ from cases import DATA, crossing, line, reference, scenario
 import harness
 from harness import verifier
 from harness.engines.session import Session
+from harness.extensions.real.passing import add_passings
 from harness.milp.answers.successive_lp import SuccessiveLP
 from harness.milp.bounds import groups
 from harness.milp.parameters import Effort
@@ -86,7 +87,7 @@ def test_the_relaxed_limits_allow_whatever_the_verifier_does(settings):
     points[:, 1:, :2] = points[:, :1, :2] + moves.cumsum(axis=1)
     flown = traffic.plan.at(points.reshape(-1, 3))
     refused = flown.aircraft[Problem.whole(traffic).relaxed.unflyable(flown.points)]
-    rejected = {text.split(": ")[1].split()[0] for text in motion_violations(traffic, flown)}
+    rejected = {miss.aircraft for miss in motion_violations(traffic, flown)}
     assert set() < {f"p{p}" for p in refused} <= rejected and len(rejected) < 0.95 * count
 
 
@@ -137,7 +138,7 @@ def test_having_to_pass_bounds_a_pair(degrees, steps_after, climb, share):
     }
     problem, session = Problem.whole(scenario(routes, rules="real")), Session(Options())
     found, costs = groups.GroupBounds(problem.relaxed, session), []
-    found.add_passings(problem.conflicts(problem.base), Stop())
+    add_passings(found, problem.conflicts(problem.base), Stop())
     for way in ("left", "right", "behind"):
         slp = SuccessiveLP(problem, session, problem.base, usual=way)
         costs += map(problem.cost, slp.polish(4)) if slp.separate() else []

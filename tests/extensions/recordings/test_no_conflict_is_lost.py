@@ -204,7 +204,7 @@ def test_an_area_may_span_the_date_line():
         ("long-haul.csv --area 10 0 20 10", "no aircraft flies in --area 10 0 20 10; they fly in"),
         ("long-haul.csv --area 40 0 30 10", "give south, west, north and east, in this order"),
         ("long-haul.csv --area 40 0 95 10", "the area's north"),
-        ("last-seconds.csv --area 30 0 40 10", "is for latitudes and longitudes"),
+        ("last-seconds.csv --area 30 0 40 10", "is for latitudes"),
     ],
 )
 def test_an_area_that_cannot_be_is_refused(minsep, line, message):
@@ -216,10 +216,10 @@ def test_an_area_that_cannot_be_is_refused(minsep, line, message):
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("deep.toml", (RECORDED / "deep.toml").read_text(), "more than 32 levels deep"),
-        ("dots.toml", "a" + ".a" * 5000 + " = 1", "more than 32 levels deep"),
-        ("deep.json", "[" * 50_000 + "]" * 50_000, "more than 32 levels deep"),
-        ("deep.jsonl", '{"a": 1}\n' + '{"a":' * 40 + "1" + "}" * 40, "line 2: this is nested"),
+        ("deep.toml", (RECORDED / "deep.toml").read_text(), "nested too deeply"),
+        ("dots.toml", "a" + ".a" * 5000 + " = 1", "unknown key"),
+        ("deep.json", "[" * 50_000 + "]" * 50_000, "nested too deeply"),
+        ("deep.jsonl", '{"a": 1}\n' + '{"a":' * 9000 + "1" + "}" * 9000, "nested too deeply"),
         ("td.dat", "p0={\n0 1 2\n3 4 5\n}\n(Vx,Vy,Vz)={\n1 1 0\n1 0 0\n}", "a 3D instance"),
     ],
     ids=lambda value: value[:12],

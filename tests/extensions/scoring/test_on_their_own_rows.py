@@ -10,7 +10,7 @@ import pytest
 from cases import DATA, GEOD, head_on, recorded
 
 import harness
-from harness.traffic.generator import generate_drones
+from harness.extensions.real.deliveries import generate_drones
 
 FAULTS = DATA / "faults" / "scoring"
 CASES = int(os.environ.get("MINSEP_CASES", "60"))
@@ -262,7 +262,7 @@ def test_a_steady_offset_in_altitude_is_not_noise():
 def test_flown_altitudes_are_the_plans_only_on_the_users_word(minsep, tmp_path):
     score = "score", LEVELS / "plan.csv", "--flown"
     ran = minsep(*score, LEVELS / "unread-altitude.csv")
-    assert ran.status == 2 and "--column altitude=flown_level" in ran.err
+    assert ran.status == 2 and "--flown-column altitude=flown_level" in ran.err
     named = "--flown-column", "altitude=flown_level:ft"
     assert minsep(*score, LEVELS / "unread-altitude.csv", *named).status == 1
     pd.read_csv(LEVELS / "plan.csv").iloc[:, :4].to_csv(flat := tmp_path / "flat.csv", index=False)

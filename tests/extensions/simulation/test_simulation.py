@@ -10,12 +10,12 @@ import pytest
 from cases import DATA, REFERENCE, head_on, line, optimum, reference, scenario
 
 import harness
+from harness.extensions.real.deliveries import generate_drones
 from harness.extensions.simulation import flight
 from harness.extensions.simulation.conditions import Conditions
 from harness.extensions.simulation.link import GROUND, REPORT, Link
 from harness.extensions.simulation.world import World
 from harness.support import assets
-from harness.traffic.generator import generate_drones
 
 ERRORS = {"wind_error_kt": 10, "position_error_nm": 0.05, "margin_nm": 0.5}
 BUILT_IN = ["centralized", "distributed", "detection-radius", "time-window", "combined", "pairwise"]
@@ -222,8 +222,10 @@ def test_the_folder_its_score_and_its_report(minsep, tmp_path):
     assert ", and is lost" in (out / "report.html").read_text()
 
     assert minsep("solve", plan, "--out", out).status == 2  # neither replaces the other's files
+    messages = (out / "messages.csv").read_text()
     pd.read_csv(out / "messages.csv").drop(columns="t_s").to_csv(out / "messages.csv")
     assert "messages.csv" in minsep("report", out).err
+    (out / "messages.csv").write_text(messages)
     assert minsep("simulate", plan, "--out", out).status == 0
     assert not (out / "report.html").exists()
 

@@ -107,7 +107,8 @@ def test_the_summary_keeps_what_was_read(minsep, tmp_path):
     )  # fmt: skip
     reading = json.loads((tmp_path / "summary.json").read_text())["reading"]
     assert reading["inputs"][0]["columns"]["altitude"] == "altitude (m)" and not reading["warnings"]
-    assert "0 of 2 aircraft" in ran.out and str(harness.load(tmp_path).scenario.reading) in ran.err
+    assert "0 of 2 aircraft" in ran.out
+    assert str(harness.load(tmp_path).scenario.reading).removeprefix("read ") in ran.err
 
 
 @pytest.mark.parametrize(

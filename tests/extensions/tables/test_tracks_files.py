@@ -9,7 +9,6 @@ import pytest
 from cases import head_on, line, scenario
 
 import harness
-from harness.formats import text
 
 ROWS = [
     ("007", 0, 0.5, 1200.25), ("007", 30, 4.5, 1200.25), ("3e4521", 15, 0, 0),
@@ -73,14 +72,14 @@ def test_variants_read_as_the_clean_file(tmp_path, name):
 
 
 def test_a_legacy_code_page_is_read_with_a_warning(tmp_path):
-    with pytest.warns(harness.InputWarning, match="line 8: not UTF-8"):
+    with pytest.warns(harness.InputWarning, match="not UTF-8"):
         assert_as_clean(read(tmp_path, CLEAN.encode("cp1252")))
 
 
 def test_another_code_page_can_be_named(tmp_path):
     content = CLEAN.replace("Zoë", "Пиго").encode("cp1251")
     assert read(tmp_path, content, encoding="cp1251").plan.names[-1] == "Пиго"
-    with pytest.raises(harness.InputError, match="line 8: this is not utf-8"):
+    with pytest.raises(harness.InputError, match="not text in utf-8"):
         read(tmp_path, content, encoding="utf-8")
 
 
@@ -155,7 +154,7 @@ def test_from_to_and_level(tmp_path):
             "the limit is 2,000,000",
         ),
         (b"PK\x03\x04....", "save the table as CSV"),
-        (bytes(range(256)), "not a text file"),
+        (bytes(range(256)), "not text"),
         (gzip.compress(CLEAN.encode())[:-12], "damaged or cut short"),
         ('[{"aircraft": "a",\n "t_s": }]', "line 2: not valid JSON"),
         ("[1, 2]", "array of records"),
@@ -167,7 +166,7 @@ def test_what_is_wrong_is_named(tmp_path, content, message):
 
 
 def test_a_gzip_bomb_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(text, "MOST_BYTES", 10_000)
+    monkeypatch.setattr("harness.support.text.MOST_BYTES", 10_000)
     with pytest.raises(harness.InputError, match="when unpacked"):
         read(tmp_path, gzip.compress(b"a" * 1_000_000))
 
@@ -247,7 +246,7 @@ def test_a_scenario_file_and_what_overrides_it(tmp_path):
         ),
         ("[10, 85],", "[10, 85], [2, 86],", "line 1[34]: weather 2: the polygon is concave"),
         ("format = 1", "format = 2", "line 1: format 2 is unknown"),
-        ("tracks.csv", "gone.csv", "line 2: traffic: there is no file"),
+        ("tracks.csv", "gone.csv", "line 2: .*there is no file"),
         ("weight = 2", "weight 2", "not valid TOML.*line 9"),
     ],
 )

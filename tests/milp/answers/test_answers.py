@@ -83,8 +83,8 @@ def test_the_answer_does_not_depend_on_the_clock(monkeypatch, impatient, aircraf
     traffic = crossing(1, aircraft, 20, rules="real")
     usual = harness.solve(traffic)
     # In the second run each solve seems to take five seconds more.
-    solve, monotonic, solves = Session._on_a_worker, time.monotonic, []
-    monkeypatch.setattr(Session, "_on_a_worker", lambda *a: (solve(*a), solves.append(1))[0])
+    solve, monotonic, solves = Session._watch, time.monotonic, []
+    monkeypatch.setattr(Session, "_watch", lambda *a: (solve(*a), solves.append(1))[0])
     monkeypatch.setattr(time, "monotonic", lambda: monotonic() + min(5 * len(solves), 30))
     slow = harness.solve(traffic)
     assert len(solves) > 6 and slow.lower_bound == usual.lower_bound

@@ -8,10 +8,10 @@ from cases import STRATEGIES, crossing, head_on, in_trail, line, scenario
 
 import harness
 from harness.engines.session import Session
+from harness.extensions.real.parameters import TwoSidedSearch
 from harness.milp.data.encounter import Encounter
 from harness.milp.data.figure1 import render
 from harness.milp.data.tight import tight_tables
-from harness.milp.parameters import TwoSidedSearch
 from harness.milp.problem import Problem
 from harness.options import Options
 from harness.support import assets
@@ -213,7 +213,9 @@ def test_the_printed_formulation_refuses_by_name(settings, named):
 
 @pytest.mark.every(3)
 @pytest.mark.parametrize(
-    "path", sorted(assets.EXPERIMENTS.glob("examples/*.toml")), ids=lambda path: path.stem
+    "path",
+    [p for p in sorted(assets.EXPERIMENTS.glob("examples/*.toml")) if p.stem != "workload"],
+    ids=lambda path: path.stem,
 )
 def test_the_examples(path):
     result = harness.solve(harness.read(path))

@@ -1,21 +1,33 @@
 """The commands that put a result on the globe, for a map or for BlueSky."""
 
 import sys
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+from pathlib import Path
 
 import harness
 from harness.cli import display
-from harness.cli.commands import given
-from harness.errors import InputError
+from harness.cli.arguments import given, number
+from harness.errors import InputError, require_number
+from harness.extensions.clearances import verifier as words
+from harness.extensions.export import bluesky, geojson, mvp, replay
+from harness.formats.result_folder import load_whole
 from harness.support import outputs
 from harness.support.markdown import counted
+from harness.traffic.projection import Origin
 
 _NO_DRONES = "minsep flies airliners in BlueSky, and this result is under the drone rules"
 
 
-def export(arguments: Namespace) -> int:
-    from harness.extensions.export import bluesky, geojson
+def export_flags(c: ArgumentParser) -> None:
+    c.add_argument("folder", type=Path, metavar="DIR")
+    text = "where x = y = 0 lies, for tracks that have no latitude (0 0)"
+    c.add_argument("--origin", type=float, nargs=2, default=None, metavar=("LAT", "LON"), help=text)
+    text = "that BlueSky is to check (the result's own)"
+    c.add_argument("--separation", dest="separation_nm", type=number, metavar="NM", help=text)
 
+
+def export(arguments: Namespace) -> int:
     result, folder = _on_globe(arguments), arguments.folder
     flown = _on_globe(arguments, as_spoken=True).tracks
     files = {"trajectories.geojson": geojson.text(result)}
@@ -29,9 +41,14 @@ def export(arguments: Namespace) -> int:
     return 0
 
 
-def fly(arguments: Namespace) -> int:
-    from harness.extensions.export import replay
+def fly_flags(c: ArgumentParser) -> None:
+    export_flags(c)
+    text = "fly the plan under BlueSky's own resolver instead, for `minsep score`"
+    c.add_argument("--resolve", choices=["mvp"], default=None, help=text)
+    c.add_argument("--out", type=Path, default=None, metavar="FILE", help="for those tracks")
 
+
+def fly(arguments: Namespace) -> int:
     result = _on_globe(arguments, as_spoken=True)
     if not result.scenario.rules.has_headings:
         raise InputError(f"{arguments.folder}: {_NO_DRONES}")
@@ -49,10 +66,8 @@ def fly(arguments: Namespace) -> int:
 
 
 def _fly_under_its_resolver(arguments: Namespace) -> int:
-    from harness.extensions.export import mvp
-
     scenario = harness.load(arguments.folder).scenario
-    scenario = scenario.replace(**given.flags(arguments, ["separation_nm"]))
+    scenario = scenario.replace(**given(arguments, ["separation_nm"]))
     outputs.require_room(arguments.out.parent, arguments.out.name, [arguments.out.name])
     with display.progress("BlueSky") as progress:
         flown = mvp.fly_under_mvp(scenario, progress)
@@ -66,18 +81,11 @@ def _fly_under_its_resolver(arguments: Namespace) -> int:
 
 
 def _on_globe(arguments: Namespace, as_spoken: bool = False) -> harness.Result:
-    from dataclasses import replace
-
-    from harness.errors import require_number
-    from harness.extensions.clearances import verifier as spoken
-    from harness.formats.result_folder import load_whole
-    from harness.traffic.projection import Origin
-
     result = load_whole(arguments.folder)
-    if as_spoken and result.clearances is not None:
-        result = replace(result, tracks=spoken.as_spoken(result.scenario, result.clearances)[0])
+    if as_spoken and result.spoken is not None:
+        result = replace(result, tracks=words.as_spoken(result.scenario, result.spoken)[0])
     result = replace(
-        result, scenario=result.scenario.replace(**given.flags(arguments, ["separation_nm"]))
+        result, scenario=result.scenario.replace(**given(arguments, ["separation_nm"]))
     )
     if result.tracks.origin:
         if arguments.origin:

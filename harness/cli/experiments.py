@@ -2,27 +2,42 @@
 
 import sys
 import textwrap
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from harness import report as pages
+from harness import seams
 from harness.cli import display
-from harness.cli.commands import given
+from harness.cli.arguments import add_flags, given_options
+from harness.engines.choice import choose
 from harness.options import Options
+from harness.paper import published, reproduction
+from harness.paper.comparison import comparison
+from harness.paper.diff import with_other, with_paper
+from harness.paper.evidence import STUDIES
+from harness.paper.reproduce import reproduce as run_tables
+from harness.study.aggregates import solved
+from harness.study.folder import load_study
+from harness.study.grid import experiment_for, run_grid
 from harness.support import markdown, outputs
 
 
-def reproduce(arguments: Namespace) -> int:
-    from harness.engines.choice import choose
-    from harness.paper import published, reproduce
-    from harness.report import write_report
-    from harness.study.aggregates import solved
+def reproduce_flags(c: ArgumentParser) -> None:
+    c.add_argument("--out", type=Path, default=Path("results"), metavar="DIR", help="(results)")
+    c.add_argument(
+        "--restart", action="store_true", default=False, help="discard an unfinished run"
+    )
+    add_flags(c, "solver")
 
-    out, options = arguments.out, given.options(arguments)
+
+def reproduce(arguments: Namespace) -> int:
+
+    out, options = arguments.out, given_options(arguments)
     outputs.require_room(out, "report", ["report.html"])
     print(choose(Options(**options)).describe(), file=sys.stderr)
     with display.progress("reproduce") as progress:
         try:
-            found = reproduce.reproduce(out, options, progress, arguments.restart)
+            found = run_tables(out, options, progress, arguments.restart)
         except KeyboardInterrupt:
             print(
                 f"The same command resumes; `minsep diff {out}` shows what is there.",
@@ -30,7 +45,7 @@ def reproduce(arguments: Namespace) -> int:
             )
             raise
         progress("drawing the report")
-        page = write_report(out, with_pdf=False)
+        page = pages.write_report(out, with_pdf=False)
     if found.caveat:
         print(f"{found.caveat}\n")
     for name, table in found.tables.items():
@@ -51,8 +66,12 @@ def reproduce(arguments: Namespace) -> int:
     return int(not solved(rows).all())
 
 
+def diff_flags(c: ArgumentParser) -> None:
+    c.add_argument("folder", type=Path, metavar="DIR")
+    c.add_argument("other", type=Path, nargs="?", default=None, metavar="OTHER")
+
+
 def diff(arguments: Namespace) -> int:
-    from harness.paper.diff import with_other, with_paper
 
     if arguments.other is None:
         print(with_paper(arguments.folder))
@@ -62,14 +81,18 @@ def diff(arguments: Namespace) -> int:
     return int(not agree)
 
 
-def study(arguments: Namespace) -> int:
-    from harness.engines.choice import choose
-    from harness.extensions.simulation import robustness
-    from harness.study import ratios
-    from harness.study.folder import load_study
-    from harness.study.grid import experiment_for, run_grid
+def study_flags(c: ArgumentParser) -> None:
+    c.add_argument("experiment", type=Path, metavar="EXPERIMENT.toml")
+    c.add_argument("--out", type=Path, required=True, metavar="DIR")
+    c.add_argument("--scheduler", default=None, metavar="ADDRESS", help="of a Dask cluster")
+    c.add_argument("--restart", action="store_true", default=False, help="discard the runs in DIR")
+    c.add_argument("--keep-results", action="store_true", default=False, help="in DIR/results")
+    add_flags(c, "model", "parameters", "solver")
 
-    out, options = arguments.out, given.options(arguments)
+
+def study(arguments: Namespace) -> int:
+
+    out, options = arguments.out, given_options(arguments)
     jobs = options.pop("jobs", Options().jobs)
     scheduler, restart, keep = arguments.scheduler, arguments.restart, arguments.keep_results
     experiment = experiment_for(out, arguments.experiment, options, restart)
@@ -78,12 +101,7 @@ def study(arguments: Namespace) -> int:
     with display.progress(experiment.name) as progress:
         new = run_grid(experiment, out, jobs, scheduler, restart, keep, progress)
     runs = load_study(out).runs
-    if robustness.is_simulated(runs):
-        table, notes = robustness.for_people(runs)
-        for question, answers in robustness.findings(runs).items():
-            notes += ["", question, *(f"- {answer}" for answer in answers)]
-    else:
-        table, notes = ratios.for_people(runs)
+    table, notes = seams.load(seams.study_kind(runs.columns).study).for_people(runs)
     print(markdown.table(table), "", *(textwrap.fill(note, 100) for note in notes), sep="\n")
     print(f"\n{len(runs)} runs in {out / 'runs.csv'}, {new} of them new; next: minsep report {out}")
     if not experiment.models()[0].edits:
@@ -100,43 +118,23 @@ def study(arguments: Namespace) -> int:
 
 def _judge_again(study: Path) -> None:
     """If the verdicts of a folder from `reproduce` rest on this study."""
-    from harness.paper import reproduction
-    from harness.paper.comparison import comparison
-    from harness.paper.evidence import STUDIES
-    from harness.report import write_report
 
     home, is_read = study.parent.parent, study.name in (*STUDIES, "printed")
     if not (is_read and study.parent.name == "studies" and outputs.listed(home, "reproduce")):
         return
     if (found := reproduction.load(home)).finished:
         outputs.write(home, "reproduce", comparison(home, found), adds=True)
-        write_report(home)
+        pages.write_report(home)
     print(f"The verdicts of `minsep diff {home}` now rest on this study.")
 
 
+def report_flags(c: ArgumentParser) -> None:
+    c.add_argument("folder", type=Path, metavar="DIR")
+
+
 def report(arguments: Namespace) -> int:
-    from harness.report import write_report
 
     with display.progress("report"):
-        page = write_report(arguments.folder)
+        page = pages.write_report(arguments.folder)
     print(f"wrote {page}, and its figures as SVG, PNG and PDF in {arguments.folder / 'figures'}")
     return 0
-
-
-def bench(arguments: Namespace) -> int:
-    from harness.extensions.benchmark.cases import benchmark
-
-    with display.progress("bench") as progress:
-        print(benchmark(arguments.out, arguments.only, arguments.cap, progress))
-    return 0
-
-
-def doctor(arguments: Namespace) -> int:
-    from harness.cli.doctor import examine
-
-    with display.progress("doctor") as progress:
-        findings = list(examine(progress))
-    for finding in findings:
-        print(f"{finding.engine:<10}{finding.solver:<8}{finding.state:<9}{finding.detail}")
-    states = {finding.state for finding in findings}
-    return 0 if "ok" in states and "FAILED" not in states else 2

@@ -1,0 +1,159 @@
+"""The `Reader` of tables as people and programs save them: typed tracks, feeds and logs."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from harness.errors import InputError
+from harness.extensions.real.settings import RealRules
+from harness.extensions.recordings.planar import read_tracks
+from harness.extensions.recordings.reconciled import CheckedReading
+from harness.extensions.tables import json_file, sources, table
+from harness.extensions.tables.area import Area
+from harness.extensions.tables.reading import RowReading
+from harness.extensions.tables.rivals import require_altitude_chosen
+from harness.extensions.tables.rows import (
+    by_aircraft_column,
+    described,
+    joined,
+    named_apart,
+    rows_of,
+    rules_of,
+)
+from harness.extensions.tables.sampling import Flights, Period, on_level, sample
+from harness.extensions.tables.table import Table
+from harness.formats.files import File
+from harness.options import ReadOptions
+from harness.support.markdown import first_few, in_words
+from harness.support.text import not_too_deep
+from harness.traffic.scenario import Scenario
+from harness.traffic.settings import Rules, step_and_scale_of
+
+
+def is_its_own(files: list[File]) -> bool:
+    return True  # it says what a file lacks
+
+
+def read(files: list[File], how: ReadOptions, settings: Mapping[str, Any]) -> Scenario:
+    reading = CheckedReading()
+    tables = _tables(files, how, reading)
+    own = {} if "rules" in settings else _own_rules(tables)
+    found = _from_tables(tables, how, step_and_scale_of({**own, **settings}), reading)
+    plan = sample(on_level(found, how.level_ft, reading), reading)
+    scenario = Scenario(plan, RealRules(), reading=reading, rules_are_open=found.origin is None)
+    return scenario.replace(**own, step_s=plan.step_s)
+
+
+def flights(
+    files: list[File], how: ReadOptions, rules: Rules, reading: RowReading
+) -> tuple[Flights, Rules]:
+    return _from_tables(_tables(files, how, reading), how, rules, reading), rules
+
+
+def _tables(files: list[File], how: ReadOptions, reading: RowReading) -> list[Table]:
+    tables, empty = [], []
+    for file in files:
+        try:
+            tables.append(_table(file, how.columns))
+        except table.NoPositions:
+            empty.append(file.name)
+            if len(empty) == len(files):
+                raise
+    if empty:
+        reading.warn(f"there are no positions in {first_few(empty, 3)}")
+    return tables
+
+
+def _table(file: File, columns: Mapping[str, str]) -> Table:
+    if file.frame is not None:
+        return table.from_frame(file.name, file.frame, columns)
+    if not file.text:
+        return table.from_parquet(file.name, file.data, columns)
+    sources.refuse_if_known(file.name, file.text)
+    parse = json_file.from_json if json_file.is_json(file.text) else table.from_csv
+    with not_too_deep(file.name):
+        return parse(file.name, file.text, columns)
+
+
+def _from_tables(
+    tables: list[Table], how: ReadOptions, rules: Rules, reading: RowReading
+) -> Flights:
+    """Results have both kinds of position. Their planes differ, so they are joined in degrees."""
+    period, reading.scale = Period(how.start, how.end, rules.step_s), rules.scale
+    area = None if how.area is None else Area.of(how.area)
+    if len(tables) == 1:  # in files of one flight each, a type would look like a name
+        tables = [by_aircraft_column(tables[0])]
+    tables = named_apart(tables)
+    if how.clean:
+        tables = [_as_recording(one) for one in tables]
+    for one in tables if how.level is None else ():
+        require_altitude_chosen(one)
+    in_degrees = [one.has("latitude") and one.has("longitude") for one in tables]
+    flat = [one for one in tables if one.has("x")]
+    on_globe = not flat or (all(in_degrees) and (len(tables) > 1 or how.area is not None))
+    if not on_globe and len(flat) < len(tables):
+        raise InputError(
+            f"{tables[in_degrees.index(False)].file}: it has x and y, and other files latitude "
+            "and longitude; they cannot be one traffic"
+        )
+    rows = joined(tables, [rows_of(one, reading, on_globe) for one in tables], reading)
+    is_snapshot = False
+    if on_globe or all(in_degrees):  # their libraries are slow to load
+        from harness.extensions.recordings import geographic, ground, plane, snapshot, units
+    if on_globe and len(rows):
+        rows = ground.without_marked(rows, snapshot.is_snapshot(rows), reading)
+    if on_globe and len(rows):
+        tables, rows = units.with_units_told(tables, rows, reading)
+        is_snapshot = snapshot.is_snapshot(rows)
+    for one in tables:
+        roles = described(one, on_globe, is_snapshot)
+        reading.add(one.file, one.layout.source.name, roles, len(one.frame))
+    if len(rows):
+        rows = _as_logs(tables, rows, how, reading)
+    if on_globe:
+        clean, on_one_level = how.clean is not False, how.level is not None
+        return geographic.read_geographic(tables, rows, period, area, reading, clean, on_one_level)
+    if area:
+        raise InputError(f"{tables[0].file}: --area is for latitudes, and this has x and y")
+    origin = plane.origin_of(tables[0]) if all(in_degrees) else None
+    return read_tracks(tables, rows, period, reading, origin)
+
+
+def _as_logs(
+    tables: list[Table], rows: pd.DataFrame, how: ReadOptions, reading: RowReading
+) -> pd.DataFrame:
+    if len(tables) == 1 and "x" in rows and tables[0].has("name"):
+        return rows  # a plain tracks file, for which the libraries need not load
+    from harness.extensions.recordings import logs
+
+    logs.require_one_flight_each(tables, rows)
+    if "latitude" in rows:
+        logs.require_a_fix(tables, rows)
+    logs.settle_clocks(tables, rows, reading, is_shared="time" in how.columns)
+    return logs.with_heights_settled(tables, rows, reading, find_pads=how.clean is not False)
+
+
+def _as_recording(one: Table) -> Table:
+    """To ask for cleaning is to say that the rows were measured."""
+    if one.layout.source is sources.TRACKS:
+        raise InputError(
+            f"{one.file}: --clean is for latitudes and longitudes, and this has x and y"
+        )
+    if not one.layout.source.recorded:
+        return replace(one, layout=replace(one.layout, source=sources.RECORDING))
+    return one
+
+
+def _own_rules(tables: list[Table]) -> dict[str, Any]:
+    """Those that the files name, or that a drone's log implies."""
+    named = {rules_of(one): one.file for one in tables}
+    if len(named) > 1:
+        said = (
+            f"{file} names {f'the {name}' if name else 'no'} rules" for name, file in named.items()
+        )
+        raise InputError(f"{in_words(list(said))}; give --rules")
+    of_drones = all(one.layout.source.of_drones for one in tables)
+    name = next(iter(named), None) or ("drone" if of_drones else None)
+    return {"rules": name} if name else {}

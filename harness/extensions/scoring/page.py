@@ -1,0 +1,91 @@
+"""The page of a score."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from harness.extensions.scoring import score as scoring
+from harness.formats import result_folder
+from harness.formats.tracks_file import read_steps
+from harness.report import style
+from harness.report.encounters import position
+from harness.report.page import Block, Items, Picture, Section, TableBlock
+from harness.report.result_figures import draw_weather, routes_of, xy
+from harness.report.result_page import of_result, separation_asked
+from harness.result import Result
+from harness.support import outputs
+from harness.support.stored import naming, read_record
+from harness.traffic.tracks import Tracks
+from harness.verifier import Loss
+
+
+def of_folder(folder: Path) -> list[Section]:
+    if "score.json" not in outputs.listed(folder, "result"):  # it is somebody else's
+        return []
+    result = result_folder.load_whole(folder)
+    scenario, plan, path = result.scenario, result.scenario.plan, folder / "score.json"
+    summary = read_record(path, "score")
+    flown = read_steps(folder / "flown.csv", plan.step_s, plan.scale)
+    with naming(path):
+        losses = [result_folder.loss_of(entry, scenario, False) for entry in summary["conflicts"]]
+        notes = [f"Note that {note}." for note in summary["notes"]] + [separation_asked(scenario)]
+        draw = partial(_side_by_side, result, flown, losses)
+        blocks: list[Block] = [
+            str(summary["verdict"]),
+            Items("Their conflicts", [loss.describe(plan) for loss in losses]),
+            Items("The limits that they break", [*map(str, summary["violations"])]),
+            TableBlock("Beside our own answer", scoring.side_by_side(summary, scenario), notes),
+            Picture("side-by-side", "The flown tracks, and our own answer.", draw),
+        ]
+    ours = of_result(result, "For comparison: our own answer for the same plans", whose="Our")
+    about = "All that follows is about the routes that minsep found, and not the flown tracks."
+    return [Section("The flown tracks", blocks), replace(ours, blocks=[about, *ours.blocks])]
+
+
+def _side_by_side(result: Result, flown: Tracks, losses: list[Loss]) -> Figure:
+    """Somebody's flown tracks with their conflicts, and ours, each over the plan."""
+    plan, ours = result.scenario.plan, (result.tracks, list(result.conflicts))
+    answers = {"flown": (flown, losses), f"ours, {result.strategy}": ours}
+    figure, panels = style.panels(2, 2, 3.3 if style.is_narrow() else 4, sharex=True, sharey=True)
+    width = 0.9 if len(plan.names) <= 100 else 0.35
+    for axes, (title, (tracks, left)) in zip(panels, answers.items(), strict=True):
+        draw_weather(axes, result, 0)
+        axes.add_collection(
+            LineCollection(routes_of(plan), colors=style.PALE, linewidths=2 * width, label="plan")
+        )
+        axes.add_collection(
+            LineCollection(
+                routes_of(tracks), colors=style.BLUE, linewidths=0.7 * width, label="track"
+            )
+        )
+        axes.plot(
+            *xy(plan, plan.points[plan.bounds[:-1]]).T,
+            "o",
+            color=style.GREY,
+            markersize=2.5 * width,
+            label="start",
+        )
+        places = [
+            position(tracks, tracks.names.index(name), tracks.step_at(loss.closest_at_s))
+            for loss in left
+            if (name := loss.aircraft[0]) in tracks.names
+        ]
+        axes.plot(*xy(plan, np.reshape(places, (-1, 2))).T, "X", color=style.RED, label="conflict")
+        axes.set(title=title, xlabel=f"x ({plan.scale.unit})", ylabel=f"y ({plan.scale.unit})")
+    both = xy(plan, np.concatenate([plan.points, flown.points, result.tracks.points]))
+    middle, reach = (
+        (both.max(axis=0) + both.min(axis=0)) / 2,
+        0.53 * np.ptp(both, axis=0).max() or 1,
+    )
+    for axes in panels:
+        axes.set(
+            xlim=middle[0] + np.array([-reach, reach]),
+            ylim=middle[1] + np.array([-reach, reach]),
+            aspect="equal",
+        )
+    style.legend(figure, panels[0].get_legend_handles_labels()[0], 4)
+    return figure
