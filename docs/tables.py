@@ -9,10 +9,15 @@ from pathlib import Path
 
 import pandas as pd
 
+from harness.cli.arguments import declarations
 from harness.extensions.simulation import robustness
+from harness.extensions.simulation.conditions import Conditions
+from harness.options import Options
 from harness.study.aggregates import solved
 from harness.study.intervals import intervals
-from harness.support.markdown import number
+from harness.support.markdown import in_words, number
+from harness.traffic.scenario import Scenario
+from harness.traffic.settings import all_rules, owners_of
 
 DOCS = Path(__file__).parent
 MARKED = re.compile(r"(<!-- table: (\w+) -->\n)(?:\|.*\n)*")
@@ -55,6 +60,30 @@ def _each_run(runs: pd.DataFrame, *more: str) -> Rows:
     for _, run in runs.iterrows():
         row = [*run[["instance", "pairs", "run", "status", *columns]], *map(seconds, run[[*times]])]
         yield row + [run["peak_mb"]] * len(more)
+
+
+# ---- The options and settings, from their declarations
+
+
+def _declared(*kinds: type) -> Rows:
+    yield ["key", "flag", "default", "meaning"]
+    for key, (about, usual) in declarations(*kinds).items():
+        flag = about.flag and f"`{about.flag.split()[0]}`"
+        owners = owners_of(key)
+        whose = f" ({in_words(owners)} rules)" if 0 < len(owners) < len(all_rules()) else ""
+        yield [f"`{key}`", flag, usual, about.meaning + whose]
+
+
+def options() -> Rows:
+    return _declared(Options)
+
+
+def settings() -> Rows:
+    return _declared(*all_rules(), Scenario)
+
+
+def conditions() -> Rows:
+    return _declared(Conditions)
 
 
 # ---- performance.md

@@ -3,27 +3,11 @@
 The names in `__all__` are the public API; docs/usage.md describes them.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from harness import seams
 
 __version__ = "0.4.0"
-
-if TYPE_CHECKING:
-    from harness.airspace import Airspace
-    from harness.api import conflicts, load, verify
-    from harness.errors import InputError, InputWarning, MinsepError, SetupError
-    from harness.extensions.scoring.score import Score, score
-    from harness.extensions.simulation.flight import Simulation
-    from harness.extensions.simulation.run import simulate
-    from harness.formats.reader import read
-    from harness.report import figures
-    from harness.result import Result
-    from harness.runner import solve
-    from harness.study.grid import run_study
-    from harness.traffic.generator import generate
-    from harness.traffic.scenario import Scenario
-    from harness.verifier import Verification
 
 _HOMES = seams.table("NAMES") | {
     **dict.fromkeys(("conflicts", "load", "verify"), "api"),

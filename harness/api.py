@@ -9,21 +9,10 @@ import pandas as pd
 
 from harness import verifier
 from harness.formats import result_folder
-from harness.milp.objectives import value_of
+from harness.milp.objective import value_of
 from harness.result import Result
 from harness.traffic.scenario import Scenario
-from harness.verifier import Verification
-
-_CONFLICT_COLUMNS = [
-    "aircraft",
-    "step",
-    "start_s",
-    "end_s",
-    "duration_s",
-    "closest_nm",
-    "closest_at_s",
-    "vertical_ft",
-]
+from harness.verifier import Loss, Verification
 
 
 def load(folder: str | os.PathLike[str]) -> Result:
@@ -37,7 +26,8 @@ def conflicts(scenario: Scenario) -> pd.DataFrame:
     One that only the file's rows have, or may have, comes with a `cause` and a `note`.
     """
     found = [loss.as_dict(scenario.plan) for loss in verifier.as_planned(scenario)]
-    return pd.DataFrame(found, columns=None if found else _CONFLICT_COLUMNS)
+    blank = Loss(("", ""), 0.0, 0.0, 0.0, 0.0, vertical_ft=0.0).as_dict(scenario.plan)
+    return pd.DataFrame(found, columns=None if found else list(blank))
 
 
 def verify(result: Result | str | os.PathLike[str]) -> Verification:

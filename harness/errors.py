@@ -37,6 +37,10 @@ class LicenceInUse(SetupError):
     """The solver's licence is good, but as many processes as it allows are using it."""
 
 
+class OverLicence(SetupError):
+    """The model is larger than the licence allows."""
+
+
 class InputWarning(UserWarning):
     """The input was usable, but perhaps not as the user meant it."""
 

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from harness.errors import InputError
+from harness.support.assets import cores
 from harness.support.credentials import HIDDEN, is_secret, without_secrets
 from harness.support.declared import checked, option
-from harness.support.machine import cores
 
 ENGINES = ("ampl", "embedded")
 SOLVERS = {"highs": "HiGHS", "cbc": "CBC", "gurobi": "Gurobi"}
@@ -71,16 +71,11 @@ _reading, _solver, _strategy = (partial(option, group=g) for g in ("reading", "s
 class ReadOptions:
     start: Any = _reading(None, "keep from 11:30, 2018-08-01T11:30 or seconds", "--from TIME")
     end: Any = _reading(None, "and until then", "--to TIME")
-    area: Any = _reading(
-        None, "keep what flies within these degrees", "--area SOUTH WEST NORTH EAST"
-    )
+    area: Any = _reading(None, "keep what is in these degrees", "--area SOUTH WEST NORTH EAST")
     level: Any = _reading(None, "put every aircraft on this flight level", "--level FL")
-    encoding: str | None = _reading(None, "of a file in a legacy code page", "--encoding NAME")
+    encoding: str | None = _reading(None, "the name of a legacy code page", "--encoding NAME")
     columns: Mapping[str, str] = _reading(
-        {},
-        "the column of a role, with any unit: altitude=alt:m",
-        "--column ROLE=NAME",
-        convert=_as_columns,
+        {}, "a role's column, as in altitude=alt:m", "--column ROLE=NAME", convert=_as_columns
     )
     clean: bool | None = _reading(
         None, "set aside wild rows, and smooth jitter", "--clean", usual="for recordings"
@@ -98,7 +93,7 @@ class ReadOptions:
 @dataclass(frozen=True)
 class Options:
     engine: str = _solver(
-        "auto", "auto is AMPL if fully licensed", "--engine NAME", words=("auto", *ENGINES)
+        "auto", "auto is AMPL if licensed", "--engine NAME", words=("auto", *ENGINES)
     )
     solver: str = _solver(
         "highs", "auto is Gurobi if fully licensed", "--solver NAME", words=(*SOLVERS, "auto")
@@ -108,7 +103,7 @@ class Options:
     )
     time_limit_s: float = _solver(
         300.0,
-        "of one whole run; inf is none, as in reproduce and simulate",
+        "the limit of one whole run; inf is none, as in reproduce and simulate",
         "--time-limit SECONDS",
         span=(0.001, 1e7),
         words=[math.inf],
@@ -118,47 +113,50 @@ class Options:
     )
     jobs: int = _solver(
         min(cores(), 8),
-        "in a study, runs at once",
+        "the solves that are made at once; in a study, the runs",
         "--jobs N",
         span=(1, 256),
         usual="the cores, up to 8",
     )
     keep_data: Path | None = option(None, "a folder in which to keep each trajectory.dat")
     solver_options: Mapping[str, Any] = _solver(
-        {}, "in the solver's own words", "--solver-option KEY=VALUE", convert=_as_text
+        {}, "an option in the solver's own words", "--solver-option KEY=VALUE", convert=_as_text
     )
     break_ties: bool = _solver(
         False, "choose among equally cheap answers by a rule, and not by the solver", "--break-ties"
     )
 
     window: int | str = _strategy(
-        10, "a time window's radius", "--window STEPS", span=(1, 100_000), words=["auto"]
+        10, "a time window's radius in steps", "--window STEPS", span=(1, 100_000), words=["auto"]
     )
     filter: str = _strategy(
-        "distance", "of the aircraft in a window", "--filter NAME", words=("distance", "closing")
+        "distance",
+        "which aircraft a window takes in",
+        "--filter NAME",
+        words=("distance", "closing"),
     )
     strict_window: bool = _strategy(False, "never widen a window", "--strict-window")
     radius_nm: float = _strategy(
-        25.0, "of detection; it shrinks with a small separation", "--radius NM", span=(0.0005, 1e5)
+        25.0, "the detection radius; smaller at a small scale", "--radius NM", span=(0.0005, 1e5)
     )
     order: str | None = _strategy(
         None,
-        "in which aircraft give way",
+        "the order in which aircraft give way",
         "--order NAME",
         words=("most-conflicts", "earliest", "listed", "random"),
         usual="the paper's",
     )
-    order_seed: int = _strategy(0, "of a random order", "--order-seed N", span=(0, 2**63))
+    order_seed: int = _strategy(0, "the seed of a random order", "--order-seed N", span=(0, 2**63))
     replan_nodes: int = _strategy(
         500,
-        "of search for one aircraft's replan; 0 is no limit",
+        "the most nodes for one aircraft's replan; 0 is no limit",
         "--replan-nodes N",
         span=(0, 10**9),
     )
 
     parameters: Mapping[str, Any] = option(
         {},
-        "for your own strategy or model",
+        "a value for your own strategy or model",
         "--parameter KEY=VALUE",
         "parameters",
         convert=_as_stored,

@@ -1,11 +1,11 @@
 """What a run gives. A failed one has no objective, so it cannot pass for a good number."""
 
-from __future__ import annotations
-
 import os
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas as pd
 
 from harness import seams
 from harness.engines.model import describe
@@ -19,12 +19,8 @@ from harness.traffic import instructions
 from harness.traffic.manoeuvres import changes, extra_distance_nm, off_route
 from harness.traffic.scale import Scale
 from harness.traffic.scenario import Scenario
-from harness.traffic.tracks import FT_PER_LEVEL, Tracks
-from harness.traffic.tracks_csv import escaped, tracks_csv, tracks_frame
+from harness.traffic.tracks import FT_PER_LEVEL, Tracks, escaped, tracks_csv
 from harness.verifier import Loss
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 FILES = ("plan.csv", "trajectories.csv", "manoeuvres.csv", "summary.json")
 NO_GAP = 5e-5  # a wider one shows as 0.01%, and is no proof that nothing costs less
@@ -148,7 +144,7 @@ class Result(FlownTraffic):
 
     @property
     def trajectories(self) -> pd.DataFrame:
-        return tracks_frame(self.tracks, self.scenario.rules)
+        return self.tracks.frame().assign(rules=self.scenario.rules.name)
 
     @property
     def manoeuvres(self) -> pd.DataFrame:
@@ -277,8 +273,8 @@ class Result(FlownTraffic):
         statements = self.model and self.model["statements"]
         return {
             **({STATEMENTS: statements} if statements else {}),
-            "plan.csv": tracks_csv(self.scenario.plan, self.scenario.rules),
-            "trajectories.csv": tracks_csv(self.tracks, self.scenario.rules),
+            "plan.csv": tracks_csv(self.scenario.plan, self.scenario.rules.name),
+            "trajectories.csv": tracks_csv(self.tracks, self.scenario.rules.name),
             "manoeuvres.csv": manoeuvres.to_csv(index=False),
             "summary.json": json_text(self.summary()),
         }

@@ -18,19 +18,17 @@ from harness.engines.model import Model
 from harness.engines.session import Session
 from harness.errors import InputWarning, Interrupted, SetupError, UnreadParameter
 from harness.formats.model_file import read_model
-from harness.milp.honoured import require_honoured, require_translation
-from harness.milp.objectives import value_of
+from harness.milp.objective import value_of
 from harness.milp.parameters import STALLING
 from harness.milp.printed import require_printable
 from harness.milp.search import objective_bound
-from harness.milp.whole import true_cost
+from harness.milp.whole import require_honoured, require_translation, true_cost
 from harness.options import Options
 from harness.result import Resolved, Result
 from harness.strategies import Strategy
 from harness.support import assets
 from harness.support.declared import declared, explained
 from harness.support.markdown import counted, first_few
-from harness.support.progress import Progress
 from harness.support.status import Cause, Status
 from harness.support.stop import ROUNDING
 from harness.traffic import instructions
@@ -56,23 +54,14 @@ def solve(
 
     strategy: a built-in one's name, the path of a Python file, or a function `resolve(sky)`
     progress: is called with a line of text whenever there is news"""
-    tell = None if progress is None else lambda news: progress(str(news))
-    return solve_telling(scenario, tell, strategy, **options)
-
-
-solve.__doc__ = f"{solve.__doc__}{explained(Options)}"
-
-
-def solve_telling(
-    scenario: Scenario,
-    tell: Callable[[Progress], None] | None,
-    strategy: str | Strategy = "centralized",
-    **options: Any,
-) -> Result:
     require_keys(options, OPTIONS)
     is_told_when_to_end = "gap" in options or "time_limit_s" in options
     quiet_s = math.inf if is_told_when_to_end else STALLING.quiet_s
-    return run(scenario, strategy, options_for(scenario.plan.scale, options), tell, quiet_s=quiet_s)
+    chosen = options_for(scenario.plan.scale, options)
+    return run(scenario, strategy, chosen, progress, quiet_s=quiet_s)
+
+
+solve.__doc__ = f"{solve.__doc__}{explained(Options)}"
 
 
 def options_for(scale: Scale, given: Mapping[str, Any]) -> Options:
@@ -83,7 +72,7 @@ def run(
     scenario: Scenario,
     strategy: str | Strategy,
     options: Options,
-    progress: Callable[[Progress], None] | None = None,
+    progress: Callable[[str], None] | None = None,
     new_ledger: Callable[[Scenario, Session], Ledger] = Ledger,
     quiet_s: float = math.inf,
 ) -> Result:

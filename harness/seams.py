@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 from harness.errors import InputError, require_choice
 
 if TYPE_CHECKING:
-    from harness.formats.files import File
+    from harness.formats.reader import File
     from harness.options import ReadOptions
     from harness.traffic.scenario import Scenario
 
@@ -44,10 +44,7 @@ _ONE, _MANY = "cli.one_scenario", "cli.experiments"
 _OWN: dict[str, dict[str, Any]] = {
     "RULES": {"paper": "traffic.settings:PaperRules"},
     "READERS": {"our own tracks": "formats.tracks_file"},
-    "OBJECTIVES": {
-        "deviation": "milp.objectives.base:Objective",
-        "fewest-changes": "milp.objectives.fewest_changes:FewestChanges",
-    },
+    "OBJECTIVES": {"deviation": "milp.objective:Objective"},
     "PATTERNS": {"box": "traffic.generator:generate", "field": "traffic.generator:generate_field"},
     "NAMES": {},
     "RUNS": {

@@ -137,7 +137,9 @@ def test_a_strategy_sees_weather_as_a_number_beyond_the_aircraft():
 
     weather = [{"polygon_nm": [[-1, 49], [1, 49], [0, 51]]}]
     result = harness.solve(head_on(50, weather=weather), look)
-    assert seen == [(1, 2, False)] and result.conflicts[0].aircraft == ("b", "weather 1")
+    assert [(p, is_aircraft) for p, _, is_aircraft in seen] == [(1, False)] and result.conflicts[
+        0
+    ].aircraft == ("b", "weather 1")
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,8 @@ import pytest
 from cases import line, scenario
 
 import harness
-from harness import InputError
 from harness.cli.main import main
+from harness.errors import InputError
 from harness.support.units import in_own_unit
 
 SMALL = 10 / 1852  # 10 m for each n.m.

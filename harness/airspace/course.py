@@ -10,8 +10,8 @@ from harness.airspace.ledger import Ledger, OutOfTime, Refuted
 from harness.airspace.view import Airspace
 from harness.errors import InputError
 from harness.milp.answers.evasion import evade
-from harness.milp.inseparable import starts_too_close
 from harness.milp.parameters import EXACT
+from harness.milp.search import starts_too_close
 
 log = logging.getLogger(__name__)
 

@@ -1,19 +1,18 @@
 """The routes so far, and what has been proved, waived and lost on the way to them."""
 
 import logging
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from harness.airspace.parameters import Parameters
 from harness.engines.session import Session
-from harness.errors import SetupError
-from harness.milp.inseparable import inseparable_encounter
+from harness.errors import InputError, SetupError
 from harness.milp.parameters import EXACT
 from harness.milp.problem import Outcome, Problem
-from harness.milp.search import optimise
+from harness.milp.search import inseparable_encounter, optimise
 from harness.rules import Conflict
-from harness.support.progress import Replanned
 from harness.support.status import Status
 from harness.traffic.enlarged import enlarged
 from harness.traffic.scenario import Scenario
@@ -28,6 +27,32 @@ class OutOfTime(Exception):
 
 class Refuted(Exception):
     """Ends it too: no flights meet the user's own model, whichever conflict were given up."""
+
+
+class _Missing(InputError, KeyError):
+    __str__ = Exception.__str__
+
+
+class Parameters(Mapping[str, Any]):
+    """What the user gave a strategy of their own, and which of it the strategy has read."""
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        self._given, self.unread = given, list(given)
+
+    def __getitem__(self, key: str) -> Any:
+        if key not in self._given:
+            raise _Missing(f"the strategy needs the parameter {key}; give --parameter {key}=VALUE")
+        self.unread = [other for other in self.unread if other != key]
+        return self._given[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._given)
+
+    def __len__(self) -> int:
+        return len(self._given)
+
+    def __repr__(self) -> str:
+        return repr(self._given)
 
 
 class Ledger:
@@ -91,7 +116,7 @@ class Ledger:
         self.replans += self.adopt(outcome.points)
         self.unproven_replans += outcome.status != Status.OPTIMAL
         self.proof = outcome if whole and outcome.has_bound else None
-        self.session.progress(Replanned(self.replans, len(self.left())))
+        self.session.progress(f"replan {self.replans}, conflicts left: {len(self.left())}")
         return True
 
     def replan_thoroughly(self, p: int) -> bool:

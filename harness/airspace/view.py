@@ -12,21 +12,12 @@ from numpy.typing import ArrayLike
 from harness.airspace.ledger import Ledger
 from harness.errors import InputError, require_number
 from harness.options import Options
-from harness.rules import Conflict, Front, Rulebook, rulebook_of
+from harness.rules import Conflict, Rulebook, rulebook_of
+from harness.rules.conflict import fronts_of
 from harness.traffic.enlarged import into_model, out_of_model
 from harness.traffic.settings import Aircraft
 from harness.traffic.tracks import FARTHEST_NM, Floats, Ints, Mask, Tracks
 from harness.verifier.loss import TOLERANCE
-
-
-@dataclass(frozen=True, order=True)
-class Clash:
-    """A conflict as a strategy sees it, all in numbers: weather is a q beyond the aircraft."""
-
-    first: int
-    last: int
-    p: int
-    q: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,17 +49,16 @@ class Airspace:
         self.now, self.last_step = 0, int(self._plan.step.max())  # nothing moves until after now
         self.step_s, self.separation_nm = self._plan.step_s, ledger.scenario.rules.separation_nm
         self._limits: dict[int, Limits] = {}
-        self._listed: dict[int | None, list[Clash]] = {}
+        self._listed: dict[int | None, list[Conflict]] = {}
         self._listed_for: object = None  # the ledger's problem, which any change replaces
 
-    def conflicts(self, p: int | None = None) -> list[Clash]:
+    def conflicts(self, p: int | None = None) -> list[Conflict]:
         """Those not given up on, or aircraft p's, earliest first."""
         if self._listed_for is not self._ledger.problem:
             self._listed, self._listed_for = defaultdict(list), self._ledger.problem
             for c in self._ledger.left():
-                q = len(self.aircraft) + c.q.index if isinstance(c.q, Front) else c.q
-                for key in (None, c.p, q):
-                    self._listed[key].append(Clash(c.first, c.last, c.p, q))
+                for key in (None, c.p, c.q):
+                    self._listed[key].append(c)
         return list(self._listed[p])
 
     def clock(self) -> Iterator[int]:
@@ -125,9 +115,10 @@ class Airspace:
 
     def weather(self, step: int) -> dict[int, Floats]:
         """Each polygon's corners (x, y) at that step, by the number that a conflict has as q."""
+        scenario = self._ledger.scenario
         return {
             q: np.array(front.polygon_nm) + front.shift(self._plan, np.array([step]))[0, :2]
-            for q, front in enumerate(self._ledger.scenario.weather, len(self.aircraft))
+            for q, front in zip(fronts_of(scenario), scenario.weather, strict=True)
         }
 
     def fly(self, p: int, points: ArrayLike) -> None:
@@ -167,26 +158,22 @@ class Airspace:
     def count_widening(self) -> None:
         self._ledger.widenings += 1
 
-    def give_up(self, conflict: Clash | None = None) -> None:
+    def give_up(self, conflict: Conflict | None = None) -> None:
         """Leave this conflict, or what made the last replan fail, so that the rest is resolved."""
         if conflict is None:
             self._ledger.give_up_on_cause()
         else:
-            self._ledger.give_up(self._meant(conflict))
+            self._ledger.give_up(conflict)
 
-    def is_too_late(self, conflict: Clash) -> bool:
+    def is_too_late(self, conflict: Conflict) -> bool:
         """Whether it begins before the next step, at which anybody could act again."""
-        is_swept = self._ledger.problem.is_swept(self._meant(conflict).q)
+        is_swept = self._ledger.problem.is_swept(conflict.q)
         return conflict.first <= (self.now if is_swept else self.now + 1)
 
     @cached_property
     def _rulebook(self) -> Rulebook:
         """In the scenario's own lengths, where the ledger's may be enlarged."""
         return rulebook_of(self._ledger.scenario)
-
-    def _meant(self, c: Clash) -> Conflict:
-        q = c.q if c.q in self.aircraft else Front(c.q - len(self.aircraft))
-        return Conflict(c.first, c.last, c.p, q)
 
     def _require_aircraft(self, p: int) -> None:
         if type(p) is not int or p not in self.aircraft:  # the quick test first

@@ -51,7 +51,8 @@ def add_flags(c: ArgumentParser, *groups: str, more: tuple[type, ...] = ()) -> N
     into = {group: c.add_argument_group(group).add_argument for group in groups}
     if "reading" in groups:
         c.add_argument("files", type=Path, nargs="+", metavar="FILE", help="tracks, or a scenario")
-        into["rules"]("--rules", choices=seams.table("RULES"), help="(the file's own; else real)")
+        text = f"{', '.join(seams.table('RULES'))} (the file's own; else real)"
+        into["rules"]("--rules", metavar="NAME", help=text)
     if "strategy" in groups:
         text = f"{', '.join(strategies.names())}, or FILE.py (centralized)"
         into["strategy"]("--strategy", default="centralized", help=text)
@@ -60,8 +61,7 @@ def add_flags(c: ArgumentParser, *groups: str, more: tuple[type, ...] = ()) -> N
     ).items():
         if about.flag and about.group in groups:
             flag, *names = about.flag.split()
-            words = ", ".join(word for word in about.words if isinstance(word, str))
-            text = "; ".join(filter(None, [words, about.help])) + f" ({usual})" * bool(usual)
+            text = about.meaning + f" ({usual})" * bool(usual)
             into[about.group](flag, dest=key, help=text, **_how_given(key, about, names))
 
 

@@ -14,8 +14,8 @@ from harness.options import Options
 from harness.paper import published, reproduction
 from harness.paper.comparison import comparison
 from harness.paper.diff import with_other, with_paper
-from harness.paper.evidence import STUDIES
 from harness.paper.reproduce import reproduce as run_tables
+from harness.paper.reproduction import STUDIES
 from harness.study.aggregates import solved
 from harness.study.folder import load_study
 from harness.study.grid import experiment_for, run_grid

@@ -1,7 +1,5 @@
 """The commands that make, read, solve or judge one scenario."""
 
-from __future__ import annotations
-
 import json
 import sys
 from argparse import ArgumentParser, Namespace
@@ -11,13 +9,16 @@ import harness
 from harness import seams
 from harness.cli import display
 from harness.cli.arguments import SOLVING, TRAFFIC, add_flags, given_options, given_scenario
+from harness.engines.session import start_workers
 from harness.errors import Interrupted, NothingFlies
+from harness.formats import two_files
 from harness.options import Options
+from harness.result import FILES, STATEMENTS, Result
 from harness.rules import rulebook_of
 from harness.support import outputs
 from harness.support.markdown import counted, in_words
 from harness.traffic.instructions import sentences
-from harness.traffic.tracks_csv import tracks_csv
+from harness.traffic.tracks import tracks_csv
 from harness.verifier import as_planned
 
 
@@ -34,7 +35,7 @@ def generate(arguments: Namespace) -> int:
     traffic = seams.find("PATTERNS", "pattern", arguments.pattern)(
         arguments.aircraft, arguments.seed
     )
-    text = tracks_csv(traffic.plan, traffic.rules)
+    text = tracks_csv(traffic.plan, traffic.rules.name)
     if arguments.out is None:
         sys.stdout.write(text)
     else:
@@ -78,9 +79,6 @@ def solve_flags(c: ArgumentParser) -> None:
 
 
 def solve(arguments: Namespace) -> int:
-    from harness.engines.session import start_workers
-    from harness.result import FILES, STATEMENTS
-
     options, out = given_options(arguments), arguments.out
     chosen = start_workers(Options(**options))  # they load while the file is read
     if "auto" in (options.get("engine"), options.get("solver")):
@@ -104,7 +102,7 @@ def solve(arguments: Namespace) -> int:
     return int(not result.conflict_free)
 
 
-def _summary(result: harness.Result) -> str:
+def _summary(result: Result) -> str:
     lists = {
         "conflicts left": [f"{a.describe(result.tracks)} ({a.cause})" for a in result.conflicts],
         "not met" if result.own_model else "broken limits": list(result.violations),
@@ -119,8 +117,6 @@ def data_flags(c: ArgumentParser) -> None:
 
 
 def data(arguments: Namespace) -> int:
-    from harness.formats import two_files
-
     scenario, out = given_scenario(arguments).for_papers_model(), arguments.out
     files = two_files.files(scenario, Options(**given_options(arguments)))
     outputs.write(out, "data", files, scenario.paths)

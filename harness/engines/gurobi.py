@@ -10,7 +10,7 @@ from harness.engines.blocks import as_rows
 from harness.engines.job import Job, SendAhead, Solution, discard
 from harness.engines.licences import gurobi_refusal
 from harness.engines.mathprog import Matrix
-from harness.errors import SetupError
+from harness.errors import OverLicence, SetupError
 from harness.support.credentials import is_connection
 from harness.support.status import Status
 
@@ -45,7 +45,7 @@ def solve(matrix: Matrix, job: Job, send_ahead: SendAhead = discard) -> Solution
             return _solution(model, x)
     except gurobipy.GurobiError as error:
         if error.errno == TOO_LARGE:
-            raise SetupError(
+            raise OverLicence(
                 f"this model has {len(matrix.cost):,} variables and "
                 f"{len(matrix.row_lower) - 1:,} constraints, more than the size-limited Gurobi "
                 "licence allows; point GRB_LICENSE_FILE at a full licence (free for academics), "

@@ -23,10 +23,8 @@ from harness.engines.model import Model
 from harness.engines.process import Worker
 from harness.options import Options
 from harness.support import outputs
-from harness.support.progress import Progress, Searched
 from harness.support.status import Status
-from harness.support.stop import Stall, Stop
-from harness.support.work import Work
+from harness.support.stop import Stall, Stop, Work
 
 Item = TypeVar("Item")
 Found = TypeVar("Found")
@@ -42,11 +40,15 @@ SOLVE_S, CHARACTER_S, NODE_CHARACTER_S = 0.005, 1.4e-6, 1e-7
 SLOW_S = 1.0  # a solve that takes longer is logged, and again each time that its time doubles
 
 
+class Answered(str):
+    """News of progress that comes with a conflict-free answer."""
+
+
 class Session:
     def __init__(
         self,
         options: Options,
-        progress: Callable[[Progress], None] | None = None,
+        progress: Callable[[str], None] | None = None,
         quiet_s: float = math.inf,
         model: Model | None = None,
     ) -> None:
@@ -93,7 +95,8 @@ class Session:
         self.stop = replace(self.stop, deadline=self.stop.deadline - max(early_s, 0.0))
 
     def report(self, cost: float | None, bound: float) -> None:
-        self.progress(Searched(cost, bound))
+        news = "no answer yet" if cost is None else f"best answer {cost:.2f}"
+        self.progress((str if cost is None else Answered)(f"{news}, bound {bound:.2f}"))
 
     def map(self, work: Callable[[Item], Found], items: Sequence[Item]) -> list[Found]:
         if self.options.jobs == 1 or len(items) < 2:

@@ -13,7 +13,11 @@ READERS = {  # a later one is asked sooner
     "tables and recordings": "extensions.recordings.reader",
     "acrp-lib and TD": "extensions.recordings.benchmarks",
 }
-OBJECTIVES = {"time": "extensions.objectives.time:Time", "fuel": "extensions.objectives.fuel:Fuel"}
+OBJECTIVES = {
+    "time": "extensions.objectives.time:Time",
+    "fuel": "extensions.objectives.fuel:Fuel",
+    "fewest-changes": "extensions.objectives.fewest_changes:FewestChanges",
+}
 PATTERNS = {"drones": "extensions.real.deliveries:generate_drones"}
 NAMES = {  # of the public API
     "score": "extensions.scoring.score",

@@ -3,31 +3,62 @@
 import contextlib
 import logging
 import os
-from collections.abc import Container, Mapping, Sequence
-from dataclasses import replace
+import re
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import pandas as pd
 
 from harness import seams
 from harness.errors import InputError
 from harness.formats import toml_file
-from harness.formats.files import File, Traffic
 from harness.options import ReadOptions
 from harness.rules import rulebook_of
 from harness.support.declared import declared, explained
+from harness.support.text import decoded, read_bytes
 from harness.traffic.scenario import SETTINGS, Scenario, require_keys
 from harness.traffic.tracks import FT_PER_LEVEL
 
+Traffic = str | os.PathLike[str] | pd.DataFrame
+
 log = logging.getLogger(__name__)
 _KEYS = {"from": "start", "to": "end"} | {k: k for k in ("area", "level", "columns", "clean")}
+
+
+@dataclass(frozen=True, eq=False)
+class File:
+    """What a reader is given: a file's bytes, or a pandas frame."""
+
+    name: str  # as it was given
+    encoding: str | None = None
+    frame: pd.DataFrame | None = None
+
+    @cached_property
+    def data(self) -> bytes:
+        return b"" if self.frame is not None else read_bytes(Path(self.name))
+
+    @cached_property
+    def text(self) -> str:
+        """Empty for a frame, and for Parquet."""
+        has_none = self.frame is not None or self.data.startswith(b"PAR1")
+        return "" if has_none else decoded(Path(self.name), self.data, self.encoding)
+
+    @property
+    def is_scenario(self) -> bool:
+        keys = re.search(r"(?m)^\s*(traffic|format|rules)\s*=", self.text[:100_000])
+        return keys is not None or self.name.lower().endswith(".toml")
 
 
 class Opened(NamedTuple):
     files: list[File]
     how: ReadOptions
     paths: list[Path]
-    scenario_file: File | None = None
-    contents: dict[str, Any] | None = None  # of that
+    contents: dict[str, Any]  # of a scenario file, if there is one,
+    located: Callable[..., AbstractContextManager[None]]  # and what puts its line into an error
 
 
 def read(source: Traffic | Sequence[Traffic], **given: Any) -> Scenario:
@@ -36,19 +67,13 @@ def read(source: Traffic | Sequence[Traffic], **given: Any) -> Scenario:
     Its `reading` says what was read. The keywords are a scenario file's settings, and these:
     """
     overrides = {key: given.pop(key) for key in list(given) if key not in declared(ReadOptions)}
-    files, how, paths, own, contents = opened(source, given)
-    settings = {key: value for key, value in (contents or {}).items() if key in SETTINGS}
+    files, how, paths, contents, located = opened(source, given)
+    settings = {key: value for key, value in contents.items() if key in SETTINGS}
     if "rules" in overrides:
         settings.setdefault("rules", overrides["rules"])
-
-    def located(keys: Container[str] | None = None) -> contextlib.AbstractContextManager[None]:
-        return (
-            toml_file.located(Path(own.name), own.text, keys) if own else contextlib.nullcontext()
-        )
-
     readers = map(seams.load, reversed(seams.table("READERS").values()))
     reader: seams.Reader = next(one for one in readers if one.is_its_own(files))
-    with located((contents or {}).keys() - overrides.keys() - given.keys()):
+    with located(contents.keys() - overrides.keys() - given.keys()):
         scenario = reader.read(files, how, settings | overrides)
     plan, reading, step = scenario.plan, scenario.reading, {"step_s": scenario.plan.step_s}
     assert reading
@@ -61,7 +86,7 @@ def read(source: Traffic | Sequence[Traffic], **given: Any) -> Scenario:
     scenario = scenario.replace(**(overrides | step))
     with located():
         rulebook_of(scenario).require_some_speed()
-    rows = sum(one.rows for one in reading.inputs)
+    rows = sum(one["rows"] for one in reading.inputs)
     log.info("%d rows give %d aircraft over %d steps", rows, len(plan.names), plan.step.max())
     return reading.finished(scenario)
 
@@ -76,7 +101,7 @@ def opened(source: Traffic | Sequence[Traffic], given: Mapping[str, Any]) -> Ope
     listed = [source] if isinstance(source, str) or not isinstance(source, Sequence) else source
     files, paths = _files(listed, how)
     if not files[0].is_scenario:
-        return Opened(files, how, paths)
+        return Opened(files, how, paths, {}, contextlib.nullcontext)
     path, text = Path(files[0].name), files[0].text
     contents = toml_file.parse(path, text)
     with toml_file.located(path, text):
@@ -91,7 +116,7 @@ def opened(source: Traffic | Sequence[Traffic], given: Mapping[str, Any]) -> Ope
     traffic, more = _files([path.parent / str(name) for name in names], how)
     if traffic[0].is_scenario:
         raise InputError(f"{traffic[0].name}: a scenario cannot be the traffic of another")
-    return Opened(traffic, how, paths + more, files[0], contents)
+    return Opened(traffic, how, paths + more, contents, partial(toml_file.located, path, text))
 
 
 def _files(traffic: Sequence[Traffic], how: ReadOptions) -> tuple[list[File], list[Path]]:

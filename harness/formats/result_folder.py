@@ -1,13 +1,14 @@
 """Read a result back from plan.csv, trajectories.csv and summary.json."""
 
 import io
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from harness.engines.model import Model
 from harness.errors import InputError, require_choice, require_number
 from harness.formats.tracks_file import read_steps
 from harness.result import PLAIN_FIELDS, FlownTraffic, Resolved, Result
@@ -20,8 +21,7 @@ from harness.traffic.reading import Reading
 from harness.traffic.scale import Scale
 from harness.traffic.scenario import Scenario
 from harness.traffic.settings import step_and_scale_of
-from harness.traffic.tracks import Tracks
-from harness.traffic.tracks_csv import unescaped
+from harness.traffic.tracks import Tracks, unescaped
 from harness.verifier import Loss
 
 
@@ -30,15 +30,15 @@ def load(folder: Path) -> Result:
     flown = load_flown(path, summary, "trajectories.csv")
     spoken = _instructions(folder / "manoeuvres.csv") if summary["checked_as_spoken"] else None
     with naming(path):
-        _require_figures(summary)
-        summary["status"] = Status(summary["status"])
-        return Result(
-            **vars(flown),
-            **{name: summary[name] for name in PLAIN_FIELDS},
-            resolved=summary["resolved"] and Resolved(**summary["resolved"]),
-            spoken=spoken,
-            model=summary["model"] and _model(summary["model"]),
-        )
+        require_choice("status", summary["status"], list(Status))
+        plain = {name: summary[name] for name in PLAIN_FIELDS}
+        plain["status"] = Status(plain["status"])
+        for name in (f.name for f in fields(Result) if f.type in (int, float, float | None)):
+            if plain[name] is not None:
+                require_number(name, plain[name], -1e-6, 1e15)
+        resolved, model = summary["resolved"] and Resolved(**summary["resolved"]), summary["model"]
+        model = model and {key: model[key] for key in Model().record()}
+        return Result(**vars(flown), **plain, resolved=resolved, spoken=spoken, model=model)
 
 
 def load_flown(path: Path, record: dict[str, Any], tracks_file: str) -> FlownTraffic:
@@ -53,7 +53,7 @@ def load_flown(path: Path, record: dict[str, Any], tracks_file: str) -> FlownTra
             require_number("the origin's latitude", origin.latitude, -90, 90)
             require_number("the origin's longitude", origin.longitude, -720, 720)
             require_number("the origin's scale", origin.scale, 0.9, 1)
-        reading = record["reading"] and Reading.from_dict(record["reading"])
+        reading = record["reading"] and Reading(**record["reading"])
         scenario = Scenario(replace(plan, origin=origin), reading=reading)
         scenario = scenario.replace(**record["scenario"])
         scenario = replace(scenario, plan=replace(scenario.plan, scale=scale))
@@ -66,6 +66,8 @@ def load_whole(folder: Path) -> Result:
     """For drawing and exporting. `load` leaves it to the verifier to reject a mismatch."""
     result = load(folder)
     require_same_cells(folder, "trajectories.csv", result.scenario.plan, result.tracks)
+    with naming(folder / "summary.json"):
+        result.facts()  # whatever is damaged shows here, and not halfway through a report
     return result
 
 
@@ -76,27 +78,6 @@ def require_same_cells(folder: Path, name: str, plan: Tracks, tracks: Tracks) ->
             f"{folder}: the result is damaged: {name} and plan.csv do not have the "
             "same aircraft at the same times"
         )
-
-
-def _require_figures(summary: dict[str, Any]) -> None:
-    require_choice("status", summary["status"], list(Status))
-    for name in ("objective_nm", "objective_value", "closest_approach_nm", "lower_bound", "gap"):
-        if summary[name] is not None:
-            require_number(name, summary[name], 0, 1e15)
-    if summary["objective_nm"] is not None:
-        require_number("objective_value", summary["objective_value"], 0, 1e15)
-    for name in ("runtime_s", "route_changes", "replans", "widenings", "solves"):
-        require_number(name, summary[name], 0, 1e15)
-    for name, value in (summary["resolved"] or {}).items():
-        if value is not None or name not in ("lower_bound", "gap"):
-            require_number(f"resolved {name}", value, -1e-6, 1e15)
-
-
-def _model(stored: dict[str, Any]) -> dict[str, Any]:
-    texts = {key: stored[key] for key in ("sha256", "file", "statements")}
-    if not all(isinstance(text, str | None) for text in texts.values()):
-        raise InputError("the model's sha256, file and statements must be text")
-    return texts | {"edits": dict(stored["edits"])}
 
 
 def loss_of(entry: dict[str, Any], scenario: Scenario, on_its_cells: bool = True) -> Loss:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import InputError
-from harness.formats.files import File
+from harness.formats.reader import File
 from harness.options import ReadOptions
 from harness.support.stored import naming
 from harness.support.text import MOST_CELLS, read_text, require_at_most
@@ -22,8 +22,7 @@ from harness.traffic.reading import Reading
 from harness.traffic.scale import Scale
 from harness.traffic.scenario import Scenario
 from harness.traffic.settings import step_and_scale_of
-from harness.traffic.tracks import FT_PER_LEVEL, Tracks
-from harness.traffic.tracks_csv import unescaped
+from harness.traffic.tracks import FT_PER_LEVEL, Tracks, unescaped
 
 COLUMNS = ["aircraft", "t_s", "x_nm", "y_nm"]
 

@@ -8,16 +8,15 @@ from harness.engines.model import DAT, MOD
 from harness.errors import InputError, InputWarning, NotTranslated
 from harness.formats.model_file import figure1_alone, read_model
 from harness.milp.data.figure1 import render
-from harness.milp.honoured import require_honoured
-from harness.milp.inseparable import starts_too_close
 from harness.milp.printed import printed_tables, require_printable
 from harness.milp.problem import Problem
+from harness.milp.search import starts_too_close
+from harness.milp.whole import require_honoured
 from harness.options import Options
 from harness.support import assets
 from harness.support.stop import Stop
 from harness.traffic.scenario import Scenario
-from harness.traffic.tracks import Tracks
-from harness.traffic.tracks_csv import escaped
+from harness.traffic.tracks import Tracks, escaped
 
 
 def files(scenario: Scenario, options: Options) -> dict[str, str]:

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from harness.rules import Front, Party
+from harness.rules import Front
 from harness.traffic.tracks import Ints, Tracks
 
 Row = tuple[Any, ...]
 Tables = dict[str, list[Row]]
 
 
-def label(party: Party) -> int:
+def label(party: int) -> int:
     """The model counts aircraft from 1, and weather fronts from -1 downwards."""
     return -1 - party.index if isinstance(party, Front) else party + 1
 

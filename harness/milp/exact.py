@@ -12,9 +12,9 @@ import numpy as np
 
 from harness.engines.session import Session
 from harness.milp.answers import fixed_sides
+from harness.milp.answers.fixed_sides import rough_answer
 from harness.milp.answers.incumbent import Incumbent
 from harness.milp.answers.levels import try_levels_and_level_flight
-from harness.milp.answers.rough import rough_answer
 from harness.milp.bounds.groups import Group, GroupBounds, pairs, triples
 from harness.milp.bounds.relaxation import Relaxation
 from harness.milp.parameters import ALL_NODES, EXACT, HEURISTICS, Effort

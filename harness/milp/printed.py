@@ -9,7 +9,7 @@ from harness.errors import InputError
 from harness.milp.dat_rows import Row, Tables, label, rows
 from harness.milp.data.encounter import Encounter
 from harness.milp.data.figure1 import figure1, outcome_of, render
-from harness.milp.objectives import objective_of
+from harness.milp.objective import objective_of
 from harness.milp.problem import Outcome, Problem
 from harness.rules import Conflict, rulebook_of
 from harness.support.stop import Stop

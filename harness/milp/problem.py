@@ -13,9 +13,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from harness.milp.objectives import Objective, objective_of
-from harness.rules import Conflict, Front, Party, Rulebook, rulebook_of
-from harness.rules.conflict import aircraft_among
+from harness.milp.objective import Objective, objective_of
+from harness.rules import Conflict, Front, Rulebook, rulebook_of
+from harness.rules.conflict import aircraft_among, fronts_of
 from harness.support.markdown import first_few
 from harness.support.status import Status
 from harness.traffic.scenario import Scenario
@@ -27,13 +27,13 @@ from harness.traffic.tracks import Floats, Ints, Mask, Tracks
 class FixedSides:
     """A restriction that fixes on which side each pair passes, and so leaves little to search."""
 
-    loose: frozenset[Party] = frozenset()  # these aircraft still choose their sides,
-    open_pair: tuple[int, Party] | None = None  # and so does this pair
+    loose: frozenset[int] = frozenset()  # these aircraft still choose their sides,
+    open_pair: tuple[int, int] | None = None  # and so does this pair
     # Keep the sides of `current`; or pass on the planned side, or all one way round.
     passing: Literal["current", "planned", "roundabout"] = "current"
     seed: int = 0  # decides among sides that hold equally well
 
-    def fixes(self, p: int, q: Party) -> bool:
+    def fixes(self, p: int, q: int) -> bool:
         return self.loose.isdisjoint((p, q)) and (p, q) != self.open_pair
 
 
@@ -129,10 +129,10 @@ class Problem:
     def cost(self, points: Floats) -> float:
         return float(self.objective.cost(points).sum())
 
-    def alone(self, *chosen: Party) -> Problem:
+    def alone(self, *chosen: int) -> Problem:
         """Only these aircraft, or fronts, with everything back on its plan."""
         aircraft = aircraft_among(*chosen)
-        ignored = [Front(n) for n in range(len(self.scenario.weather)) if Front(n) not in chosen]
+        ignored = [front for front in fronts_of(self.scenario) if front not in chosen]
         own = self.ignoring(Conflict(0, 0, p, q) for p in aircraft for q in ignored)
         known = np.isin(self.plan.aircraft, aircraft)
         return replace(own.moving(aircraft, self.plan.points), known=known, hint=None)
@@ -162,13 +162,13 @@ class Problem:
         """For the log: in the user's own unit of length."""
         return cost * self.plan.stands_for.across * self.plan.stands_for.per_nm
 
-    def shared_steps(self, p: int, q: Party) -> tuple[int, int]:
+    def shared_steps(self, p: int, q: int) -> tuple[int, int]:
         """The first and the last at which both are there."""
         both = aircraft_among(p, q)
         first = max(self.plan.first_step[r] for r in both)
         return int(first), int(min(self.plan.last_step[r] for r in both))
 
-    def relative(self, p: int, q: Party, points: Floats) -> Floats:
+    def relative(self, p: int, q: int, points: Floats) -> Floats:
         """Where p is at each of those, seen from q."""
         first, last = self.shared_steps(p, q)
         own = points[self.plan.cells(p, first, last)]
@@ -176,12 +176,12 @@ class Problem:
             return own - self.scenario.weather[q.index].shift(self.plan, np.arange(first, last + 1))
         return np.asarray(own - points[self.plan.cells(q, first, last)])
 
-    def off_level(self, p: int, q: Party, points: Floats) -> Floats:
+    def off_level(self, p: int, q: int, points: Floats) -> Floats:
         """At each of those, by how many levels the two together are off their plans."""
         both = (self.plan.cells(r, *self.shared_steps(p, q)) for r in aircraft_among(p, q))
         return np.sum([np.abs(points[cells, 2] - self.plan.points[cells, 2]) for cells in both], 0)
 
-    def is_swept(self, q: Party) -> bool:
+    def is_swept(self, q: int) -> bool:
         """Whether keeping clear of q at a step means all along the move out of it."""
         return self.rulebook.swept or isinstance(q, Front)
 
@@ -196,8 +196,8 @@ class Problem:
         return sorted(left)
 
     @cached_property
-    def _waivers(self) -> dict[tuple[int, Party], list[Conflict]]:
-        by_pair: dict[tuple[int, Party], list[Conflict]] = {}
+    def _waivers(self) -> dict[tuple[int, int], list[Conflict]]:
+        by_pair: dict[tuple[int, int], list[Conflict]] = {}
         for waiver in self.waived:
             by_pair.setdefault(waiver.pair, []).append(waiver)
         return by_pair

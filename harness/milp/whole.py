@@ -13,6 +13,7 @@ from itertools import combinations
 import numpy as np
 
 from harness import verifier
+from harness.engines.choice import try_out
 from harness.engines.job import Answer
 from harness.engines.model import MOD, Model, Part
 from harness.engines.session import OVERTIME_S, Session
@@ -32,6 +33,7 @@ from harness.support.markdown import in_words
 from harness.support.status import Status
 from harness.support.stop import Stop
 from harness.traffic.geometry import l1
+from harness.traffic.scenario import Scenario
 from harness.traffic.settings import TOLERANCE_NM
 from harness.traffic.tracks import Floats, Mask
 from harness.verifier.motion import motion_violations
@@ -205,7 +207,6 @@ def whole_tables(
     chosen = np.isin(moves, asked.moves_of(np.flatnonzero(scope.cells)))
     tight.min_speed(tables, from_plan, moves, faces & chosen[:, None])
     for (p, q), instants in sorted(scope.apart.items()):
-        assert isinstance(q, int)
         steps = [
             t for t in sorted(instants) if asked.free[[plan.cell(r, int(t)) for r in (p, q)]].any()
         ]
@@ -244,3 +245,38 @@ def _rejection(problem: Problem, session: Session, points: Floats) -> MinsepErro
         "To loosen it for both, undo the edit, and give --separation or --cone, or set "
         "min_speed_kt or max_speed_kt in a scenario file"
     )
+
+
+# ---- What cannot be right is refused before it is solved
+
+
+def require_translation(scenario: Scenario, session: Session) -> None:
+    """On the whole problem, where each of its constraints must have a row."""
+    problem = Problem.whole(scenario)
+    data = render(problem, whole_tables(problem, scope_for(problem, session)))
+    try_out(session.options, data, session.model)
+
+
+def require_honoured(model: Model, scenario: Scenario, formulation: str) -> None:
+    rules, scale = scenario.rules, scenario.plan.scale
+    beyond = {
+        f"the {rules.name} rules": rules.swept,
+        "weather": bool(scenario.weather),
+        f"the objective {scenario.objective}": scenario.objective != "deviation",
+        "a separation under 1 n.m.": scale.across != 1,
+        "level changes of under 200 ft": rules.level_changes and scale.up != 1,
+    }
+    if used := [what for what in beyond if beyond[what]]:
+        raise InputError(
+            f"{model.describe()} cannot be honoured with {in_words(used)}: a model of your own "
+            "needs the paper's rules and objective, for which one solve is exact",
+            key="model",
+        )
+    other, unused = ("paper", Part.PRINTED) if formulation == "tight" else ("tight", Part.TIGHT)
+    if unused in model.parts:
+        raise InputError(
+            f"{model.describe()} changes or uses part {unused} of {MOD}, which only "
+            f"--formulation {other} solves; give that flag. To move the limits of (2) and (4) in "
+            "both formulations, set min_speed_kt in a scenario file, or give --separation",
+            key="model",
+        )

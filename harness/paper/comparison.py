@@ -14,8 +14,7 @@ from harness.paper import (
     runtimes,
     statements,
 )
-from harness.paper.evidence import Evidence, evidence_for
-from harness.paper.reproduction import Reproduction
+from harness.paper.reproduction import Evidence, Reproduction, evidence_for
 from harness.study.aggregates import aggregates, solved, stopped
 from harness.study.folder import csv_text
 from harness.support.templating import template

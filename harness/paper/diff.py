@@ -10,8 +10,7 @@ import pandas as pd
 
 from harness.paper import findings, published, reproduction, runtimes
 from harness.paper.claims import Finding
-from harness.paper.evidence import evidence_for
-from harness.paper.reproduction import UNFINISHED, Reproduction
+from harness.paper.reproduction import UNFINISHED, Reproduction, evidence_for
 
 WIDTH = 100
 SAME_NM = 1e-3  # two objectives that differ by less are equal

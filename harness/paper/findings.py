@@ -8,8 +8,8 @@ import pandas as pd
 
 from harness.paper import claims, judging, readings, runtimes
 from harness.paper.claims import Claim, Finding, Verdict
-from harness.paper.evidence import Evidence
 from harness.paper.judging import span
+from harness.paper.reproduction import Evidence
 from harness.study.aggregates import cost_ratios, solved
 from harness.support.markdown import in_words
 

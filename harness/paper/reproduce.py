@@ -10,7 +10,6 @@ import logging
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -29,16 +28,15 @@ from harness.paper.schedule import Run, Spec, read_specs, schedule
 from harness.result import FILES, Result
 from harness.study import executors
 from harness.study.aggregates import stopped
-from harness.study.folder import runs_frame
-from harness.study.journal import Journal, journal_in
+from harness.study.folder import Journal, journal_in, runs_frame
 from harness.study.runs import Row, heading
 from harness.study.solving import row_of
 from harness.study.task import Task
-from harness.support import assets, machine, outputs
+from harness.support import assets, outputs
 from harness.support.status import Status
 from harness.support.stored import read_record
 from harness.traffic.generator import generate
-from harness.traffic.tracks_csv import tracks_csv
+from harness.traffic.tracks import tracks_csv
 
 log = logging.getLogger(__name__)
 
@@ -94,8 +92,7 @@ def reproduce(
                 log.info(title := f"{len(due)} to go; {run.table}, {task.describe()}")
                 progress(title)
                 try:
-                    tell = partial(_tell, progress, title)
-                    journal.carry_out(executors.here([task], chosen.jobs, tell))
+                    journal.carry_out(executors.here(task, chosen.jobs, progress, title))
                 except Interrupted as interrupted:  # shown for now, and solved again on resuming
                     state.add(run, row_of(task, interrupted.result), interrupted.result)
                     show()
@@ -112,10 +109,6 @@ def reproduce(
             with contextlib.suppress(OSError):
                 folder.rmdir()
     return found
-
-
-def _tell(progress: Callable[[str], None], title: str, news: object) -> None:
-    progress(f"{title}: {news}")
 
 
 def _require_room(out: Path, state: _State) -> None:
@@ -158,7 +151,7 @@ def _record(session: Session) -> dict[str, Any]:
         "formulation": options["formulation"],
         "versions": assets.versions() | session.versions,
         **{key: options[key] for key in ("time_limit_s", "gap", "solver_options", "jobs")},
-        "machine": machine.describe(),
+        "machine": assets.machine(),
         **({"edits": session.model.record()["edits"]} if session.model.edits else {}),
     }
 
@@ -201,7 +194,7 @@ def _all_files(out: Path, state: _State, found: Reproduction) -> dict[str, str]:
     for aircraft, seed in {(run.task.aircraft, run.task.seed) for run in state.runs()}:
         traffic = generate(aircraft, seed)
         files[f"instances/aircraft{aircraft}-seed{seed}.csv"] = tracks_csv(
-            traffic.plan, traffic.rules
+            traffic.plan, traffic.rules.name
         )
     return files | _published(out) | comparison.comparison(out, found) | found.files()
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from harness.paper import judging
 from harness.paper.claims import Claim, Finding, Verdict
-from harness.paper.evidence import Timings
 from harness.paper.judging import Judgement
+from harness.paper.reproduction import Timings
 from harness.study.aggregates import stopped
 from harness.support.markdown import counted, in_words
 

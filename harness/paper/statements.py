@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from harness.options import Options
 from harness.paper import judging, runtimes
 from harness.paper.claims import Claim, Finding, Verdict
-from harness.paper.evidence import Evidence, Timings
+from harness.paper.reproduction import Evidence, Timings
 from harness.study.aggregates import solved
 from harness.support.markdown import counted, in_words, number
 from harness.traffic.tracks import Floats, Ints

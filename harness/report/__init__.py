@@ -14,7 +14,7 @@ from harness.report.result_page import of_result
 from harness.result import Result
 from harness.study.executors import new_process
 from harness.support import outputs
-from harness.support.machine import cores
+from harness.support.assets import cores
 from harness.support.markdown import in_words
 
 CAUSES = "figures/causes.svg"  # comparison.md shows it, so it is kept with that

@@ -8,7 +8,7 @@ import pandas as pd
 from harness.formats import result_folder
 from harness.paper import findings, published, reproduction, runtimes, statements
 from harness.paper.causes import Diagnosis
-from harness.paper.evidence import evidence_for
+from harness.paper.reproduction import evidence_for
 from harness.report import study_figures
 from harness.report.page import Block, Picture, Section, TableBlock
 from harness.report.result_page import of_result

@@ -27,15 +27,16 @@ def of_result(result: Result, title: str = "", whose: str = "The") -> Section:
     meetings, plan = encounters.meetings(result), result.scenario.plan
     lost = [loss.describe(plan) for loss in result.conflicts if loss.is_of_reading]
     tracks = partial(result_figures.tracks, result, meetings)
+    how = "on our routes" if whose == "Our" else "as resolved"
     blocks: list[Block] = [
         _outcome(result, meetings, whose),
         Items("Conflicts that the file has, or may have, and the plan has not", lost),
         Items("What these routes break", result.violations),
-        *encounter_blocks(result, meetings, "on our routes" if whose == "Our" else "as flown"),
+        *encounter_blocks(result, meetings, how),
         result.facts(),
         Picture("tracks", "The plans, and where the routes leave them.", tracks),
         *_close_ups(result, meetings),
-        separation_picture(result, meetings),
+        separation_picture(result, meetings, how),
         Picture("deviation", "Deviation by aircraft.", partial(result_figures.deviation, result)),
     ]
     return Section(title or f"{len(plan.names):,} aircraft, {result.strategy}", blocks)
@@ -136,8 +137,8 @@ def _close_ups(result: Result, meetings: list[Meeting]) -> list[Picture]:
     ]
 
 
-def separation_picture(result: FlownTraffic, meetings: list[Meeting]) -> Picture:
+def separation_picture(result: FlownTraffic, meetings: list[Meeting], how: str) -> Picture:
     caption = "The distance of each pair that has an encounter, while the two are on one level."
     if not all(m.resolved for m in meetings):
         caption += " Red is a pair that loses separation."
-    return Picture("separation", caption, partial(result_figures.separation, result, meetings))
+    return Picture("separation", caption, partial(result_figures.separation, result, meetings, how))

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from harness.paper import published
 from harness.paper.causes import Diagnosis
@@ -22,14 +21,10 @@ LABELS = {
     "cost_ratio": "cost over the centralized answer",
     "spread": "other aircraft whose routes change",
 }
-_STAR: dict[str, Any] = {
-    "marker": "*",
-    "color": "black",
-    "markersize": 8,
-    "markeredgecolor": "white",
-    "markeredgewidth": 0.4,
-    "linestyle": "none",
-}
+_STAR: Any = {"marker": "*", "ls": "", "color": "black", "ms": 8, "mec": "white", "mew": 0.4}
+_BOX: Any = {"orientation": "horizontal", "widths": 0.62, "whis": 0, "sym": "", "showcaps": False}
+_BOX |= {"boxprops": {"linewidth": 0.5}, "medianprops": {"color": "black"}}
+_PUBLISHED = "published, on other instances"
 
 
 def colour_of(strategy: str) -> str:
@@ -49,7 +44,7 @@ def distribution(runs: pd.DataFrame, measure: str, papers: pd.DataFrame) -> Figu
     variants, sizes = list(runs["variant"].unique()), sorted(runs["aircraft"].unique())
     labels = [style.wrapped(variant, 18 if style.is_narrow() else 32) for variant in variants]
     each_in = 0.9 + len(labels) * (0.14 + 0.13 * max(text.count("\n") + 1 for text in labels))
-    paper, rng, starred = published.rows(), np.random.default_rng(0), False
+    paper, rng = published.rows(), np.random.default_rng(0)
     logarithmic = measure in ("runtime_s", "cost_ratio")
     figure, panels = style.panels(len(sizes), 3, each_in, sharey=True, sharex=logarithmic)
     for axes, size in zip(panels, sizes, strict=True):
@@ -57,52 +52,17 @@ def distribution(runs: pd.DataFrame, measure: str, papers: pd.DataFrame) -> Figu
         for row, variant in enumerate(variants):
             own = of_size[of_size["variant"] == variant]
             strategy = runs.loc[runs["variant"] == variant, "strategy"].iloc[0]
-            values = (
-                own.loc[solved(own) | (measure == "runtime_s"), measure]
-                .dropna()
-                .to_numpy(dtype=float)
-            )
-            axes.plot(
-                values,
-                row + rng.uniform(-0.22, 0.22, len(values)),
-                ".",
-                color=colour_of(strategy),
-                alpha=0.55,
-                markersize=4,
-                markeredgewidth=0,
-            )
-            if len(values):
-                axes.boxplot(
-                    values,
-                    positions=[row],
-                    orientation="horizontal",
-                    widths=0.62,
-                    whis=0,
-                    showfliers=False,
-                    showcaps=False,
-                    manage_ticks=False,
-                    boxprops={"linewidth": 0.5},
-                    medianprops={"color": "black"},
-                )
+            values = own.loc[solved(own) | (measure == "runtime_s"), measure].dropna().astype(float)
+            spread = row + rng.uniform(-0.22, 0.22, len(values))
+            axes.plot(values, spread, ".", color=colour_of(strategy), alpha=0.55, ms=4, mew=0)
+            axes.boxplot(values, positions=[row], manage_ticks=False, **_BOX)
             if failures := int((~solved(own)).sum()):
-                axes.text(
-                    1,
-                    row - 0.36,
-                    f"{failures} unresolved",
-                    transform=axes.get_yaxis_transform(),
-                    ha="right",
-                    va="center",
-                    fontsize=style.SMALL_PT,
-                    color=style.GREY,
-                )
+                note = axes.text(1, row - 0.36, f"{failures} unresolved", ha="right", va="center")
+                note.set(transform=axes.get_yaxis_transform(), size=style.SMALL_PT, color="#666")
             theirs = paper[(paper["aircraft"] == size) & (paper["strategy"] == strategy)]
-            if (
-                measure in paper
-                and len(theirs)
-                and variant in set(as_in_paper(papers, strategy)["variant"])
-            ):
-                starred = True
-                axes.plot(theirs[measure], [row] * len(theirs), zorder=5, **_STAR)
+            is_papers = variant in set(as_in_paper(papers, strategy)["variant"])
+            if is_papers and measure in paper and len(theirs):
+                axes.plot(theirs[measure], [row] * len(theirs), zorder=5, label=_PUBLISHED, **_STAR)
         axes.set_title(f"{size} aircraft")
         axes.set_yticks(range(len(variants)), labels)
         axes.set_ylim(len(variants) - 0.5, -0.6)
@@ -113,8 +73,7 @@ def distribution(runs: pd.DataFrame, measure: str, papers: pd.DataFrame) -> Figu
         panels[0].autoscale_view()
         style.log_axis(panels[0].xaxis)
     figure.supxlabel(label_of(measure, scale), fontsize=8)
-    if starred:
-        style.legend(figure, [Line2D([], [], label="published, on other instances", **_STAR)], 1)
+    style.legend(figure, 1)
     return figure
 
 
@@ -131,41 +90,16 @@ def cost_against_time(runs: pd.DataFrame) -> Figure:
         own = table[table["aircraft"] == size].set_index("variant")
         for number, (variant, strategy) in enumerate(variants.items(), 1):
             point = own["median_runtime_s"].get(variant, np.nan), own[cost].get(variant, np.nan)
+            look: Any = {"color": colour_of(strategy), "label": f"{number}  {variant}"}
+            axes.plot(*point, "o", ms=11, mec="white", mew=0.5, zorder=2 * number, **look)
             if np.isfinite(point).all():
-                axes.plot(
-                    *point,
-                    "o",
-                    color=colour_of(strategy),
-                    markersize=11,
-                    markeredgecolor="white",
-                    markeredgewidth=0.5,
-                    zorder=2 * number,
-                )
-                axes.text(
-                    *point,
-                    str(number),
-                    color="white",
-                    ha="center",
-                    va="center_baseline",
-                    fontsize=style.SMALL_PT,
-                    zorder=2 * number + 1,
-                )
+                text = axes.text(*point, str(number), color="white", ha="center", va="center")
+                text.set(size=style.SMALL_PT, zorder=2 * number + 1)
         axes.margins(0.12)
         axes.set(title=f"{size} aircraft", xlim=(0, None), xlabel="median runtime (s)")
         axes.locator_params(axis="x", nbins=4)
     figure.supylabel(f"median {label}", fontsize=8)
-    entries = [
-        Line2D(
-            [],
-            [],
-            marker="o",
-            linestyle="none",
-            color=colour_of(strategy),
-            label=f"{number}  {variant}",
-        )
-        for number, (variant, strategy) in enumerate(variants.items(), 1)
-    ]
-    style.legend(figure, entries, 3 if variants.index.str.len().max() < 30 else 2, "lower")
+    style.legend(figure, 3 if variants.index.str.len().max() < 30 else 2, "lower")
     return figure
 
 
@@ -183,7 +117,7 @@ def against_fleet(table: pd.DataFrame) -> Figure:
             band = np.minimum(low, top), np.minimum(high, top)
             axes.fill_between(sizes, *band, color=colour, alpha=0.15, linewidth=0)
         axes.set(xlabel="aircraft", ylabel=label, xticks=table["aircraft"].unique(), ylim=(0, top))
-    style.legend(figure, axes.get_legend_handles_labels()[0], 3)
+    style.legend(figure, 3)
     return figure
 
 
@@ -226,11 +160,11 @@ def tables(ours: pd.DataFrame, theirs: pd.DataFrame) -> Figure:
         ]
         axes.hlines(rows, values[0], values[1], color=style.PALE, linewidth=0.8)
         axes.plot(values[0], rows, "o", color=style.BLUE, markersize=4.5, label="ours")
-        axes.plot(values[1], rows, label="published, on other instances", **_STAR)
+        axes.plot(values[1], rows, label=_PUBLISHED, **_STAR)
         axes.set_xlabel(LABELS[measure])
         axes.set_yticks(rows, ours["label"])
         axes.set_ylim(len(ours) - 0.5, -0.5)
     axes.set_xscale("log")
     style.log_axis(axes.xaxis)
-    style.legend(figure, axes.get_legend_handles_labels()[0], 2)
+    style.legend(figure, 2)
     return figure

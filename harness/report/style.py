@@ -4,25 +4,19 @@ import contextlib
 import io
 import textwrap
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#CC79A7",
-    "#56B4E9",
-)
+BLUE, ORANGE, GREEN = "#0072B2", "#E69F00", "#009E73"
+RED, PURPLE, SKY = "#D55E00", "#CC79A7", "#56B4E9"
 GREY, PALE = "#777777", "#C8C8C8"
 STRATEGY_COLOURS = {
     "centralized": BLUE,
@@ -89,13 +83,16 @@ def panels(count: int, across: int, each_in: float, **shared: Any) -> tuple[Figu
     return drawn, grid[:count]
 
 
-def legend(drawn: Figure, entries: Sequence[Artist], across: int, side: str = "upper") -> None:
-    """The figure grows by the rows that it takes."""
+def legend(drawn: Figure, across: int, side: str = "upper") -> None:
+    """Of all that has a label. The figure grows by the rows that it takes."""
     across = 1 if is_narrow() else across
-    labels = [wrapped(str(entry.get_label()), int(15 * width_in() / across)) for entry in entries]
+    both = (zip(*axes.get_legend_handles_labels()[::-1], strict=True) for axes in drawn.axes)
+    entries = dict(chain(*both))
+    labels = [wrapped(label, int(15 * width_in() / across)) for label in entries]
     lines = sum(label.count("\n") + 1 for label in labels)
     drawn.set_figheight(drawn.get_figheight() + 0.17 * -(-lines // across))
-    drawn.legend(entries, labels, loc=f"outside {side} center", ncols=across)  # type: ignore[call-overload]
+    if entries:
+        drawn.legend(entries.values(), labels, loc=f"outside {side} center", ncols=across)  # type: ignore[call-overload]
 
 
 def wrapped(text: str, letters: int) -> str:

@@ -1,12 +1,12 @@
 """What counts as flyable and as separated: the paper's rules, behind a `Rulebook`."""
 
-from harness.rules.conflict import Conflict, Front, Party
+from harness.rules.conflict import Conflict, Front, fronts_of
 from harness.rules.rulebook import Rulebook
 from harness.traffic.enlarged import enlarged, into_model
 from harness.traffic.scenario import Scenario
 from harness.traffic.tracks import Floats
 
-__all__ = ["Conflict", "Front", "Party", "Rulebook", "find_conflicts", "rulebook_of"]
+__all__ = ["Conflict", "Front", "Rulebook", "find_conflicts", "fronts_of", "rulebook_of"]
 
 
 def rulebook_of(scenario: Scenario) -> Rulebook:

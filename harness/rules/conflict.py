@@ -3,26 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import total_ordering
 
 from harness.traffic.scenario import Scenario
 
-
-@total_ordering
-@dataclass(frozen=True)
-class Front:
-    """One of the scenario's weather fronts. It sorts after every aircraft."""
-
-    index: int
-
-    def __lt__(self, other: object) -> bool:
-        return isinstance(other, Front) and self.index < other.index
+FIRST_FRONT = 10**6  # beyond any aircraft's number
 
 
-Party = int | Front  # what an aircraft can be in conflict with
+class Front(int):
+    """One of the scenario's weather fronts, as a number that sorts after every aircraft's."""
+
+    @property
+    def index(self) -> int:
+        return self - FIRST_FRONT
 
 
-def aircraft_among(*parties: Party) -> tuple[int, ...]:
+def fronts_of(scenario: Scenario) -> list[Front]:
+    return [Front(FIRST_FRONT + n) for n in range(len(scenario.weather))]
+
+
+def aircraft_among(*parties: int) -> tuple[int, ...]:
     return tuple(party for party in parties if not isinstance(party, Front))
 
 
@@ -36,10 +35,10 @@ class Conflict:
     first: int
     last: int
     p: int
-    q: Party
+    q: int
 
     @property
-    def pair(self) -> tuple[int, Party]:
+    def pair(self) -> tuple[int, int]:
         return self.p, self.q
 
     @property

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from harness.rules.conflict import Conflict, Front
+from harness.rules.conflict import Conflict, fronts_of
 from harness.traffic.scenario import Scenario
 from harness.traffic.settings import TOLERANCE_NM, Rules
 from harness.traffic.tracks import FT_PER_LEVEL, Floats, Ints, Mask, Tracks
@@ -77,7 +77,7 @@ def in_weather(
     scenario: Scenario, points: Floats, involving: Mask, margin_nm: float
 ) -> list[Conflict]:
     plan, found = scenario.plan, []
-    for index, front in enumerate(scenario.weather):
+    for q, front in zip(fronts_of(scenario), scenario.weather, strict=True):
         cells, (normals, edges) = np.flatnonzero(touching(plan, involving)), front.sides()
         start, end = (
             (points[c] - front.shift(plan, plan.step[c])) @ normals.T
@@ -89,7 +89,7 @@ def in_weather(
         enter, leave = _all_negative(start, end)
         inside = cells[enter < leave]
         own = runs(plan.aircraft[inside], plan.aircraft[inside], plan.step[inside])
-        found += [replace(conflict, q=Front(index)) for conflict in own]
+        found += [replace(conflict, q=q) for conflict in own]
     return found
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from harness.rules import detection
 from harness.rules.rulebook import Rulebook
-from harness.rules.zones import Polygon
+from harness.rules.zones import Zone
 from harness.traffic.geometry import l1, unit
 from harness.traffic.settings import PaperRules
 from harness.traffic.tracks import Floats, Ints, Mask
@@ -61,9 +61,9 @@ class PaperRulebook(Rulebook):
         return i[close], j[close]
 
     @cached_property
-    def zone(self) -> Polygon:
+    def zone(self) -> Zone:
         corners = self.settings.separation_nm * np.array([[1.0, 0], [0, 1], [-1, 0], [0, -1]])
-        return Polygon(corners, DIAMOND[:, :2])
+        return Zone(corners, DIAMOND[:, :2])
 
     def quadrants(self, cells: Ints) -> Mask:
         """Those that the cone meets."""

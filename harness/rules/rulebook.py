@@ -11,8 +11,8 @@ import numpy as np
 
 from harness.errors import InputError
 from harness.rules import detection
-from harness.rules.conflict import Conflict, Front, Party
-from harness.rules.zones import Polygon, Zone
+from harness.rules.conflict import Conflict, Front
+from harness.rules.zones import Zone
 from harness.traffic.geometry import length, unit
 from harness.traffic.scenario import Scenario
 from harness.traffic.settings import TOLERANCE_NM
@@ -188,18 +188,18 @@ class Rulebook(ABC):
 
     # ---- Separation
 
-    def zone_of(self, q: Party) -> Zone:
+    def zone_of(self, q: int) -> Zone:
         if not isinstance(q, Front):
             return self.zone
         front = self.scenario.weather[q.index]
-        return Polygon(np.array(front.polygon_nm), front.sides()[0][:, :2].round(9))
+        return Zone(np.array(front.polygon_nm), front.sides()[0][:, :2].round(9))
 
     def is_within_wobble(self, planned_gap: Floats) -> Mask:
         """Whether a pair so many levels apart is separated only while both keep to their plans."""
         least, whole = (detection.gap_needed(self.settings, changed) for changed in (False, True))
         return (np.abs(planned_gap) >= least - TOLERANCE_NM) & (np.abs(planned_gap) < whole)
 
-    def is_inside(self, q: Party, relative: Floats) -> Mask:
+    def is_inside(self, q: int, relative: Floats) -> Mask:
         """Whether these positions, seen from q, are too close however they were planned."""
         inside = self.zone_of(q).depth(relative) > 2 * TOLERANCE_NM
         if isinstance(q, Front):

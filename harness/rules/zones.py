@@ -8,12 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.traffic.geometry import length, nearest_point, unit
+from harness.traffic.geometry import length, unit
 from harness.traffic.tracks import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Polygon:
+class Zone:
+    """A polygon. Rules with another shape of zone override its methods."""
+
     corners: Floats
     normals: Floats  # of its edges, outwards, and of any length
 
@@ -44,31 +46,3 @@ class Polygon:
             tries = np.concatenate([tries, left, -left], axis=1)
         along = np.minimum(*((tries * point[:, None, :2]).sum(axis=2) for point in (start, end)))
         return np.asarray(tries[np.arange(len(start)), (along - self.reach(tries)).argmax(axis=1)])
-
-
-@dataclass(frozen=True)
-class Circle:
-    radius: float
-
-    @property
-    def centre(self) -> Floats:
-        return np.zeros(2)
-
-    def reach(self, directions: Floats) -> Floats:
-        return self.radius * length(directions)
-
-    def depth(self, points: Floats) -> Floats:
-        return self.radius - length(points)
-
-    def inner_sides(self, angles: tuple[float, ...]) -> tuple[Floats, Floats]:
-        """Chords between corners at these angles, which ascend."""
-        widths = np.diff(angles, append=angles[0] + 2 * np.pi)
-        return unit(np.array(angles) + widths / 2).round(7), self.radius * np.cos(widths / 2)
-
-    def facing(self, start: Floats, end: Floats, swept: bool) -> Floats:
-        """That of the tangent at the segment's closest point."""
-        x, y = nearest_point(start, end)[0].T
-        return unit(np.arctan2(y, x))
-
-
-Zone = Polygon | Circle

@@ -4,14 +4,15 @@ from collections import defaultdict
 
 import numpy as np
 
-from harness.airspace import Airspace, Clash
+from harness.airspace import Airspace
+from harness.rules import Conflict
 
 
-def in_order(sky: Airspace, conflicts: list[Clash], default: str) -> list[int]:
+def in_order(sky: Airspace, conflicts: list[Conflict], default: str) -> list[int]:
     return ordered(conflicts, sky.aircraft, sky.options.order or default, sky.options.order_seed)
 
 
-def ordered(conflicts: list[Clash], aircraft: range, order: str, seed: int) -> list[int]:
+def ordered(conflicts: list[Conflict], aircraft: range, order: str, seed: int) -> list[int]:
     """The aircraft in these conflicts. Ties go to the earlier aircraft."""
     partners: dict[int, set[int]] = defaultdict(set)
     earliest: dict[int, int] = {}

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness.airspace import Airspace, Clash
+from harness.airspace import Airspace
+from harness.rules import Conflict
 from harness.strategies._order import in_order
 
 Replan = Callable[[Airspace, int, set[int]], object]
@@ -16,7 +17,7 @@ def resolve(sky: Airspace) -> None:
 
 
 def fly(sky: Airspace, replan: Replan) -> None:
-    def decide(conflicts: list[Clash]) -> None:
+    def decide(conflicts: list[Conflict]) -> None:
         positions = sky.positions(sky.now)
         for p in in_order(sky, conflicts, default="listed"):  # for each aircraft
             distance = np.hypot(*(positions - positions[p]).T)
@@ -37,7 +38,7 @@ def fly(sky: Airspace, replan: Replan) -> None:
                 decide([late])
 
 
-def detected_conflicts(sky: Airspace, p: int, detected: set[int]) -> list[Clash]:
+def detected_conflicts(sky: Airspace, p: int, detected: set[int]) -> list[Conflict]:
     """Weather is forecast, so everybody knows of it."""
     return [
         c

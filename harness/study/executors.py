@@ -20,14 +20,13 @@ from harness.engines import pool
 from harness.engines.choice import choose, try_out, versions
 from harness.engines.session import Session
 from harness.errors import LicenceInUse, SetupError
-from harness.milp import honoured
+from harness.milp import whole
 from harness.milp.data.figure1 import render
 from harness.milp.printed import printed_tables
 from harness.milp.problem import Problem
 from harness.study.runs import Row, failed_row, run_task
 from harness.study.task import Task
 from harness.support import assets
-from harness.support.progress import Progress
 from harness.support.stop import Stop
 
 log = logging.getLogger(__name__)
@@ -58,15 +57,14 @@ def prepared(tasks: list[Task]) -> list[Task]:
     smallest = {task.variant: task for task in sorted(tasks, key=lambda task: -task.aircraft)}
     for task in smallest.values():
         if (model := task.model()).is_own:
-            honoured.require_translation(task.scenario(), Session(task.options(), model=model))
+            whole.require_translation(task.scenario(), Session(task.options(), model=model))
     pool.shut_down()  # this process's own workers would hold on to the licence
     return tasks
 
 
-def here(tasks: list[Task], jobs: int, tell: Callable[[Progress], None]) -> Ended:
-    """One after another, each on all the cores. An error or Ctrl-C ends them."""
-    for task in tasks:
-        yield task, run_task(task, jobs, tell)
+def here(task: Task, jobs: int, progress: Callable[[str], None], title: str) -> Ended:
+    """On all the cores. An error or Ctrl-C ends it."""
+    yield task, run_task(task, jobs, lambda news: progress(f"{title}: {news}"))
 
 
 def locally(tasks: list[Task], jobs: int) -> Ended:

@@ -16,11 +16,10 @@ from harness.errors import InputError, InputWarning
 from harness.options import Options
 from harness.study import executors
 from harness.study.experiment import Experiment, read_experiment
-from harness.study.folder import csv_text, load_study, runs_frame
-from harness.study.journal import Journal, journal_in
+from harness.study.folder import Journal, csv_text, journal_in, load_study, runs_frame
 from harness.study.runs import Row, heading
 from harness.study.task import Task, fingerprint
-from harness.support import assets, machine, outputs
+from harness.support import assets, outputs
 from harness.support.markdown import counted, first_few, in_words
 from harness.support.outputs import json_text
 from harness.support.stored import FORMAT, read_record
@@ -176,7 +175,7 @@ def _write(folder: Path, rows: list[Row], record: dict[str, Any]) -> None:
     record |= {
         "runs": len(runs),
         "runs_sha256": hashlib.sha256(text.encode()).hexdigest(),
-        "machine": machine.describe(),
+        "machine": assets.machine(),
     }
     files = {
         "runs.csv": text,

@@ -11,10 +11,9 @@ from harness.study.reads import watched
 from harness.study.task import Task, conflicting_pairs, shown
 from harness.support import assets
 from harness.support.credentials import without_secrets
-from harness.support.progress import Progress
 
 Row = dict[str, Any]
-Tell = Callable[[Progress], None] | None
+Tell = Callable[[str], None] | None
 
 MEASURES = (
     "status", "objective_nm", "lower_bound_nm", "objective_value", "lower_bound", "route_changes",

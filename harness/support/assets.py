@@ -1,19 +1,23 @@
-"""Where the model, templates, experiments and published numbers are; and which code runs."""
+"""This installation: its model, templates and published numbers, its code, and its machine."""
 
+import contextlib
 import hashlib
+import os
+import platform
 import re
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from harness import __version__
 
-PACKAGE = Path(__file__).resolve().parents[1]
+PACKAGE: Path = Path(__file__).resolve().parents[1]
 # A wheel carries them inside the package; a checkout keeps them at its top.
-ROOT = PACKAGE / "data" if (PACKAGE / "data" / "trajectory.mod").exists() else PACKAGE.parent
+ROOT: Path = PACKAGE / "data" if (PACKAGE / "data" / "trajectory.mod").exists() else PACKAGE.parent
 
-MODEL = ROOT / "trajectory.mod"
-SEAL = PACKAGE / "support" / "trajectory.seal"  # by which an edit to the model is noticed
-TEMPLATES = ROOT / "templates"
+MODEL: Path = ROOT / "trajectory.mod"
+SEAL: Path = PACKAGE / "support" / "trajectory.seal"  # by which an edit to the model is noticed
+TEMPLATES: Path = ROOT / "templates"
 EXPERIMENTS = ROOT / "experiments"
 PUBLISHED = ROOT / "results" / "published"
 STUDIES = ROOT / "results" / "studies"
@@ -50,3 +54,26 @@ def without_prose(source: str) -> str:
 
 def versions() -> dict[str, str]:
     return {"minsep": __version__, "code": code()}
+
+
+def cores() -> int:
+    usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    return len(usable) if usable else os.cpu_count() or 1
+
+
+def machine() -> dict[str, Any]:
+    from importlib.metadata import version  # slow to load, and every command imports this file
+
+    processor = platform.processor() or platform.machine()
+    with contextlib.suppress(OSError, StopIteration):
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+        processor = next(line.split(":")[1].strip() for line in lines if "model name" in line)
+    return {
+        "processor": processor,
+        "cores": cores(),
+        "memory_gb": round(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30),
+        "system": f"{platform.system()} {platform.machine()}",
+        "python": platform.python_version(),
+        "minsep": __version__,
+        **{name: version(name) for name in ("numpy", "scipy", "pandas")},
+    }

@@ -38,6 +38,11 @@ class About:
         return isinstance(self.default, bool) or (bool(self.flag) and " " not in self.flag)
 
     @property
+    def meaning(self) -> str:
+        words = ", ".join(word for word in self.words if isinstance(word, str))
+        return f"{self.help}; {'or' if self.span else 'one of'} {words}" if words else self.help
+
+    @property
     def shown_default(self) -> str:
         if self.usual or self.is_switch or self.default in (None, (), {}):
             return self.usual

@@ -26,14 +26,8 @@ MOST_AIRCRAFT = 20_000
 MOST_CELLS = 2_000_000
 MOST_DAYS = 31
 
-_ENCODINGS = [
-    "utf_8",
-    "utf_16",
-    "utf_16_le",
-    "utf_16_be",
-    "utf_32",
-    "cp1252",
-]  # others garble names
+# Any other code page would be guessed, and garble names.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive or a workbook",
     b"\xd0\xcf\x11\xe0": "an Excel workbook",

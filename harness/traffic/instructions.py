@@ -1,19 +1,15 @@
 """Changes of heading, speed and level as a table, and in a controller's words."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from harness.traffic.manoeuvres import LEAST_PUSH_NM, changes, steering
 from harness.traffic.scale import Scale
 from harness.traffic.scenario import Scenario
 from harness.traffic.tracks import FT_PER_LEVEL, Floats, Tracks
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 COLUMNS = {
     "turn_deg": float,  # to the right
@@ -75,8 +71,6 @@ def read_off(scenario: Scenario, tracks: Tracks) -> list[Instruction]:
 
 def table(plan: Tracks, tracks: Tracks, given: list[Instruction]) -> pd.DataFrame:
     """A row for each instruction, in order of time. What it leaves alone is empty."""
-    import pandas as pd
-
     given = sorted(given, key=lambda one: (tracks.step[one.cell], one.cell))
     where = tracks.frame([one.cell for one in given])
     where = where.round(dict.fromkeys(where.select_dtypes("float"), plan.decimals))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import warnings
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,20 +17,11 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class Input:
-    """Files that were read in the same way."""
-
-    files: list[str]
-    format: str
-    columns: dict[str, str]  # for each role, the column and its unit
-    rows: int
-
-
-@dataclass
 class Reading:
     """The readers fill it in as they go."""
 
-    inputs: list[Input] = field(default_factory=list)
+    # Of the files that were read in one way: their format, each role's column, and their rows.
+    inputs: list[dict[str, Any]] = field(default_factory=list)
     set_aside: dict[str, int] = field(default_factory=dict)  # rows, by reason
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -53,12 +44,12 @@ class Reading:
         """Raise InputError if the traffic is too wide for one."""
 
     def add(self, file: str, format: str, columns: dict[str, str], rows: int) -> None:
-        for known in self.inputs:
-            if (known.format, known.columns) == (format, columns):
-                known.files.append(file)
-                known.rows += rows
-                return
-        self.inputs.append(Input([file], format, columns, rows))
+        same = [one for one in self.inputs if (one["format"], one["columns"]) == (format, columns)]
+        self.inputs += (
+            [] if same else [{"files": [], "format": format, "columns": columns, "rows": 0}]
+        )
+        own = (same or self.inputs)[-1]
+        own |= {"files": [*own["files"], file], "rows": own["rows"] + rows}
 
     def warn(self, text: str) -> None:
         self.warnings.append(text)
@@ -67,11 +58,9 @@ class Reading:
     def __str__(self) -> str:
         """Without the warnings, which were given as they arose."""
         lines = []
-        for one in self.inputs:
-            lines.append(
-                f"read {first_few(one.files, 3)}: {one.format}, {counted(one.rows, 'row')}"
-            )
-            lines.append("  " + ", ".join(f"{role}: {name}" for role, name in one.columns.items()))
+        for files, format, columns, rows in map(dict.values, self.inputs):
+            lines.append(f"read {first_few(files, 3)}: {format}, {counted(rows, 'row')}")
+            lines.append("  " + ", ".join(f"{role}: {name}" for role, name in columns.items()))
         if self.set_aside:
             reasons = (f"{rows:,} {reason}" for reason, rows in self.set_aside.items())
             lines.append(f"  set aside: {'; '.join(reasons)}")
@@ -79,12 +68,8 @@ class Reading:
 
     def as_dict(self) -> dict[str, Any]:
         """A file that was given by its absolute path is stored by its name."""
-        keys, inputs = ("set_aside", "notes", "warnings", "off_plan"), map(asdict, self.inputs)
-        text = json.dumps({"inputs": [*inputs]} | {key: getattr(self, key) for key in keys})
+        keys = "inputs", "set_aside", "notes", "warnings", "off_plan"
+        text = json.dumps({key: getattr(self, key) for key in keys})
         for path in self.paths:
             text = text.replace(json.dumps(str(path))[1:-1], json.dumps(path.name)[1:-1])
         return dict(json.loads(text))
-
-    @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> Reading:
-        return cls(**{**stored, "inputs": [Input(**one) for one in stored["inputs"]]})

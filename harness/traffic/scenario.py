@@ -7,9 +7,10 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from harness import seams
 from harness.errors import InputError
@@ -27,11 +28,7 @@ from harness.traffic.settings import (
     rules_asked_by,
 )
 from harness.traffic.tracks import Floats, Tracks
-from harness.traffic.tracks_csv import tracks_frame
 from harness.traffic.weather import Weather, on_plane
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _RULE_KEYS = list({key: 0 for kind in all_rules() for key in declared(kind)})
 SETTINGS = ("rules", *_RULE_KEYS, "objective", "fuel_kg_h", "aircraft", "weather")
@@ -45,12 +42,12 @@ class Scenario:
     rules: Rules = field(default_factory=PaperRules)
     objective: str = option(
         "deviation",
-        "to minimise",
+        "what is minimised",
         "--objective NAME",
         "freedom",
         words=list(seams.table("OBJECTIVES")),
     )
-    fuel_kg_h: float = option(2400.0, "burnt at the planned speed", span=(1, 1e5))
+    fuel_kg_h: float = option(2400.0, "the fuel flow at the planned speed", span=(1, 1e5))
     aircraft: Mapping[str, Aircraft] = field(default_factory=dict)
     weather: Sequence[Weather] = ()
     reading: Reading | None = field(default=None, repr=False)  # if it came from `read`
@@ -140,7 +137,7 @@ class Scenario:
 
     def frame(self) -> pd.DataFrame:
         """The plan, with the columns of a tracks file."""
-        return tracks_frame(self.plan, self.rules)
+        return self.plan.frame().assign(rules=self.rules.name)
 
     def per_cell(self, key: str, default: float | Floats, scale: float = 1.0) -> Floats:
         """Each cell's value of a setting that single aircraft can override."""

@@ -31,7 +31,7 @@ NO_FLOOR, PLAN_FLOOR = "none", "plan"
 
 
 rule = partial(option, group="rules")
-CONE = ("to either side of the planned heading", "--cone DEG")
+CONE = ("the cone, to either side of the planned heading", "--cone DEG")
 
 
 @dataclass(frozen=True)
@@ -51,19 +51,19 @@ class Rules:
     proviso: ClassVar[str] = ""  # to follow any verdict of safety
 
     separation_nm: float = rule(
-        5.0, "in n.m., or with a unit such as 50m", "--separation NM", span=(0.0005, 100.0)
+        5.0, "the separation, in n.m. or as in 50m", "--separation NM", span=(0.0005, 100.0)
     )
     vertical_ft: float = rule(1000.0, "the vertical separation", "--vertical FT", span=(1, 1e5))
-    wobble_ft: float = rule(250.0, "less, while both keep their planned altitudes", span=(0, 1e5))
-    step_s: float = rule(USUAL_STEP_S, "of time", "--step SECONDS", span=(0.1, 300.0))
-    units: str = rule("nautical", "of messages and pictures", words=("nautical", "metric"))
+    wobble_ft: float = rule(250.0, "how much less will do at planned altitudes", span=(0, 1e5))
+    step_s: float = rule(USUAL_STEP_S, "the time step", "--step SECONDS", span=(0.1, 300.0))
+    units: str = rule("nautical", "the units that are shown", words=("nautical", "metric"))
     level_changes: bool = option(
         False, "let aircraft climb and descend", "--level-changes", "freedom"
     )
-    climb_ft_min: float = rule(1000.0, "up or down, beyond the plan's own rate", span=(1, 2e4))
+    climb_ft_min: float = rule(1000.0, "the rate of climb beyond the plan's own", span=(1, 2e4))
     min_altitude_ft: float | str | None = option(
         None,
-        "of level changes",
+        "the floor of level changes",
         "--min-altitude FT",
         "freedom",
         span=(-1e5, 1e5),

@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from harness.traffic.projection import Origin
 from harness.traffic.scale import Scale
 
-if TYPE_CHECKING:
-    import pandas as pd
+FORMULA_STARTS = ("=", "+", "-", "@")
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -171,8 +171,6 @@ class Tracks:
 
     def frame(self, cells: list[int] | slice = slice(None)) -> pd.DataFrame:
         """The columns of a tracks file."""
-        import pandas as pd
-
         x, y, z = self.points[cells].T
         names = np.array(self.names, dtype=object)[self.aircraft[cells]]
         times = self.start_s + self.step_s * self.step[cells]
@@ -184,3 +182,28 @@ class Tracks:
         if self.has_dates:
             columns["time_utc"] = pd.to_datetime(times, unit="s", utc=True)
         return pd.DataFrame(columns)
+
+
+def escaped(name: str) -> str:
+    """A spreadsheet takes a cell that starts with an apostrophe as text, never as a formula."""
+    return "'" + name if name.startswith((*FORMULA_STARTS, "'")) else name
+
+
+def unescaped(cell: str) -> str:
+    return cell[1:] if cell[:1] == "'" and escaped(cell[1:]) == cell else cell
+
+
+def tracks_csv(tracks: Tracks, rules: str) -> str:
+    """It names its rules, so that it is read back under them."""
+    frame = tracks.frame().assign(rules=rules)
+    frame["aircraft"] = frame["aircraft"].map({name: escaped(name) for name in tracks.names})
+    trimmed = {"t_s": 6, "altitude_ft": tracks.decimals - 3}
+    for column in frame.select_dtypes("number").columns:  # far faster than to_csv's float_format
+        form = f"%.{trimmed.get(column, tracks.decimals)}f"
+        texts = [form % value for value in frame[column].tolist()]
+        frame[column] = [t.rstrip("0").rstrip(".") for t in texts] if column in trimmed else texts
+    return frame.to_csv(
+        index=False,
+        date_format="%Y-%m-%dT%H:%M:%S" + (".%fZ" if tracks.step_s % 1 else "Z"),
+        lineterminator="\n",
+    )

@@ -4,13 +4,11 @@ Nothing here imports the model, or the detection and limits that the model is bu
 a mistake would have to be made twice to pass.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from harness.traffic.scenario import Scenario
 from harness.traffic.settings import ROUTE_CHANGE_NM
@@ -19,9 +17,6 @@ from harness.verifier.judge import Judge
 from harness.verifier.loss import TOLERANCE, Loss
 from harness.verifier.motion import motion_violations
 from harness.verifier.track import Track, at_steps, between
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # Of a pair, within a span of seconds: as the rules measure it, and in a straight line.
 Closest = Callable[[int, int, tuple[float, float]], tuple[float | None, float | None]]

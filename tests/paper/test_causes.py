@@ -6,7 +6,7 @@ from cases import reference
 import harness
 from harness.paper import causes, comparison, published, reproduction, statements
 from harness.paper.claims import Verdict
-from harness.paper.evidence import evidence_for
+from harness.paper.reproduction import evidence_for
 from harness.support import assets
 
 RESULTS = assets.STUDIES.parent

@@ -8,7 +8,7 @@ from cases import made_up
 
 from harness.paper import claims, findings, judging, published, readings, reproduction, runtimes
 from harness.paper.claims import FASTER, TOO_SLOW, Verdict
-from harness.paper.evidence import Timings, evidence_for
+from harness.paper.reproduction import Timings, evidence_for
 from harness.support import assets
 
 RESULTS = assets.STUDIES.parent

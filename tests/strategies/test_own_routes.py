@@ -8,7 +8,7 @@ import pytest
 from cases import head_on
 
 import harness
-from harness import InputError
+from harness.errors import InputError
 from harness.extensions.real.deliveries import generate_drones
 from harness.support import assets
 
@@ -122,7 +122,9 @@ def test_a_strategy_reads_plans_limits_and_weather():
         (600, 420, 550)
     )
     assert len(b.max_speed_kt) == len(planned) - 1
-    assert seen["weather"][2] == pytest.approx(np.array([[1, 90], [3, 90], [2, 92]]))
+    assert next(iter(seen["weather"].values())) == pytest.approx(
+        np.array([[1, 90], [3, 90], [2, 92]])
+    )
 
 
 def test_a_drones_limits_are_at_its_own_scale():

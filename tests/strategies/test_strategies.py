@@ -5,10 +5,10 @@ import pytest
 from cases import STRATEGIES, head_on, line, optimum, reference, scenario
 
 import harness
-from harness.airspace import Clash as Conflict
+from harness.rules.conflict import Conflict
 from harness.strategies import distributed, names
-from harness.strategies._affected import affected
 from harness.strategies._order import in_order
+from harness.strategies.time_window import affected
 from harness.support import assets
 
 

@@ -10,7 +10,7 @@ from harness.study.aggregates import stopped
 from harness.study.experiment import read_experiment
 from harness.study.runs import run_task
 from harness.study.task import fingerprint
-from harness.support import assets, machine
+from harness.support import assets
 from harness.support.stored import read_record
 
 STUDIES = sorted(path.name for path in assets.STUDIES.iterdir())
@@ -25,7 +25,7 @@ def stored(name):
 
 def has_the_same_solver(record):
     is_pinned = f"highspy=={version('highspy')}\n" in (assets.ROOT / "constraints.txt").read_text()
-    return is_pinned and record["machine"]["system"] == machine.describe()["system"]
+    return is_pinned and record["machine"]["system"] == assets.machine()["system"]
 
 
 @pytest.mark.parametrize("name", STUDIES)

@@ -2,8 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from harness.support.stop import Stall, Stop
-from harness.support.work import Work
+from harness.support.stop import Stall, Stop, Work
 
 
 def test_a_share_is_of_the_time_left_and_never_later():

@@ -19,15 +19,15 @@ import pandas as pd
 
 from harness.cli import display
 from harness.engines import pool
-from harness.errors import SetupError, require_number
+from harness.engines.session import Answered
+from harness.errors import OverLicence, SetupError, require_number
 from harness.extensions.real.deliveries import generate_drones
 from harness.extensions.simulation.run import simulate
 from harness.formats.reader import read
 from harness.options import FORMULATIONS, SOLVERS
-from harness.runner import solve_telling
+from harness.runner import solve
 from harness.study.task import conflicting_pairs
-from harness.support import assets, machine, markdown, outputs
-from harness.support.progress import Progress, Searched
+from harness.support import assets, markdown, outputs
 from harness.support.units import METRES_PER_NM
 from harness.traffic.generator import generate, generate_field
 from harness.traffic.geometry import unit
@@ -76,9 +76,9 @@ def bench(arguments: Namespace) -> int:
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
                 rows.append(process.submit(_measure, case).result())
     runs = pd.DataFrame(rows)
-    text = ", ".join(f"{key} {value}" for key, value in machine.describe().items()) + "\n"
+    text = ", ".join(f"{key} {value}" for key, value in assets.machine().items()) + "\n"
     for name, own in runs.groupby("part", sort=False):
-        text += f"\n## {name}\n\n{markdown.table(_summary(str(name), own))}\n"
+        text += f"\n## {name}\n\n{markdown.table(_summary(own))}\n"
     outputs.write(out, "bench", {"runs.csv": runs.round(4).to_csv(index=False), "bench.md": text})
     print(text)
     return 0
@@ -165,27 +165,21 @@ def _real_field() -> Scenario:
 
 def _measure(case: Case) -> dict[str, Any]:
     scenario = case.make()
-    row = {
-        "part": case.part,
-        "instance": case.instance,
-        "pairs": conflicting_pairs(scenario),
-        "run": case.how,
-    }
+    row: dict[str, Any] = {"part": case.part, "instance": case.instance, "run": case.how}
+    row["pairs"] = conflicting_pairs(scenario)
     if case.part == "simulation":
         flown = simulate(scenario, **case.options)
+        row["status"] = "separated" if flown.ok else "lost separation"
         return row | {key: getattr(flown, key) for key in FIGURES[3:]}
     started, answered_s = time.perf_counter(), []
 
-    def progress(news: Progress) -> None:
-        if news.cost is not None if isinstance(news, Searched) else not news.conflicts_left:
-            answered_s.append(time.perf_counter() - started)
+    def progress(news: str) -> None:
+        answered_s.extend([time.perf_counter() - started] * isinstance(news, Answered))
 
     try:
-        result = solve_telling(scenario, progress, **case.options)
+        result = solve(scenario, progress=progress, **case.options)
     except SetupError as error:
-        return row | {
-            "status": "over the licence" if "size-limited" in str(error) else "not available"
-        }
+        return row | {"status": "over the licence" if isinstance(error, OverLicence) else "missing"}
     pool.shut_down()
     own, worker = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     jobs = result.options["jobs"]
@@ -196,39 +190,20 @@ def _measure(case: Case) -> dict[str, Any]:
     if resolved := result.resolved:
         row["status"] = f"{resolved.pairs} of {resolved.of_pairs} resolved"
         row |= {"objective_nm": resolved.objective_nm, "lower_bound_nm": resolved.lower_bound}
-    is_timed = answered_s and case.how.startswith("central")
     peak = own.ru_maxrss + jobs * worker.ru_maxrss  # as if all had the largest peak, at once
     return row | {
-        "first_answer_s": answered_s[0] if is_timed else np.nan,
+        "first_answer_s": answered_s[0] if answered_s else np.nan,
         **stages,
         "rest_s": max(result.runtime_s - sum(stages.values()), 0.0) if jobs == 1 else np.nan,
         "peak_mb": round(peak / (2**20 if sys.platform == "darwin" else 2**10)),
     }
 
 
-def _summary(part: str, runs: pd.DataFrame) -> pd.DataFrame:
-    if part in ("strategies", "tail"):
-        return (
-            runs.groupby(["instance", "run"], sort=False)
-            .agg(
-                seeds=("status", "size"),
-                answered=("objective_nm", "count"),
-                median_s=("runtime_s", "median"),
-                of_which_startup_s=("startup_s", "median"),
-                total_s=("runtime_s", "sum"),
-                max_s=("runtime_s", "max"),
-                slowest_replan_s=("slowest_replan_s", "max"),
-                peak_mb=("peak_mb", "max"),
-            )
-            .reset_index()
-        )
-    hidden = ["part"] if part == "replans" else ["part", "slowest_replan_s"]
-    shown = runs.drop(columns=hidden, errors="ignore").dropna(axis=1, how="all")
-    if part == "formulations" and "runtime_s" in shown:
-        capped = shown["status"].isin(("feasible", "time_limit"))
-        shown["runtime_s"] = np.where(capped, "at least ", "") + shown["runtime_s"].map(
-            markdown.number
-        )
-        killed = shown["solver_s"] == 0  # and so it left no account of its time
-        shown.loc[killed, ["translation_s", "solver_s", "rest_s"]] = np.nan
-    return shown.drop(columns="pairs" if part == "formulations" else [])
+def _summary(runs: pd.DataFrame) -> pd.DataFrame:
+    """The medians of the seeds of each instance and run."""
+    seeds = (
+        runs.drop(columns="part").dropna(axis=1, how="all").groupby(["instance", "run"], sort=False)
+    )
+    ended = seeds["status"].agg(lambda own: ", ".join(own.unique())).rename("ended")
+    table: list[Any] = [seeds.size().rename("seeds"), ended, seeds.median(numeric_only=True)]
+    return pd.concat(table, axis=1).reset_index()

@@ -4,15 +4,14 @@ An aircraft follows its plan until it is given a heading, a speed or a level. It
 once, or climbs to it at the rules' rate, and holds it until it gets another or is told to resume.
 """
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from harness.support.units import M_S_PER_KT, METRES_PER_FT
 from harness.traffic.scenario import Scenario
@@ -21,9 +20,6 @@ from harness.traffic.tracks import FT_PER_LEVEL, Floats, Tracks
 from harness.verifier import Loss, conflicts_of
 from harness.verifier.loss import TOLERANCE
 from harness.verifier.motion import below_floor
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 REJOIN_NM = 0.25  # whoever flies clearances as printed ends so near to the route
 _TURN = r"(?:turn (left|right) [\d.]+° to|maintain heading) (\d{3})"

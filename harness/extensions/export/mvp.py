@@ -19,8 +19,7 @@ from harness.support.units import METRES_PER_FT, METRES_PER_NM
 from harness.traffic.flight import Flight
 from harness.traffic.geometry import length, straight_legs
 from harness.traffic.scenario import Scenario
-from harness.traffic.tracks import FT_PER_LEVEL, Floats, Tracks
-from harness.traffic.tracks_csv import escaped
+from harness.traffic.tracks import FT_PER_LEVEL, Floats, Tracks, escaped
 
 TICKS_A_SECOND = 4
 LEVEL_FT = 10_000  # of a plan that has no altitudes

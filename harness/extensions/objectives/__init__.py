@@ -1,1 +1,1 @@
-"""The objectives time and fuel."""
+"""The objectives time, fuel and fewest changes."""

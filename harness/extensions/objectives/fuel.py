@@ -3,7 +3,7 @@
 import numpy as np
 
 from harness.milp.dat_rows import Tables, numbered, rows
-from harness.milp.objectives.base import Modelled, Objective
+from harness.milp.objective import Modelled, Objective
 from harness.traffic.geometry import unit
 from harness.traffic.tracks import Floats, Ints
 

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from harness.extensions.real.rulebook import SweptRulebook
 from harness.extensions.real.settings import DRONE_DASH_KT, DroneRules
-from harness.extensions.real.swept import SweptRulebook
 from harness.milp.dat_rows import Tables, numbered, rows
 from harness.rules.rulebook import Rulebook
 from harness.support.units import METRES_PER_NM

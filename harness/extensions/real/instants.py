@@ -6,10 +6,10 @@ the bound is true. Wherever an answer slips through, an instant or a corner is a
 
 import numpy as np
 
+from harness.extensions.real.rulebook import Circle
 from harness.milp.parameters import BOUNDS
 from harness.milp.problem import Problem
 from harness.rules import Conflict, Front, detection
-from harness.rules.zones import Circle
 from harness.traffic.geometry import at_instants, closest_approach, length
 from harness.traffic.tracks import Floats
 

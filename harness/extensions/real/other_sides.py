@@ -9,7 +9,7 @@ from harness.engines.session import Session
 from harness.milp.answers.incumbent import Incumbent, neighbourhood
 from harness.milp.answers.successive_lp import SuccessiveLP
 from harness.milp.answers.tangents import Way
-from harness.milp.bounds.subproblems import Pair
+from harness.milp.bounds.scope import Pair
 from harness.milp.parameters import HEURISTICS
 from harness.milp.problem import Problem
 from harness.rules import Conflict, Front

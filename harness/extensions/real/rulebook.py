@@ -1,18 +1,95 @@
 """The real rules: straight-line speed and separation at all times, and a limit on turns."""
 
+from abc import abstractmethod
+from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
 
 from harness.errors import InputError
 from harness.extensions.real.settings import SLOWEST_SHARE, RealRules
-from harness.extensions.real.swept import SweptRulebook
 from harness.milp.dat_rows import Tables, rows
+from harness.rules import detection
 from harness.rules.rulebook import Rulebook
-from harness.traffic.geometry import Vectors, length, unit
-from harness.traffic.tracks import Floats, Ints
+from harness.rules.zones import Zone
+from harness.traffic.geometry import Vectors, length, nearest_point, unit
+from harness.traffic.tracks import Floats, Ints, Mask
 
 ROUNDING_MARGIN_NM = 0.3  # for clearances, whose whole degrees and knots use it up
+
+
+@dataclass(frozen=True, eq=False)
+class Circle(Zone):
+    """All within a radius of its one corner."""
+
+    radius: float
+
+    def reach(self, directions: Floats) -> Floats:
+        return self.radius * length(directions)
+
+    def depth(self, points: Floats) -> Floats:
+        return self.radius - length(points)
+
+    def inner_sides(self, angles: tuple[float, ...]) -> tuple[Floats, Floats]:
+        """Chords between corners at these angles, which ascend."""
+        widths = np.diff(angles, append=angles[0] + 2 * np.pi)
+        return unit(np.array(angles) + widths / 2).round(7), self.radius * np.cos(widths / 2)
+
+    def facing(self, start: Floats, end: Floats, swept: bool) -> Floats:
+        """That of the tangent at the segment's closest point."""
+        x, y = nearest_point(start, end)[0].T
+        return unit(np.arctan2(y, x))
+
+
+class SweptRulebook(Rulebook):
+    """Separation as controllers mean it, which the drone rules share."""
+
+    distance_name = "straight-line distance"
+
+    def distance(self, vectors: Floats) -> Floats:
+        return length(vectors)
+
+    @cached_property
+    def axes(self) -> Vectors:
+        """For `drifts`, the direction of x at each cell: the planned heading if there is one."""
+        return np.exp(1j * self.heading * self.settings.has_headings)
+
+    @abstractmethod
+    def drifts(self, cell: int) -> Vectors:
+        """Some legal moves out of the cell, the extreme ones among them, less the planned move."""
+
+    def _turns(self, moves: Ints, planned: Ints) -> Ints:
+        """The moves that are tied to the one before, or to the plan where an aircraft enters."""
+        entering = ~self.plan.flies_on[planned - 1]
+        steered = np.isin(planned, moves) | np.isin(planned - 1, moves)
+        return planned[steered & (entering | np.isin(planned - 1, planned))]
+
+    def _too_close(
+        self, points: Floats, involving: Mask, among: Mask, limit: float
+    ) -> tuple[Ints, Ints]:
+        plan, moves = self.plan, self.plan.moves(points)
+        touched = detection.touching(plan, involving)
+        middles, lengths = points + moves / 2, length(moves)
+        # One wild move, as to a mistyped position, must not make neighbours of all the others.
+        usual_nm = 10 * max(limit, lengths.mean())
+        is_wild = among & (lengths > usual_nm)
+        reach = limit + float(lengths.max(where=lengths <= usual_nm, initial=0))
+        i, j = detection.neighbours(plan.step, middles, reach, touched, among & ~is_wild)
+        for cell in np.flatnonzero(is_wild):
+            others = np.flatnonzero(among & (plan.step == plan.step[cell]))
+            others = others[~is_wild[others] | (others > cell)]
+            i, j = np.append(i, np.minimum(others, cell)), np.append(j, np.maximum(others, cell))
+        onward = plan.flies_on[i] & plan.flies_on[j]
+        i_end, j_end = i + onward, j + onward
+        enter, leave = detection.same_level(self.scenario, points, i, j, i_end, j_end)
+        start, end = points[i] - points[j], points[i_end] - points[j_end]
+        close = (enter < leave) & (length(nearest_point(start, end, enter, leave)[0]) < limit)
+        close &= involving[np.stack([i, j, i_end, j_end])].any(axis=0)
+        return i[close], j[close]
+
+    @property
+    def zone(self) -> Circle:
+        return Circle(np.zeros((1, 2)), np.zeros((0, 2)), self.settings.separation_nm)
 
 
 class RealRulebook(SweptRulebook):

@@ -36,7 +36,9 @@ class RealRules(Rules):
         0.94, "the least speed, over the planned one", "--min-speed-factor F", span=(0.1, 1.0)
     )
     max_speed_factor: float = rule(1.03, *_FASTEST, span=(1, 2.0))
-    turn_deg_s: float = rule(1.0, "beyond the plan's own", "--turn-rate DEG_S", span=(0.05, 12.0))
+    turn_deg_s: float = rule(
+        1.0, "the rate of turn off plan", "--turn-rate DEG_S", span=(0.05, 12.0)
+    )
     clearances: bool = option(
         False,
         "few, straight legs and whole levels, as a controller gives",
@@ -77,10 +79,10 @@ class DroneRules(Rules):
     units: str = _instead("units", "metric")
     climb_ft_min: float = _instead("climb_ft_min", "2m/s")
     level_cost_nm: float = _instead("level_cost_nm", "1000ft")  # a metre up costs as one aside
-    max_speed_kt: float = rule(math.inf, "or each plan decides", span=(1, 5e3), words=[math.inf])
+    max_speed_kt: float = rule(math.inf, "the greatest speed", span=(1, 5e3), words=[math.inf])
     max_speed_factor: float = rule(1.2, *_FASTEST, span=(1, 2.0))
     max_acceleration_m_s2: float = rule(
-        3.0, "of the offset from plan", "--max-acceleration M_S2", span=(0.01, 100.0)
+        3.0, "the greatest acceleration off plan", "--max-acceleration M_S2", span=(0.01, 100.0)
     )
 
     def require_suitable(self, scenario: Scenario) -> None:

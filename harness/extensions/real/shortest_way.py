@@ -15,10 +15,11 @@ from numpy.typing import NDArray
 
 from harness.engines.session import Session
 from harness.extensions.real.parameters import AGILE_GRID, GRID, WAYS
-from harness.extensions.real.swept import SweptRulebook
+from harness.extensions.real.rulebook import SweptRulebook
 from harness.milp.problem import Problem
 from harness.rules import Conflict, Front, detection
-from harness.support.work import Work
+from harness.rules.conflict import fronts_of
+from harness.support.stop import Work
 from harness.traffic.geometry import Vectors, as_complex, as_pairs
 from harness.traffic.tracks import Floats, Ints, Mask
 
@@ -145,8 +146,8 @@ class _Sky:
             when = (apart * (1 / (move + 1e-9))).real.clip(-0.5, 0.5)
             miss = np.maximum(self.radius_nm - np.abs(apart - when * move), 0)
             price[rows, columns] += self.miss_price * miss**2
-        for index in range(len(self.problem.scenario.weather)):
-            price += self.miss_price * self._inside(Front(index), cell) ** 2
+        for front in fronts_of(self.problem.scenario):
+            price += self.miss_price * self._inside(front, cell) ** 2
         return price
 
     def ending_price(self) -> Prices | float:

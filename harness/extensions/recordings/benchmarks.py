@@ -11,7 +11,7 @@ from harness.extensions.real.settings import RealRules
 from harness.extensions.recordings.reconciled import CheckedReading
 from harness.extensions.tables.reading import RowReading
 from harness.extensions.tables.sampling import Flights, Period, on_level, sample
-from harness.formats.files import File
+from harness.formats.reader import File
 from harness.options import ReadOptions
 from harness.support.text import require_at_most
 from harness.traffic.flight import Flight

@@ -4,30 +4,37 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from harness.errors import InputError
+from harness.errors import InputError, NothingFlies
 from harness.extensions.real.settings import RealRules
-from harness.extensions.recordings.planar import read_tracks
 from harness.extensions.recordings.reconciled import CheckedReading
 from harness.extensions.tables import json_file, sources, table
 from harness.extensions.tables.area import Area
 from harness.extensions.tables.reading import RowReading
-from harness.extensions.tables.rivals import require_altitude_chosen
+from harness.extensions.tables.rivals import other_readings, require_altitude_chosen
 from harness.extensions.tables.rows import (
+    ON_PAD,
+    as_given,
     by_aircraft_column,
     described,
     joined,
     named_apart,
+    place_of,
+    require_one_route_each,
     rows_of,
     rules_of,
+    title,
 )
 from harness.extensions.tables.sampling import Flights, Period, on_level, sample
 from harness.extensions.tables.table import Table
-from harness.formats.files import File
+from harness.formats.reader import File
 from harness.options import ReadOptions
 from harness.support.markdown import first_few, in_words
-from harness.support.text import not_too_deep
+from harness.support.text import MOST_AIRCRAFT, not_too_deep, require_at_most
+from harness.traffic.flight import Flight
+from harness.traffic.projection import Origin
 from harness.traffic.scenario import Scenario
 from harness.traffic.settings import Rules, step_and_scale_of
 
@@ -118,7 +125,7 @@ def _from_tables(
     if area:
         raise InputError(f"{tables[0].file}: --area is for latitudes, and this has x and y")
     origin = plane.origin_of(tables[0]) if all(in_degrees) else None
-    return read_tracks(tables, rows, period, reading, origin)
+    return _planar(tables, rows, period, reading, origin)
 
 
 def _as_logs(
@@ -157,3 +164,36 @@ def _own_rules(tables: list[Table]) -> dict[str, Any]:
     of_drones = all(one.layout.source.of_drones for one in tables)
     name = next(iter(named), None) or ("drone" if of_drones else None)
     return {"rules": name} if name else {}
+
+
+def _planar(
+    tables: list[Table],
+    rows: pd.DataFrame,
+    period: Period,
+    reading: RowReading,
+    origin: Origin | None = None,
+) -> Flights:
+    require_one_route_each(tables, rows)
+    if "on_pad" in rows:
+        reading.count(ON_PAD, rows["on_pad"].sum())
+        if (rows := rows[~rows["on_pad"]]).empty:
+            raise NothingFlies(f"{title(tables)}: no aircraft leaves its pad", reading)
+    require_at_most(title(tables), rows["name"].nunique(), MOST_AIRCRAFT, "aircraft")
+    if len(alone := rows[~rows["name"].duplicated(keep=False)]):
+        raise InputError(
+            f"{place_of(tables, alone.iloc[0])}: aircraft {alone['name'].iloc[0]!r} has only this "
+            "one position; an aircraft needs two or more"
+        )
+    points = rows[[axis for axis in "xyz" if axis in rows]].to_numpy()
+    t, flights = rows["t"].to_numpy(), {}
+    for key, own in rows.groupby("name").indices.items():
+        own = np.asarray(own)[np.argsort(t[own])]
+        flights[str(key)] = Flight(t[own], points[own])
+    numbers, names = pd.factorize(rows["name"])
+    reading.aircraft = {name: n for n, name in enumerate(names)}
+    ordered = rows.assign(aircraft=numbers).sort_values(["aircraft", "t"])
+    limits_s = period.limits(title(tables), t.min(), t.max())
+    reading.rows = as_given(ordered, reading, limits_s)
+    for refusal, other in other_readings(tables, ordered):
+        reading.rivals[refusal] = as_given(other, reading, period.as_asked(*limits_s))
+    return Flights(title(tables), flights, period, origin)

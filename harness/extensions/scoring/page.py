@@ -5,7 +5,6 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from harness.extensions.scoring import score as scoring
@@ -14,7 +13,7 @@ from harness.formats.tracks_file import read_steps
 from harness.report import style
 from harness.report.encounters import position
 from harness.report.page import Block, Items, Picture, Section, TableBlock
-from harness.report.result_figures import draw_weather, routes_of, xy
+from harness.report.result_figures import draw_tracks, routes_of, square, xy
 from harness.report.result_page import of_result, separation_asked
 from harness.result import Result
 from harness.support import outputs
@@ -51,41 +50,17 @@ def _side_by_side(result: Result, flown: Tracks, losses: list[Loss]) -> Figure:
     plan, ours = result.scenario.plan, (result.tracks, list(result.conflicts))
     answers = {"flown": (flown, losses), f"ours, {result.strategy}": ours}
     figure, panels = style.panels(2, 2, 3.3 if style.is_narrow() else 4, sharex=True, sharey=True)
-    width = 0.9 if len(plan.names) <= 100 else 0.35
+    both = xy(plan, np.concatenate([plan.points, flown.points, result.tracks.points]))
+    low, high = both.min(axis=0), both.max(axis=0)
     for axes, (title, (tracks, left)) in zip(panels, answers.items(), strict=True):
-        draw_weather(axes, result, 0)
-        axes.add_collection(
-            LineCollection(routes_of(plan), colors=style.PALE, linewidths=2 * width, label="plan")
-        )
-        axes.add_collection(
-            LineCollection(
-                routes_of(tracks), colors=style.BLUE, linewidths=0.7 * width, label="track"
-            )
-        )
-        axes.plot(
-            *xy(plan, plan.points[plan.bounds[:-1]]).T,
-            "o",
-            color=style.GREY,
-            markersize=2.5 * width,
-            label="start",
-        )
+        draw_tracks(axes, result, routes_of(tracks), "track")
         places = [
             position(tracks, tracks.names.index(name), tracks.step_at(loss.closest_at_s))
             for loss in left
             if (name := loss.aircraft[0]) in tracks.names
         ]
         axes.plot(*xy(plan, np.reshape(places, (-1, 2))).T, "X", color=style.RED, label="conflict")
-        axes.set(title=title, xlabel=f"x ({plan.scale.unit})", ylabel=f"y ({plan.scale.unit})")
-    both = xy(plan, np.concatenate([plan.points, flown.points, result.tracks.points]))
-    middle, reach = (
-        (both.max(axis=0) + both.min(axis=0)) / 2,
-        0.53 * np.ptp(both, axis=0).max() or 1,
-    )
-    for axes in panels:
-        axes.set(
-            xlim=middle[0] + np.array([-reach, reach]),
-            ylim=middle[1] + np.array([-reach, reach]),
-            aspect="equal",
-        )
-    style.legend(figure, panels[0].get_legend_handles_labels()[0], 4)
+        axes.set_title(title)
+        square(axes, (low + high) / 2, 0.53 * (high - low).max() or 1)
+    style.legend(figure, 4)
     return figure

@@ -18,8 +18,7 @@ from harness.extensions.scoring.flown import Flown, judge_flown, left_out_of_pla
 from harness.extensions.tables.area import Area
 from harness.extensions.tables.reading import RowReading, reading_of
 from harness.extensions.tables.sampling import Flights, on_level
-from harness.formats.files import Traffic
-from harness.formats.reader import opened
+from harness.formats.reader import Traffic, opened
 from harness.result import Result
 from harness.runner import solve
 from harness.strategies import Strategy
@@ -29,7 +28,7 @@ from harness.support.outputs import json_text
 from harness.support.stored import FORMAT
 from harness.traffic.scenario import Scenario, require_keys
 from harness.traffic.settings import Rules
-from harness.traffic.tracks_csv import tracks_csv
+from harness.traffic.tracks import tracks_csv
 
 FIGURES = ("objective_nm", "extra_distance_nm", "route_changes", "closest_approach_nm")
 
@@ -83,7 +82,7 @@ class Score(Flown):
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Our result's folder, with flown.csv and score.json in it too."""
         files = self.ours.files() | {
-            "flown.csv": tracks_csv(self.tracks, self.ours.scenario.rules),
+            "flown.csv": tracks_csv(self.tracks, self.ours.scenario.rules.name),
             "score.json": json_text(self.summary()),
         }
         inputs = [*self.ours.scenario.paths, *self.paths]

@@ -26,16 +26,16 @@ class Conditions:
     message_loss: float = error(
         0.0, "the chance that a message is lost", "--message-loss SHARE", span=(0, 1.0)
     )
-    delay_s: float = error(0.0, "until a message arrives", "--delay SECONDS", span=(0, 86400.0))
+    delay_s: float = error(0.0, "a message's time under way", "--delay SECONDS", span=(0, 86400.0))
     look_ahead_s: float | None = error(
         None,
-        "for conflicts",
+        "a conflict that begins later is left for later",
         "--look-ahead SECONDS",
         span=(0.001, 1e7),
         usual=f"{LOOK_AHEAD_STEPS} steps",
     )
     margin_nm: float = error(
-        0.0, "that plans keep beyond the separation", "--margin NM", span=(0, 50.0)
+        0.0, "what plans keep beyond the separation", "--margin NM", span=(0, 50.0)
     )
     at_once: bool = error(False, "aircraft decide in the same instant, not in turn", "--at-once")
     open_loop: bool = error(False, "plan once at the start, and never again", "--open-loop")

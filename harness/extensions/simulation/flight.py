@@ -15,8 +15,7 @@ from harness.support import outputs
 from harness.support.markdown import counted
 from harness.support.outputs import json_text
 from harness.support.stored import FORMAT, naming, read_record
-from harness.traffic.tracks import Tracks
-from harness.traffic.tracks_csv import escaped, tracks_csv
+from harness.traffic.tracks import Tracks, escaped, tracks_csv
 
 FILES = ("plan.csv", "flown.csv", "commanded.csv", "messages.csv", "simulation.json")
 MESSAGES = ["aircraft", "t_s", "routes_sent", "routes_lost", "reports_lost"]
@@ -146,7 +145,7 @@ class Simulation(FlownTraffic):
         messages = self.messages.assign(aircraft=self.messages["aircraft"].map(escaped))
         tracks = self.scenario.plan, self.tracks, self.commanded
         texts = [
-            *(tracks_csv(one, self.scenario.rules) for one in tracks),
+            *(tracks_csv(one, self.scenario.rules.name) for one in tracks),
             messages.to_csv(index=False, lineterminator="\n"),
             json_text(self.summary()),
         ]

@@ -5,7 +5,6 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 
-from harness.airspace import Clash
 from harness.airspace.ledger import OutOfTime
 from harness.extensions.simulation.conditions import Conditions
 from harness.extensions.simulation.link import GROUND, REPORT, ROUTE, Link, Report
@@ -56,11 +55,7 @@ class Loop:
 
     def _on_board(self, deciding: Iterable[int], step: int) -> None:
         foreseen = {p: self.planners[p].conflicts(step) for p in deciding}
-        clashes = [
-            Clash(c.first, c.last, c.p, c.q if isinstance(c.q, int) else -1 - c.q.index)
-            for own in foreseen.values()
-            for c in own
-        ]
+        clashes = [conflict for own in foreseen.values() for conflict in own]
         seed = self.briefing.session.options.order_seed
         for p in ordered(clashes, self.aircraft, self.order, seed):
             if foreseen.get(p) and (routes := self._decision(p, step).routes):

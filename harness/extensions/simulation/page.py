@@ -32,7 +32,7 @@ def of_folder(folder: Path) -> list[Section]:
         Items("What the strategy's own routes break", found.violations),
         *encounter_blocks(found, meetings, "as flown"),
         found.facts(),
-        separation_picture(found, meetings),
+        separation_picture(found, meetings, "as flown"),
     ]
     return [Section(f"A simulation of {len(plan.names):,} aircraft, {found.strategy}", blocks)]
 
@@ -81,5 +81,5 @@ def _cost_against_losses(settings: list[robustness.Setting]) -> Figure:
         axes.set(xlabel="losses of separation (% of planned conflicts)", ylim=(0, None))
         axes.set(ylabel=f"median deviation commanded ({scale.unit})")
         axes.set_title(style.wrapped(setting.title, 44))
-    style.legend(figure, panels[0].get_legend_handles_labels()[0], 2)
+    style.legend(figure, 2)
     return figure

@@ -8,8 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from harness.airspace import Airspace
-from harness.airspace.ledger import Ledger, Refuted
-from harness.airspace.parameters import Parameters
+from harness.airspace.ledger import Ledger, Parameters, Refuted
 from harness.engines.session import Session
 from harness.extensions.simulation.link import Report
 from harness.milp.answers.evasion import evade

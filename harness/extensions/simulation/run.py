@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 
 from harness import strategies, verifier
-from harness.airspace.ledger import OutOfTime
-from harness.airspace.parameters import Parameters
+from harness.airspace.ledger import OutOfTime, Parameters
 from harness.engines.session import Session
 from harness.errors import InputError, Interrupted, UnreadParameter
 from harness.extensions.simulation.conditions import (

@@ -9,8 +9,7 @@ import pandas as pd
 
 from harness.extensions.tables.sampling import DAY_S
 from harness.extensions.tables.table import Table
-from harness.traffic.tracks import Floats, Mask
-from harness.traffic.tracks_csv import unescaped
+from harness.traffic.tracks import Floats, Mask, unescaped
 
 _MISSING = ("", "na", "n/a", "nan", "null", "none", "-", "#n/a", "nat")
 _CLEAN = str.maketrans({"\u2212": "-", "\u2013": "-"} | dict.fromkeys(" \u00a0\u202f\u2009'\u2019"))

@@ -8,9 +8,10 @@ import numpy as np
 
 from harness.engines.session import Session
 from harness.milp.answers.incumbent import Incumbent, neighbourhood
+from harness.milp.answers.successive_lp import SuccessiveLP, is_a_crowd
 from harness.milp.bounds.relaxation import Relaxation
-from harness.milp.bounds.subproblems import Subproblem
-from harness.milp.parameters import BOUNDS, HEURISTICS, Effort
+from harness.milp.bounds.scope import Subproblem
+from harness.milp.parameters import BOUNDS, HEURISTICS, ROUGH, Effort
 from harness.milp.problem import FixedSides, Problem
 from harness.rules import Conflict
 from harness.support.status import Status
@@ -92,7 +93,7 @@ def _around_a_costly_aircraft(
     problem, plan = best.problem, best.problem.plan
     members = np.unique(plan.aircraft[list(subproblem.cells)])
     costs = np.bincount(plan.aircraft, problem.objective.cost(best.routes))[members] + 1e-3
-    links = [(c.p, c.q) for c in touching if isinstance(c.q, int)]
+    links = [(c.p, c.q) for c in touching if len(c.aircraft) == 2]
     links += [(q, p) for p, q in links]
     movers = [int(rng.choice(members, p=costs / costs.sum()))]
     while len(movers) < HEURISTICS.most_movers and (
@@ -113,3 +114,21 @@ def _attempt(session: Session, problem: Problem) -> Floats | None:
     relaxation.scope.take_in_what_binds(problem.current)
     relaxation.refine(Effort(HEURISTICS.nodes, HEURISTICS.rounds))
     return relaxation.points if problem.is_solved_by(relaxation.points) else None
+
+
+def rough_answer(problem: Problem, session: Session) -> Floats | None:
+    """For large traffic, long before its proof. None if it fails, or all meets at one point."""
+    if problem.free.sum() < HEURISTICS.many_cells or not problem.objective.is_deviation:
+        return None
+    slp = SuccessiveLP(
+        replace(problem, fixed_sides=FixedSides()), session, problem.base, tuning=ROUGH
+    )
+    if len(slp.conflicts) < HEURISTICS.many_conflicts or is_a_crowd(slp.conflicts):
+        return None
+    slp.separate(rounds=HEURISTICS.rough_rounds)
+    hard = [p for conflict in slp.conflicts for p in conflict.aircraft]
+    exact = Relaxation(problem.moving(hard, slp.points), session)
+    for steps in HEURISTICS.rough_widenings:
+        exact.refine(HEURISTICS.rough_effort)
+        exact.scope.widen(exact.problem.unflyable(exact.points), steps)
+    return repair(problem, exact.points, session)

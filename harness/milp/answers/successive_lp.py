@@ -14,7 +14,7 @@ from scipy.ndimage import binary_closing, binary_dilation
 from harness.engines.session import Session
 from harness.milp.answers.incumbent import best_of
 from harness.milp.answers.tangents import Lines, Way, lines_at, relative_ends
-from harness.milp.bounds.subproblems import Pair, grouped, runs_of
+from harness.milp.bounds.scope import Pair, grouped, runs_of
 from harness.milp.dat_rows import Row, Tables, rows
 from harness.milp.data.figure1 import positions, render
 from harness.milp.data.tight import tight_tables

@@ -13,10 +13,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from harness.milp.bounds.subproblems import Pair
+from harness.milp.bounds.scope import Pair
 from harness.milp.dat_rows import label
 from harness.milp.problem import Problem
-from harness.rules import Conflict, Front, Party, detection
+from harness.rules import Conflict, Front, detection
+from harness.rules.conflict import fronts_of
 from harness.support.stop import Stop
 from harness.traffic.geometry import at_instants, closest_approach, length, nearest_point
 from harness.traffic.settings import TOLERANCE_NM
@@ -98,8 +99,7 @@ def lines_at(
 
     may_stay = not {"above", "below"} & set(ways.values())  # or nobody could start to climb
     normal, room = np.zeros((len(i), 3)), np.zeros((len(i), 2))
-    parties: list[Party] = [0, *map(Front, range(len(problem.scenario.weather)))]
-    for q in parties:  # any aircraft stands for all
+    for q in (0, *fronts_of(problem.scenario)):  # any aircraft stands for all
         own = j == label(q) if isinstance(q, Front) else j >= 0
         normal[own], room[own] = _best_lines(
             problem, q, i[own], j[own], shares[own], points, shifts[own], may_stay
@@ -154,7 +154,7 @@ def _near_parts(problem: Problem, points: Floats, near_nm: float) -> tuple[Ints,
 
 def _best_lines(
     problem: Problem,
-    q: Party,
+    q: int,
     i: Ints,
     j: Ints,
     shares: Floats,

@@ -16,10 +16,10 @@ from harness.engines.session import Session
 from harness.milp.bounds.relaxation import Relaxation
 from harness.milp.parameters import BOUNDS, Effort
 from harness.milp.problem import Problem
-from harness.rules import Conflict, Party
+from harness.rules import Conflict
 from harness.support.stop import Stop
 
-Group = tuple[Party, ...]
+Group = tuple[int, ...]
 log = logging.getLogger(__name__)
 
 
@@ -95,7 +95,7 @@ def pairs(conflicts: Iterable[Conflict]) -> list[Group]:
 
 def triples(conflicts: Iterable[Conflict], bounds: Mapping[Group, float]) -> list[Group]:
     """Those whose pairs have the highest bounds come first."""
-    partners: dict[Party, set[Party]] = defaultdict(set)
+    partners: dict[int, set[int]] = defaultdict(set)
     for p, q in pairs(conflicts):
         partners[p].add(q)
         partners[q].add(p)

@@ -12,8 +12,7 @@ import numpy as np
 
 from harness.engines.job import Answer
 from harness.engines.session import Session
-from harness.milp.bounds.scope import Scope
-from harness.milp.bounds.subproblems import Subproblem
+from harness.milp.bounds.scope import Scope, Subproblem
 from harness.milp.bounds.ties import solve_untied
 from harness.milp.dat_rows import Tables
 from harness.milp.data.figure1 import positions, render

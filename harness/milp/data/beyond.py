@@ -3,7 +3,7 @@
 import numpy as np
 
 from harness.milp.dat_rows import Tables, label, rows
-from harness.milp.objectives.base import Modelled
+from harness.milp.objective import Modelled
 from harness.milp.problem import Problem
 from harness.rules import Conflict
 from harness.traffic.geometry import unit

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness.milp.problem import Problem
-from harness.rules import Front, Party, detection
+from harness.rules import Front, detection
 from harness.traffic.geometry import at_instants, closest_approach
 from harness.traffic.settings import TOLERANCE_NM
 from harness.traffic.tracks import Floats, Mask
@@ -29,7 +29,7 @@ class Encounter:
 
     problem: Problem
     p: int
-    q: Party
+    q: int
     first: int
     normals: Floats  # [side, xyz]
     clearance: Floats  # [side]: how far along its normal the side lies
@@ -42,7 +42,7 @@ class Encounter:
     fall: Floats  # and shrunk
 
     @classmethod
-    def of(cls, problem: Problem, p: int, q: Party, angles: tuple[float, ...] = ()) -> Encounter:
+    def of(cls, problem: Problem, p: int, q: int, angles: tuple[float, ...] = ()) -> Encounter:
         """`angles` are the corners of the polygon that stands in for a circle."""
         first, last = problem.shared_steps(p, q)
         flat, clearance = problem.rulebook.zone_of(q).inner_sides(angles)
@@ -119,7 +119,7 @@ def _comes_within_wobble(problem: Problem, planned_gap: Floats) -> bool:
     )
 
 
-def _fixed(problem: Problem, p: int, q: Party) -> Floats | None:
+def _fixed(problem: Problem, p: int, q: int) -> Floats | None:
     """Shift the relative track until it passes clear of the zone, on the side that is fixed."""
     if problem.fixed_sides is None or not problem.fixed_sides.fixes(p, q):
         return None

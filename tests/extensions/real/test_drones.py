@@ -8,8 +8,9 @@ import pytest
 from cases import DATA
 
 import harness
-from harness import InputError, strategies, verifier
+from harness import strategies, verifier
 from harness.cli.main import main
+from harness.errors import InputError
 from harness.extensions.real.deliveries import generate_drones
 from harness.rules import rulebook_of
 from harness.study.experiment import read_experiment

@@ -16,7 +16,7 @@ from harness.milp.answers.successive_lp import SuccessiveLP
 from harness.milp.problem import Problem
 from harness.options import Options
 from harness.support.status import Status
-from harness.support.work import Work
+from harness.support.stop import Work
 from harness.traffic.enlarged import enlarged
 
 STEPS = 80

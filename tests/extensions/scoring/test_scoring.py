@@ -10,7 +10,7 @@ import pytest
 from cases import command, head_on
 
 import harness
-from harness import InputError, InputWarning
+from harness.errors import InputError, InputWarning
 from harness.report import style
 from harness.traffic.projection import Origin
 

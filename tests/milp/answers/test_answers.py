@@ -13,7 +13,7 @@ from harness import runner
 from harness.engines.session import Session
 from harness.milp.answers import fixed_sides
 from harness.milp.answers.incumbent import Incumbent
-from harness.milp.bounds.subproblems import Subproblem
+from harness.milp.bounds.scope import Subproblem
 from harness.milp.parameters import Heuristics
 from harness.milp.problem import Outcome, Problem
 from harness.options import Options

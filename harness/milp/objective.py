@@ -10,9 +10,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from harness import seams
 from harness.milp.dat_rows import Tables, rows
-from harness.rules import Conflict, Rulebook
+from harness.rules import Conflict, Rulebook, rulebook_of
+from harness.traffic.enlarged import enlarged, into_model
 from harness.traffic.geometry import l1, length, unit
+from harness.traffic.scenario import Scenario
 from harness.traffic.tracks import Floats, Ints
 
 
@@ -104,3 +107,13 @@ class Objective:
         straight = np.abs(np.sin((heading[moves] - heading[end]) / 2)) < 1e-6
         legs = length(self.plan.points[moves + 1] - self.plan.points[moves])
         return float(legs[np.logical_and.accumulate(straight)].sum())
+
+
+def objective_of(rulebook: Rulebook) -> Objective:
+    return seams.find("OBJECTIVES", "objective", rulebook.scenario.objective)(rulebook)
+
+
+def value_of(scenario: Scenario, points: Floats) -> float:
+    """What these routes cost, at the traffic's own size."""
+    objective, plan = objective_of(rulebook_of(enlarged(scenario))), scenario.plan
+    return objective.true_size * float(objective.value(into_model(plan, points)).sum())

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from harness.milp.dat_rows import Tables, label, rows
-from harness.milp.objectives.base import Modelled, Objective
+from harness.milp.objective import Modelled, Objective
 from harness.traffic.settings import ROUTE_CHANGE_NM
 from harness.traffic.tracks import Floats
 
