@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import asdict, dataclass, field, fields
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -165,7 +166,7 @@ class Result(FlownTraffic):
     def _unit(self) -> str:
         return str(seams.find("OBJECTIVES", "objective", self.scenario.objective).unit)
 
-    @property
+    @cached_property
     def _changes(self) -> int:
         given = self.spoken
         return len(changes(self.scenario, self.tracks.points) if given is None else given)

@@ -10,6 +10,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy.sparse.csgraph
+import scipy.spatial  # noqa: F401 (loaded now, so that no runtime includes that)
 
 from harness import strategies, verifier
 from harness.airspace.course import runs_out_of_time
@@ -91,11 +93,9 @@ def run(
             require_translation(scenario, session)
         setting_up = time.perf_counter()
         ledger = new_ledger(scenario, session)
-        is_crowded = len(ledger.planned) > len(scenario.plan.names)
-        planned = verifier.as_planned(scenario) if scenario.reading or is_crowded else []
-        lost = [loss for loss in planned if loss.is_of_reading]
-        # Judging the answer takes about as long as judging the plan did, and is part of the run.
-        session.keep_back(1.5 * (time.perf_counter() - setting_up))
+        # Judging the answer is part of the run. It takes a few times as long as detection did.
+        session.keep_back(4 * (time.perf_counter() - setting_up))
+        lost = scenario.reading.lost(scenario) if scenario.reading else []
         log.info("the %s strategy starts on %s", name, counted(len(ledger.planned), "conflict"))
         _warn_of_unflyable_plans(ledger)
         timed_out = runs_out_of_time(ledger, resolve)

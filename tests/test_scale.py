@@ -10,7 +10,9 @@ from cases import line, scenario
 import harness
 from harness.cli.main import main
 from harness.errors import InputError
+from harness.support.stop import Stop
 from harness.support.units import in_own_unit
+from harness.verifier.judge import Judge
 
 SMALL = 10 / 1852  # 10 m for each n.m.
 FASTER = 15 / 2  # steps of 2 s
@@ -141,3 +143,11 @@ def test_longer_steps_lose_no_conflict_at_the_ends_of_the_flights():
     assert coarse.plan.times_of(0).tolist() == [0, 40, 80, 120, 160, 200]
     assert coarse.plan.points[:6, 0] == pytest.approx((np.arange(0, 201, 40) - 15) * 2 / 15)
     assert harness.conflicts(coarse)["start_s"].tolist() == pytest.approx([161.25])
+
+
+def test_a_crowd_is_judged_once_if_nobody_moves(monkeypatch):
+    frame = scenario({f"p{p}": line((0, 0), (2, 0), 10) for p in range(6)}).frame()
+    traffic, judged, conflicts = harness.read(frame), [], Judge.conflicts
+    monkeypatch.setattr(Judge, "conflicts", lambda *a: judged.append(1) or conflicts(*a))
+    monkeypatch.setattr(Stop, "remaining_s", 0.0)
+    assert len(harness.solve(traffic).conflicts) == 15 and len(judged) == 1

@@ -1,8 +1,6 @@
 """Prove each engine and solver on a case whose optimum is known by hand."""
 
-import importlib
 import re
-import subprocess
 from argparse import ArgumentParser, Namespace
 from itertools import product
 
@@ -69,11 +67,7 @@ def _examined(engine: str, solver: str) -> tuple[str, str]:
 
 
 def _driver_date(solver: str) -> str | None:
-    """As its -v says. Importing amplpy puts AMPL's modules on the PATH."""
-    importlib.import_module("amplpy")
-    try:
-        said = subprocess.run([solver, "-v"], capture_output=True, text=True, timeout=20).stdout
-    except (OSError, subprocess.TimeoutExpired):
-        return None
-    found = re.search(r"driver\((\d{4})(\d\d)(\d\d)\)", said)
+    from harness.engines.ampl import driver_says  # amplpy is slow to load
+
+    found = re.search(r"driver\((\d{4})(\d\d)(\d\d)\)", driver_says(solver, "-v"))
     return "-".join(found.groups()) if found else None

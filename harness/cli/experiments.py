@@ -4,8 +4,8 @@ import sys
 import textwrap
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import Any
 
-from harness import report as pages
 from harness import seams
 from harness.cli import display
 from harness.cli.arguments import add_flags, given_options
@@ -20,6 +20,12 @@ from harness.study.aggregates import solved
 from harness.study.folder import load_study
 from harness.study.grid import experiment_for, run_grid
 from harness.support import markdown, outputs
+
+
+def _write_report(folder: Path, **how: Any) -> Path:
+    from harness.report import write_report  # matplotlib is slow to load
+
+    return write_report(folder, **how)
 
 
 def reproduce_flags(c: ArgumentParser) -> None:
@@ -45,7 +51,7 @@ def reproduce(arguments: Namespace) -> int:
             )
             raise
         progress("drawing the report")
-        page = pages.write_report(out, with_pdf=False)
+        page = _write_report(out, kinds=["svg"])
     if found.caveat:
         print(f"{found.caveat}\n")
     for name, table in found.tables.items():
@@ -124,7 +130,7 @@ def _judge_again(study: Path) -> None:
         return
     if (found := reproduction.load(home)).finished:
         outputs.write(home, "reproduce", comparison(home, found), adds=True)
-        pages.write_report(home)
+        _write_report(home)
     print(f"The verdicts of `minsep diff {home}` now rest on this study.")
 
 
@@ -135,6 +141,6 @@ def report_flags(c: ArgumentParser) -> None:
 def report(arguments: Namespace) -> int:
 
     with display.progress("report"):
-        page = pages.write_report(arguments.folder)
+        page = _write_report(arguments.folder)
     print(f"wrote {page}, and its figures as SVG, PNG and PDF in {arguments.folder / 'figures'}")
     return 0

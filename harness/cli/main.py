@@ -1,6 +1,8 @@
 """The entry point: turn every expected failure into a message and an exit status."""
 
+import atexit
 import contextlib
+import gc
 import io
 import os
 import signal
@@ -10,12 +12,21 @@ import warnings
 from collections.abc import Iterator, Sequence
 
 from harness import seams
-from harness.cli.arguments import parser
 from harness.cli.display import logged
 from harness.errors import InputWarning, MinsepError
 
 
+def program() -> int:
+    """As a process of its own, which spends most of a small solve on loading libraries."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # waking more costs more than our products
+    gc.set_threshold(100_000)  # the libraries make many objects, and no garbage
+    atexit.register(gc.freeze)  # nor need those be searched at the end
+    return main()
+
+
 def main(argv: Sequence[str] | None = None) -> int:
+    from harness.cli.arguments import parser  # and numpy, only now that `program` has set it up
+
     words = sys.argv[1:] if argv is None else argv
     arguments = parser(only=words[:1]).parse_args(words)
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -11,7 +11,6 @@ from harness.cli import display
 from harness.cli.arguments import SOLVING, TRAFFIC, add_flags, given_options, given_scenario
 from harness.engines.session import start_workers
 from harness.errors import Interrupted, NothingFlies
-from harness.formats import two_files
 from harness.options import Options
 from harness.result import FILES, STATEMENTS, Result
 from harness.rules import rulebook_of
@@ -117,6 +116,8 @@ def data_flags(c: ArgumentParser) -> None:
 
 
 def data(arguments: Namespace) -> int:
+    from harness.formats import two_files  # and with it the search, which few commands need
+
     scenario, out = given_scenario(arguments).for_papers_model(), arguments.out
     files = two_files.files(scenario, Options(**given_options(arguments)))
     outputs.write(out, "data", files, scenario.paths)

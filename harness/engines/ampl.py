@@ -6,6 +6,7 @@ import math
 import os
 import re
 import shutil
+import subprocess
 import time
 from collections.abc import Callable
 from functools import cache
@@ -41,6 +42,12 @@ DRIVER_OPTIONS = {
     "highs": "timelim={seconds} mipgap={gap} threads={threads} bestbound=1",
     "cbc": "timelim={seconds} ratioGap={gap} preprocess={preprocess}",
     "gurobi": "timelim={seconds} mipgap={gap} threads={threads} bestbound=1 intfocus=1",
+}
+# Those that are set to 0 for a subproblem, if the installed driver has them. CBC gains nothing.
+OFF_FOR_SUBPROBLEMS = {
+    "highs": "heureff heurrins heurrens heurrootredcost heurfeasjump mip_allow_restart "
+    "mip_allow_cut_separation_at_nodes",
+    "gurobi": "heurfrac cuts",
 }
 CBC_SECONDS_PER_NODE = 0.03  # under its driver, a limit on nodes becomes one on time
 PRESOLVE_EPS = 1e-7  # a miss that presolve forgives, as the solvers do; its own default is 0
@@ -215,6 +222,8 @@ def _driver_options(solver: str, job: Job, seconds: float) -> str:
         threads=job.threads,
         preprocess=job.cbc_preprocess,
     )
+    for key in OFF_FOR_SUBPROBLEMS.get(solver, "").split() if job.is_subproblem else ():
+        ours += f" {key}=0" * (key in _listed_keys(solver))
     if job.node_limit is not None and solver != "cbc":
         ours += f" nodelim={job.milp_nodes}"
     if job.watched:
@@ -223,6 +232,20 @@ def _driver_options(solver: str, job: Job, seconds: float) -> str:
         ours += " round=1"
     theirs = [f"{k}='{v}'" if re.search(r"\s", v) else f"{k}={v}" for k, v in job.options]
     return " ".join([ours, *theirs])  # of two values, a driver takes the later
+
+
+@cache
+def _listed_keys(solver: str) -> set[str]:
+    """A driver's -= gives each key and its synonyms on a line, and indents what they mean."""
+    return set(re.findall(r"[\w:]+", " ".join(re.findall(r"(?m)^\S.*", driver_says(solver, "-=")))))
+
+
+def driver_says(solver: str, flag: str) -> str:
+    """Importing amplpy has put AMPL's modules on the PATH."""
+    try:
+        return subprocess.run([solver, flag], capture_output=True, text=True, timeout=20).stdout
+    except (OSError, subprocess.TimeoutExpired):
+        return ""
 
 
 def _status(code: int) -> Status | None:

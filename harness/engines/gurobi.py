@@ -72,6 +72,8 @@ def _configure(model: gurobipy.Model, job: Job) -> None:
     model.Params.MIPGap = job.gap
     model.Params.TimeLimit = job.time_limit_s
     model.Params.IntegralityFocus = 1  # keeps a big-M from leaking
+    if job.is_subproblem:
+        model.Params.Heuristics = model.Params.Cuts = 0
     if job.milp_nodes is not None:
         model.Params.NodeLimit = job.milp_nodes
     model.Params.OutputFlag = int(job.watched)

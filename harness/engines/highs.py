@@ -16,6 +16,14 @@ from harness.support.status import Status
 
 ModelStatus = highspy.HighsModelStatus
 VERSION = highspy.Highs().version()
+FOR_SUBPROBLEMS = {
+    "mip_heuristic_effort": 0.0,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+} | {
+    f"mip_heuristic_run_{name}": False
+    for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+}
 _LIMITS = (
     ModelStatus.kTimeLimit, ModelStatus.kInterrupt, ModelStatus.kSolutionLimit,
     ModelStatus.kIterationLimit, ModelStatus.kMemoryLimit, ModelStatus.kObjectiveBound,
@@ -67,6 +75,8 @@ def _loaded(matrix: Matrix, job: Job) -> highspy.Highs:
         "mip_abs_gap": 1e-7,
         "time_limit": float(job.time_limit_s),
     }
+    if job.is_subproblem and matrix.integer.any():
+        settings |= FOR_SUBPROBLEMS
     if job.model and job.milp_nodes:
         settings["mip_max_nodes"] = job.milp_nodes
     for name, value in (settings | dict(job.options)).items():

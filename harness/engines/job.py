@@ -58,14 +58,15 @@ class Job:
         return Stop(self.gap, self.node_limit or math.inf, interrupted).after(self.time_limit_s)
 
     @property
-    def is_long_proof(self) -> bool:
-        """Whether the solver's own search is to prove a subproblem of the tight formulation."""
-        return self.node_limit is None and not self.watched and self.model is None
+    def is_subproblem(self) -> bool:
+        """Of the tight formulation: so small that heuristics, restarts and cuts cost more than they
+        save. A whole or a printed model needs them, to find its first answer."""
+        return not self.watched and self.model is None
 
     @property
     def cbc_preprocess(self) -> str:
         """It cuts off optima of the printed model, but a long proof does not end without it."""
-        return "sos" if self.is_long_proof else "off"
+        return "sos" if self.is_subproblem and self.node_limit is None else "off"
 
     @property
     def harmless_options(self) -> tuple[tuple[str, str], ...]:

@@ -91,7 +91,7 @@ class Session:
 
     def keep_back(self, seconds: float) -> None:
         """Of the time limit, for what follows the search. That may overrun the limit a little."""
-        early_s = min(seconds - OVERRUN_S, self.stop.remaining_s / 2)
+        early_s = min(seconds - OVERRUN_S, 0.8 * self.stop.remaining_s)
         self.stop = replace(self.stop, deadline=self.stop.deadline - max(early_s, 0.0))
 
     def report(self, cost: float | None, bound: float) -> None:

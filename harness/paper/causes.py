@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+import scipy
 
 from harness.paper import published
 from harness.paper.claims import MODEST_COST
@@ -220,7 +220,7 @@ def _placed(ours: pd.DataFrame, paper: pd.DataFrame) -> tuple[pd.DataFrame, dict
         if not len(seeds):
             continue
         everyone = np.vstack([theirs[given], seeds])
-        scores = ndtri(_share_below(everyone, everyone))
+        scores = scipy.special.ndtri(_share_below(everyone, everyone))
         sums[:, given] += scores[np.append(0, rng.integers(len(everyone), size=DRAWS))]
         below = _share_below(theirs[None, given], seeds)[0]
         columns = given, theirs[given], np.median(seeds, axis=0), below

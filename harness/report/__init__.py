@@ -2,8 +2,12 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from functools import partial
+from itertools import cycle
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -27,19 +31,22 @@ def figures(source: Result | str | os.PathLike[str]) -> dict[str, Figure]:
         return {picture.name: picture.draw() for part in parts for picture in part.pictures}
 
 
-def write_report(folder: Path, with_pdf: bool = True) -> Path:
-    """PDF takes the longest to write. Without it, those of an earlier report are removed."""
-    kinds = ["svg", "png", "pdf"] if with_pdf else ["svg", "png"]
+def write_report(folder: Path, kinds: Sequence[str] = ("svg", "png", "pdf")) -> Path:
+    """With its figures in these formats. Those of an earlier report in any other are removed."""
     outputs.require_room(folder, "report", ["report.html"])
-    with _map_for(folder) as for_each:
+    # Only the page of `reproduce` has pictures enough to repay starting other processes.
+    with _processes((min(cores(), 4) - 1) * (folder / "record.json").exists()) as helpers:
         parts = _sections(folder)
         pictures = [picture for part in parts for picture in part.pictures]
-        narrow = for_each(_for_a_phone, pictures)
-        wide = {one.name: style.saved(one.draw, one.name, kinds) for one in pictures}
-        drawings = {name: [wide[name]["svg"].decode(), next(narrow)] for name in wide}
-    files: dict[str, str | bytes] = {
-        f"figures/{name}.{kind}": wide[name][kind] for name in wide for kind in kinds
-    }
+        forms = (kinds, style.WIDTH_IN), (["svg"], style.NARROW_IN)
+        jobs = [
+            partial(style.saved, one.draw, one.name, *form) for one in pictures for form in forms
+        ]
+        saved = _shared_out(jobs, helpers)
+    files, drawings = dict[str, str | bytes](), {}
+    for one, wide, narrow in zip(pictures, saved[::2], saved[1::2], strict=True):
+        files |= {f"figures/{one.name}.{kind}": wide[kind] for kind in kinds}
+        drawings[one.name] = [wide["svg"].decode(), narrow["svg"].decode()]
     files["report.html"] = page.html(folder.resolve().name, parts, drawings)
     if CAUSES in files:
         outputs.write(folder, "reproduce", {CAUSES: files.pop(CAUSES)}, adds=True)
@@ -47,22 +54,20 @@ def write_report(folder: Path, with_pdf: bool = True) -> Path:
     return folder / "report.html"
 
 
-def _for_a_phone(picture: page.Picture) -> str:
-    return style.saved(picture.draw, picture.name, ["svg"], style.NARROW_IN)["svg"].decode()
-
-
 @contextlib.contextmanager
-def _map_for(folder: Path) -> Iterator[Callable[..., Iterator[str]]]:
-    """Only the page of `reproduce` has pictures enough to repay starting a second process."""
-    if cores() == 1 or not (folder / "record.json").exists():
-        yield map
-        return
-    other = new_process()
-    other.submit(style.width_in)  # so that it loads the libraries meanwhile
-    try:
-        yield other.map
-    finally:
-        other.shutdown(cancel_futures=True)
+def _processes(count: int) -> Iterator[list[Executor]]:
+    with contextlib.ExitStack() as stack:
+        helpers: list[Executor] = [stack.enter_context(new_process()) for _ in range(count)]
+        for helper in helpers:
+            helper.submit(style.width_in)  # so that it loads the libraries meanwhile
+        yield helpers
+
+
+def _shared_out(jobs: Sequence[Callable[[], Any]], helpers: list[Executor]) -> list[Any]:
+    """The helpers begin with the first job, and this process with the last."""
+    futures = [helper.submit(job) for job, helper in zip(jobs, cycle(helpers))]
+    own = {n: jobs[n]() for n in reversed(range(len(jobs))) if not futures or futures[n].cancel()}
+    return [own[n] if n in own else futures[n].result() for n in range(len(jobs))]
 
 
 def _sections(folder: Path) -> list[page.Section]:

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
 from harness.rules.conflict import Conflict, fronts_of
 from harness.traffic.scenario import Scenario
@@ -27,7 +27,7 @@ def neighbours(
         cells = cells[_may_be_near(step, points, radius, involving)[cells]]
     # Time is the tree's third axis, stretched so that no two steps are neighbours.
     space_time = np.column_stack([points[cells, :2], 2 * radius * step[cells]])
-    tree = KDTree(space_time, balanced_tree=False, compact_nodes=False)
+    tree = scipy.spatial.KDTree(space_time, balanced_tree=False, compact_nodes=False)
     i, j = cells[tree.query_pairs(radius, output_type="ndarray")].T
     wanted = involving[i] | involving[j]
     return i[wanted], j[wanted]

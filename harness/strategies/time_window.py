@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from harness.airspace import Airspace
 from harness.airspace.view import Limits
@@ -60,7 +60,11 @@ def affected(sky: Airspace, conflict: Conflict, start: int, end: int) -> list[in
     # Over a whole window, each aircraft can travel 2·w·vmax.
     speeds_kt = (sky.limits(p).max_speed_kt[own.start : own.stop - 1] for p, own in windows.items())
     travel = np.array([kt.sum() for kt in speeds_kt]) * sky.step_s / 3600
-    i, j = KDTree(position).query_pairs(2 * travel.max() + minsep, output_type="ndarray").T
+    i, j = (
+        scipy.spatial.KDTree(position)
+        .query_pairs(2 * travel.max() + minsep, output_type="ndarray")
+        .T
+    )
     dx, dy = (position[j] - position[i]).T
     closing = travel[i] + travel[j]
     if sky.options.filter == "closing":

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from harness.study.aggregates import cost_ratios, solved
 
@@ -11,12 +12,10 @@ FEWEST_SIZES = 4  # to show a trend
 
 def intervals(runs: pd.DataFrame) -> pd.DataFrame:
     """Each measure has two more columns, which end in _low and _high."""
-    from scipy.stats import binomtest  # slow to load, and most reports do without
-
     rows = []
     runs = runs.assign(cost_ratio=cost_ratios(runs))
     for (aircraft, variant), group in runs.groupby(["aircraft", "variant"], sort=False):
-        share = binomtest(int(solved(group).sum()), len(group))
+        share = scipy.stats.binomtest(int(solved(group).sum()), len(group))
         found = {
             "cost_ratio": median_between(group["cost_ratio"]),
             "share_resolved": (share.statistic, *share.proportion_ci(method="wilson")),
@@ -38,11 +37,9 @@ def with_ends(found: dict[str, tuple[float, float, float]]) -> dict[str, float]:
 
 def median_between(values: pd.Series) -> tuple[float, float, float]:
     """Its interval is between two of the values, so it assumes nothing of their distribution."""
-    from scipy.stats import binom
-
     ordered = np.sort(values.dropna().to_numpy(dtype=float))
     if not len(ordered):
         return np.nan, np.nan, np.nan
-    outside = int(binom.ppf(0.025, len(ordered), 0.5)) - 1  # at either end
+    outside = int(scipy.stats.binom.ppf(0.025, len(ordered), 0.5)) - 1  # at either end
     low, high = (ordered[outside], ordered[-1 - outside]) if outside >= 0 else (np.nan, np.nan)
     return float(np.median(ordered)), low, high

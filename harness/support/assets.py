@@ -28,9 +28,9 @@ _SHOWING = {
     "data", "cli", "report", "paper", "export", "benchmark", "command.py", "page.py", "result.py",
     "aggregates.py", "intervals.py", "ratios.py", "robustness.py", "markdown.py", "errors.py",
 }  # fmt: skip
-_DOCSTRING = r"""(?ms:^ *"{3}(?:\\.|[^\\])*?"{3}$)"""
-_STRING = r"""[rf]*(?:"{3}.*"{3}|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*')"""
-_A_SENTENCE = r"^f?\W.*\b(an?|the|of|is|are|to|and|or|not?|in|for|ha[sv]e?|it|with|by|as)\b[ ,]"
+# A docstring, a string or a comment.
+_PROSE = re.compile(r"""(?s:"{3}.*?"{3})|(f?"(?:[^"\\\n]++|\\.)*+"|f?'(?:[^'\\\n]++|\\.)*+')|#.*""")
+_A_SENTENCE = re.compile(r"\b(an?|the|of|is|are|to|and|or|not?|in|for|ha[sv]e?|it|with|by|as)[ ,]")
 
 
 @cache
@@ -46,9 +46,10 @@ def without_prose(source: str) -> str:
     """Without its docstrings, comments and messages."""
 
     def kept(found: re.Match[str]) -> str:
-        return "" if not found[1] or re.search(_A_SENTENCE, found[1]) else found[1]
+        is_a_pattern = source[found.start() - 1] == "r"
+        return found[0] if is_a_pattern or (found[1] and not _A_SENTENCE.search(found[1])) else ""
 
-    lines = re.sub(rf"{_DOCSTRING}|({_STRING})|#.*", kept, source).splitlines()
+    lines = _PROSE.sub(kept, source).splitlines()
     return "\n".join(line.rstrip() for line in lines if line.strip(" ,()"))
 
 

@@ -1,10 +1,8 @@
 """Who is tied to whom."""
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
-from scipy.cluster.hierarchy import DisjointSet
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 
 
 def components(count: int, edges: ArrayLike) -> NDArray[np.int64]:
@@ -12,8 +10,8 @@ def components(count: int, edges: ArrayLike) -> NDArray[np.int64]:
     first, second = np.array(edges, dtype=int).reshape(-1, 2).T
     if not len(first):  # as in most replans of one aircraft, which are many
         return np.arange(count)
-    graph = coo_matrix((np.ones(len(first)), (first, second)), shape=(count, count))
-    return np.asarray(connected_components(graph, directed=False)[1])
+    graph = scipy.sparse.coo_matrix((np.ones(len(first)), (first, second)), shape=(count, count))
+    return np.asarray(scipy.sparse.csgraph.connected_components(graph, directed=False)[1])
 
 
 def clusters(sizes: NDArray[np.int64], edges: NDArray[np.int64], most: int) -> NDArray[np.int64]:
@@ -21,7 +19,7 @@ def clusters(sizes: NDArray[np.int64], edges: NDArray[np.int64], most: int) -> N
 
     Earlier edges have the first claim.
     """
-    joined, total = DisjointSet(range(len(sizes))), sizes.tolist()
+    joined, total = scipy.cluster.hierarchy.DisjointSet(range(len(sizes))), sizes.tolist()
     for one, other in dict.fromkeys(map(tuple, edges.tolist())):
         both = total[joined[one]] + total[joined[other]]
         if both <= most and joined.merge(one, other):

@@ -30,7 +30,7 @@ class Reading:
     paths: list[Path] = field(default_factory=list)  # never to be overwritten
     no_common_datum: str | None = None  # why the heights that the files have are not used
 
-    # A reader whose plan may differ from its files' rows overrides these three.
+    # A reader whose plan may differ from its files' rows overrides these four.
 
     def finished(self, scenario: Scenario) -> Scenario:
         """Once it has all its settings."""
@@ -39,6 +39,10 @@ class Reading:
     def conflicts(self, scenario: Scenario) -> list[Loss] | None:
         """If they are not simply the plan's."""
         return None
+
+    def lost(self, scenario: Scenario) -> list[Loss]:
+        """Those of them that the plan has not."""
+        return []
 
     def require_one_plane(self, scenario: Scenario, who_needs: str) -> None:
         """Raise InputError if the traffic is too wide for one."""

@@ -182,8 +182,13 @@ class Judge:
         """Those within the circle, which holds the paper's diamond."""
         plan, (start_s, end_s, nm, *_) = self.scenario.plan, self._closest(passes, -np.inf, True)
         first = np.ceil((start_s - plan.start_s) / plan.step_s - 1e-6)
+        # A step at which one pass ends and the next begins is left to the next.
+        goes_on = passes.end_s < self.t[self.last[self.track[[passes.i, passes.j]]]].min(axis=0)
+        end_s = np.where(goes_on, np.minimum(end_s, passes.end_s - 1e-4 * plan.step_s), end_s)
         last = np.floor((end_s - plan.start_s) / plan.step_s + 1e-6)
-        number, n = _counted((last - first + 1).astype(int) * (nm < self.rules.separation_nm))
+        number, n = _counted(
+            (last - first + 1).clip(0).astype(int) * (nm < self.rules.separation_nm)
+        )
         t = plan.start_s + plan.step_s * (first[number] + n)
         return Passes(passes.i[number], passes.j[number], t, t)
 

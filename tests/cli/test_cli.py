@@ -2,6 +2,8 @@ import json
 import logging
 import re
 import signal
+import subprocess
+import sys
 
 import pytest
 from cases import REFERENCE, head_on, started
@@ -121,3 +123,12 @@ def test_the_log_is_silent_unless_asked_for_and_then_tells_where_time_goes(
     assert re.search(r"round 1: worked on \d of \d subproblems.*the bound is \d", log)
     assert re.search(r"solve 1 \(p\d+, p\d+ over steps \d+ to \d+, within 300 nodes\) took", log)
     assert not logging.getLogger("harness").handlers
+
+
+@pytest.mark.parametrize("command", ["generate", "conflicts"])
+def test_a_command_loads_no_library_that_it_does_not_use(command):
+    words = [command, *[str(REFERENCE / "small2-0.csv")] * (command == "conflicts")]
+    script = f"import sys, harness.cli.main as m; m.main({words}); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
+    assert "pandas" in loaded.split()
+    assert not {"scipy.spatial", "scipy.ndimage", "matplotlib", "pyproj"} & set(loaded.split())

@@ -399,3 +399,12 @@ def test_the_model_and_data_keep_to_the_shared_subset(data):
     assert not re.search(r"\b(inf|nan|Infinity)\b", text)
     given = set(re.findall(r"(?:set|param:) (\w+)", text))
     assert given == set(re.findall(r"set (\w+)(?: dimen \d| within \w+)?;", MODEL))
+
+
+def test_a_subproblem_gets_only_the_keys_that_the_driver_lists(monkeypatch):
+    listing = "mip:heureff (heureff, mip_heuristic_effort)\n      unlike heurrens\nheurrins\n"
+    monkeypatch.setattr(ampl, "driver_says", lambda solver, flag: listing)
+    monkeypatch.setattr(ampl, "_listed_keys", ampl._listed_keys.__wrapped__)
+    small = Job("", 0.0, options=(("heureff", "0.3"),))
+    assert ampl._driver_options("highs", small, 1).endswith("=1 heureff=0 heurrins=0 heureff=0.3")
+    assert "heur" not in ampl._driver_options("highs", Job("", 0.0, watched=True), 1)

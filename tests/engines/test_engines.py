@@ -278,3 +278,17 @@ def test_a_cutoff_by_any_name_proves_nothing_and_hides_no_proof(key):
     assert harness.solve(head_on(), **options).status == "time_limit"
     hopeless = head_on(0, 3, separation_nm=5.5, cone_deg=20)
     assert harness.solve(hopeless, **options).status == "infeasible"
+
+
+@pytest.mark.parametrize(
+    ("job", "effort"),
+    [
+        (Job("", 0.0), 0),
+        (Job("", 0.0, watched=True), 0.05),
+        (Job("", 0.0, options=(("mip_heuristic_effort", "0.3"),)), 0.3),
+    ],
+    ids=["a subproblem", "a printed model", "the user's option"],
+)
+def test_highs_own_heuristics_are_off_only_for_a_subproblem(tmp_path, job, effort):
+    matrix = translate(assets.MODEL, subproblem(tmp_path, head_on()))
+    assert highs._loaded(matrix, job).getOptionValue("mip_heuristic_effort")[1] == effort

@@ -56,7 +56,7 @@ def opened(browser, tmp_path):
             source.save(tmp_path / "out")
         else:
             shutil.copytree(source, tmp_path / "out", dirs_exist_ok=True)
-        page.goto(write_report(tmp_path / "out", with_pdf=False).as_uri())
+        page.goto(write_report(tmp_path / "out", kinds=["svg"]).as_uri())
         return page
 
     yield open_page

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import pdist
+import scipy
 
 from harness.errors import SetupError
 from harness.extensions.export.bluesky import base_ft, callsigns, scenario_text, step_s
@@ -93,8 +93,11 @@ def _watch(bluesky: Any, tracks: Tracks, rules: Rules) -> Replay:
         flown = np.column_stack(
             tracks.origin.to_plane(np.array(traffic.lat), np.array(traffic.lon))
         )
-        level = pdist(traffic.alt[:, None]) / METRES_PER_FT < rules.vertical_ft - rules.wobble_ft
-        closest = min(closest, pdist(flown)[level].min(initial=np.inf))
+        level = (
+            scipy.spatial.distance.pdist(traffic.alt[:, None]) / METRES_PER_FT
+            < rules.vertical_ft - rules.wobble_ft
+        )
+        closest = min(closest, scipy.spatial.distance.pdist(flown)[level].min(initial=np.inf))
         step, between = divmod(int(bluesky.sim.simt), seconds)
         if not between:
             cells = [tracks.cell(numbers[callsign], step) for callsign in traffic.id]

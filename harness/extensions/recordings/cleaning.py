@@ -9,7 +9,7 @@ from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import find_objects, label, median_filter, percentile_filter
+import scipy
 
 from harness.traffic.tracks import Floats, Ints, Mask
 
@@ -35,7 +35,7 @@ def judge_positions(times: Floats, points_nm: Floats) -> tuple[Floats, Floats]:
         return moves, too_fast
     excess = _excess(leg_s, moves)
     # Not the median, because the chords of a turn are slower than the aircraft.
-    speed = percentile_filter(length / leg_s, 75, size=9, mode="mirror")
+    speed = scipy.ndimage.percentile_filter(length / leg_s, 75, size=9, mode="mirror")
     swerve = speed * leg_s * np.minimum((TURN_RAD_S * leg_s) ** 2, 2)
     faster = np.where(leg_s <= 90, 0.3 * speed, np.maximum(speed, FAST_KT / 3600 - speed))
     sideways = np.linalg.norm(excess, axis=1) / (JITTER_NM + np.maximum(swerve, faster * leg_s))
@@ -51,7 +51,7 @@ def judge_altitudes(times: Floats, feet: Floats) -> tuple[Floats, Floats]:
 
 
 def _excess(leg_s: Floats, moves: Floats) -> Floats:
-    usual = median_filter(moves / leg_s[:, None], size=(5, 1), mode="mirror")
+    usual = scipy.ndimage.median_filter(moves / leg_s[:, None], size=(5, 1), mode="mirror")
     return moves - usual * leg_s[:, None]
 
 
@@ -137,7 +137,9 @@ def frozen(times: Floats, points_nm: Floats, step_s: float) -> Mask:
     """
     leg_kt = 3600 * np.linalg.norm(np.diff(points_nm, axis=0), axis=1) / np.diff(times)
     repeats = np.append(False, leg_kt == 0)
-    for (legs,) in find_objects(label(leg_kt == 0)[0]) if repeats.any() else ():
+    for (legs,) in (
+        scipy.ndimage.find_objects(scipy.ndimage.label(leg_kt == 0)[0]) if repeats.any() else ()
+    ):
         lasts_s = times[legs.stop] - times[legs.start]
         beside_kt = leg_kt[max(legs.start - 1, 0) : legs.stop + 1].max()
         holds = lasts_s >= ORBIT_S and legs.stop < len(leg_kt) and leg_kt[legs.stop] < FAST_KT

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import find_objects, label
+import scipy
 
 from harness.extensions.recordings.globe import legs_nm, points_of
 from harness.extensions.tables.reading import RowReading
@@ -90,7 +90,7 @@ def _taxiing(t: Floats, kt: Floats, feet: Floats, slow: Mask) -> Mask:
     if np.nanmax(feet) < lowest_ft + CLIMB_FT:
         return taxiing
     rolling_s = t[low & (kt > ROLL_KT)]
-    for (run,) in find_objects(label(slow & low)[0]):
+    for (run,) in scipy.ndimage.find_objects(scipy.ndimage.label(slow & low)[0]):
         first_s, last_s = t[run][[0, -1]]
         by_a_roll = ((first_s - ROLL_S <= rolling_s) & (rolling_s <= last_s + ROLL_S)).any()
         at_an_end = first_s == t[0] or last_s == t[-1]

@@ -1,7 +1,7 @@
 """A drone on its pad is not traffic. One that hovers is, so the rows must show the ground."""
 
 import numpy as np
-from scipy.ndimage import find_objects, label
+import scipy
 
 from harness.support.units import M_S_PER_KT, METRES_PER_FT, METRES_PER_NM
 from harness.traffic.flight import Flight
@@ -57,7 +57,12 @@ def flying_rows(t: Floats, points: Floats, feet: Floats, flights: list[Ints]) ->
 def _stays(t: Floats, points: Floats, feet: Floats, end: int) -> list[slice]:
     """The runs of rows in which it stands still at the place and height of this end."""
     there = np.linalg.norm(points - points[end], axis=1) < PAD_NM
-    runs = [run for (run,) in find_objects(label(there & (np.abs(feet - feet[end]) < PAD_FT))[0])]
+    runs = [
+        run
+        for (run,) in scipy.ndimage.find_objects(
+            scipy.ndimage.label(there & (np.abs(feet - feet[end]) < PAD_FT))[0]
+        )
+    ]
     return [
         run
         for run in runs

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from harness.errors import InputError
 from harness.extensions.recordings.cleaning import FASTEST_KT
@@ -59,8 +60,6 @@ def _shortest_way(part: Stretch, points: Floats, origin: Origin) -> Curve:
 
 def origin_of(table: Table) -> Origin | None:
     """For a table with both kinds of position, such as a result's: the projection between them."""
-    from scipy.optimize import least_squares
-
     roles = ("x", "y", "latitude", "longitude")
     if not all(map(table.has, roles)) or table.layout.columns["x"].unit != "nm":
         return None
@@ -73,7 +72,7 @@ def origin_of(table: Table) -> Origin | None:
         return np.concatenate(Origin(*centre).to_plane(latitude, longitude)) - np.append(x, y)
 
     bounds = [-90, -np.inf, 0.9], [90, np.inf, 1.1]
-    fit = least_squares(misses, [latitude[0], longitude[0], 1], bounds=bounds)
+    fit = scipy.optimize.least_squares(misses, [latitude[0], longitude[0], 1], bounds=bounds)
     *centre, scale = fit.x.round(6).tolist()
     return Origin(centre[0], centre[1], min(scale, 1)) if np.abs(fit.fun).max() < 0.01 else None
 

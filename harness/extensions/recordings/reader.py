@@ -107,7 +107,7 @@ def _from_tables(
         )
     rows = joined(tables, [rows_of(one, reading, on_globe) for one in tables], reading)
     is_snapshot = False
-    if on_globe or all(in_degrees):  # their libraries are slow to load
+    if on_globe or all(in_degrees):  # a plain tracks file need not load these
         from harness.extensions.recordings import geographic, ground, plane, snapshot, units
     if on_globe and len(rows):
         rows = ground.without_marked(rows, snapshot.is_snapshot(rows), reading)

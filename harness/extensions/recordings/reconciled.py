@@ -7,6 +7,7 @@ import numpy as np
 from harness.errors import InputError
 from harness.extensions.recordings import joined_rows
 from harness.extensions.recordings.second_opinion import (
+    are_the_plan,
     conflicts_of_files,
     on_globe,
     require_one_answer,
@@ -34,6 +35,10 @@ class CheckedReading(RowReading):
 
     def conflicts(self, scenario: Scenario) -> list[Loss]:
         return conflicts_of_files(scenario, self)
+
+    def lost(self, scenario: Scenario) -> list[Loss]:
+        found = [] if are_the_plan(scenario, self) else self.conflicts(scenario)
+        return [loss for loss in found if loss.is_of_reading]
 
     def require_one_plane(self, scenario: Scenario, who_needs: str) -> None:
         if not (self.too_wide and (plan := scenario.plan).origin):

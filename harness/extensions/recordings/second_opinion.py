@@ -52,7 +52,7 @@ def require_one_answer(scenario: Scenario, reading: RowReading) -> None:
 def _lost(scenario: Scenario, reading: RowReading, planned: Sequence[Loss]) -> list[Loss]:
     """Those that are not among the `planned`, and those that the rows may have: in other units,
     or where they lack a position, an altitude or a velocity."""
-    if reading.rows is None:
+    if reading.rows is None or are_the_plan(scenario, reading):
         return []
     require_one_answer(scenario, reading)
     known = defaultdict(list)
@@ -72,6 +72,17 @@ def _lost(scenario: Scenario, reading: RowReading, planned: Sequence[Loss]) -> l
         found = _in_rows(scenario, reading, reading.rows.on_level(0))
         lost += [on_any_level(loss) for pair, loss in found if pair & blind]
     return lost
+
+
+def are_the_plan(scenario: Scenario, reading: RowReading) -> bool:
+    """Whether the rows are just the plan's cells, and cannot be read in any other way."""
+    plan, rows = scenario.plan, reading.rows
+    if not rows or rows.on_globe or reading.rivals or len(rows.t) != len(plan.step):
+        return False
+    numbers = np.array([reading.aircraft[name] for name in plan.names])[plan.aircraft]
+    planned = np.column_stack([numbers, plan.times_s, plan.points])[numbers.argsort(kind="stable")]
+    given = np.column_stack([rows.aircraft, rows.t, rows.position, rows.feet / FT_PER_LEVEL])
+    return bool(np.abs(planned - given).max() <= 10.0**-plan.decimals)
 
 
 def on_any_level(loss: Loss) -> Loss:

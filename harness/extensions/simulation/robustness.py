@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from harness.study.aggregates import scale_of
 from harness.study.intervals import median_between, with_ends
@@ -48,11 +49,9 @@ def aggregates(runs: pd.DataFrame) -> pd.DataFrame:
 
 def loss_share(runs: pd.DataFrame) -> tuple[float, float, float]:
     """Losses for each planned conflict, and an exact interval."""
-    from scipy.stats import gamma
-
     losses, planned = runs["losses"].sum(), runs["planned_conflicts"].sum() or np.nan
-    low = gamma.ppf(0.025, losses) if losses else 0.0
-    return losses / planned, low / planned, gamma.ppf(0.975, losses + 1) / planned
+    low = scipy.stats.gamma.ppf(0.025, losses) if losses else 0.0
+    return losses / planned, low / planned, scipy.stats.gamma.ppf(0.975, losses + 1) / planned
 
 
 def for_people(runs: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
@@ -164,8 +163,6 @@ def _costs(setting: Setting) -> str:
 
 def _lost_messages(setting: Setting) -> Iterator[str]:
     """By a sign test, over the instances on which the two gain different numbers of losses."""
-    from scipy.stats import binomtest
-
     for _, runs in setting.runs.groupby("margin_nm"):
         least, most = runs["message_loss"].agg(["min", "max"])
         cells = dict(list(runs.groupby(["strategy", "message_loss"])))
@@ -175,7 +172,7 @@ def _lost_messages(setting: Setting) -> Iterator[str]:
         central, alone = (losses[s, most] - losses[s, least] for s in BOTH)
         worse, better = int((central - alone > 0).sum()), int((central - alone < 0).sum())
         verdict = "these runs cannot tell"
-        if worse != better and binomtest(worse, worse + better).pvalue < 0.05:
+        if worse != better and scipy.stats.binomtest(worse, worse + better).pvalue < 0.05:
             verdict = f"{BOTH[worse < better]} control does"
         shares = [f"{loss_share(cells[s, x])[0]:.0%}" for s in BOTH for x in (least, most)]
         margin = setting.scale.length(runs["margin_nm"].iloc[0])

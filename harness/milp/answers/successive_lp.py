@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.ndimage import binary_closing, binary_dilation
+import scipy
 
 from harness.engines.session import Session
 from harness.milp.answers.incumbent import best_of
@@ -161,7 +161,9 @@ class SuccessiveLP:
         wanted = self.problem.objective.to_model(np.flatnonzero(edges.cumsum()[:-1]))
         self._window[wanted] = True
         # A turn would tie two windows with a short gap between them.
-        self._window = (self._window | binary_closing(self._window, np.ones(4))) & free
+        self._window = (
+            self._window | scipy.ndimage.binary_closing(self._window, np.ones(4))
+        ) & free
 
     def _open_windows(self, lines: Lines, broken: Mask, boldness: int) -> Mask:
         """Around each miss, and for whoever is in another's way. Returns the cells in trouble."""
@@ -186,7 +188,7 @@ class SuccessiveLP:
             self._cells(np.append(binding.i[pushed], binding.j[pushed])), self.tuning.margin_steps
         )
         self._unsettled |= self._window & ~before
-        return np.asarray(binary_dilation(troubled, iterations=2))
+        return np.asarray(scipy.ndimage.binary_dilation(troubled, iterations=2))
 
     def _cells_of(self, c: Conflict) -> Ints:
         return np.concatenate([self.problem.plan.cells(p, c.first, c.last) for p in c.aircraft])
@@ -194,7 +196,7 @@ class SuccessiveLP:
     def _grow_binding_windows(self) -> None:
         off_plan = np.abs(self.points - self.problem.plan.points).sum(axis=1) > 1e-6
         could_move = self.problem.free & ~self._window
-        binding = off_plan & self._window & binary_dilation(could_move)
+        binding = off_plan & self._window & scipy.ndimage.binary_dilation(could_move)
         self._open(binding, self.tuning.growth_steps)
         self._unsettled |= binding
 

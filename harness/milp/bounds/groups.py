@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping
 from itertools import combinations, islice
 
 import numpy as np
-from scipy.sparse import csr_matrix
+import scipy
 
 from harness.engines.session import Session
 from harness.milp.bounds.relaxation import Relaxation
@@ -74,17 +74,17 @@ class GroupBounds:
             self._found[cells] = bound
 
     def pack(self) -> None:
-        from scipy.optimize import linprog  # slow to load, and seldom needed
-
         if not self._found:
             return
         cells, bounds = list(self._found), np.array(list(self._found.values()))
         sizes = np.array([len(own) for own in cells])
         column = np.repeat(np.arange(len(cells)), sizes)
         shape = len(self.by_cell), len(cells)
-        uses = csr_matrix((np.ones(len(column)), (np.concatenate(cells), column)), shape=shape)
+        uses = scipy.sparse.csr_matrix(
+            (np.ones(len(column)), (np.concatenate(cells), column)), shape=shape
+        )
         used = uses[np.flatnonzero(uses.getnnz(axis=1))]
-        shares = linprog(-bounds, used, np.ones(used.shape[0])).x.clip(min=0)
+        shares = scipy.optimize.linprog(-bounds, used, np.ones(used.shape[0])).x.clip(min=0)
         shares /= max((used @ shares).max(), 1.0)  # whatever the tolerances
         self.by_cell = np.asarray(uses @ (shares * bounds / sizes))
 
