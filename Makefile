@@ -7,7 +7,8 @@ OUT ?= results
 CONSTRAINTS ?= constraints.txt
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check -c $(CONSTRAINTS) --editable
-STUDIES ?= claims causes statements filters readings sensitivity stability altitude clearances drones robustness printed
+STUDIES ?= claims causes statements filters readings sensitivity stability altitude clearances drones robustness printed \
+	straight-line negotiation negotiation-rings negotiation-flown
 
 FLAGS := $(strip $(if $(ENGINE),--engine $(ENGINE)) $(if $(SOLVER),--solver $(SOLVER)) \
 	$(if $(FORMULATION),--formulation $(FORMULATION)) $(if $(JOBS),--jobs $(JOBS)) \

@@ -17,6 +17,7 @@ BESIDE_MVP = ["[CFG]P_[48]", "RCP_?0_1"]
 STUDIES = {  # the files of acrp/ and td/, and the run on them
     "centralized": (["*"], 'strategy = "centralized"\ntime_limit_s = 15'),
     "distributed": (BESIDE_MVP, 'strategy = "distributed"\ntime_limit_s = 60'),
+    "negotiation": (BESIDE_MVP, 'strategy = "negotiation"\ntime_limit_s = 60'),
     "clearances": (
         ["CP_[4-8]", "[FG]P_4", "RCP_[12]0_?"],
         'strategy = "centralized"\nclearances = true\ntime_limit_s = 30',
@@ -24,7 +25,8 @@ STUDIES = {  # the files of acrp/ and td/, and the run on them
 }
 COLUMNS = [
     "name", "run", "status", "objective_nm", "lower_bound_nm", "extra_distance_nm",
-    "closest_approach_nm", "route_changes", "changes", "off_route", "runtime_s", "code",
+    "closest_approach_nm", "route_changes", "changes", "off_route", "runtime_s", "rounds",
+    "offers", "code",
 ]  # fmt: skip
 
 

@@ -123,6 +123,7 @@ class Result(FlownTraffic):
     # Instructions that are safe as spoken. Other results' manoeuvres are read off their tracks.
     spoken: pd.DataFrame | None = field(default=None, repr=False)
     stalled: bool = field(default=False, repr=False)  # it ended as its answer stopped improving
+    reported: dict[str, float] = field(default_factory=dict, repr=False)  # by `sky.report`
     model: dict[str, Any] | None = field(default=None, repr=False)  # see Model.record
 
     @property
@@ -256,6 +257,8 @@ class Result(FlownTraffic):
         lines["replans"] = str(self.replans)
         if self.widenings:
             lines["replans"] += f", {counted(self.widenings, 'widening')}"
+        if self.reported:
+            lines["reported"] = ", ".join(f"{key} {n:g}" for key, n in self.reported.items())
         if self.closest_approach_nm is not None:
             lines["closest approach"] = self._closest_in_words(self.closest_approach_nm)
         lines["runtime"] = f"{self.runtime_s:.2f} s, {counted(self.solves, 'solve')}"

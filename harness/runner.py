@@ -209,6 +209,7 @@ def _result(
         stalled=session.stop.stall.has_ended_a_search and not gap_closed,
         violations=violations,
         model=model.record(),
+        reported=ledger.reported,
     )
 
 

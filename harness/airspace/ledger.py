@@ -64,6 +64,7 @@ class Ledger:
         self.parameters = Parameters(session.options.parameters)
         self.replans = self.unproven_replans = self.widenings = 0
         self.slowest_replan_s = 0.0
+        self.reported: dict[str, float] = {}  # by the strategy
         self.has_own_routes = False  # from `fly`, so that a broken limit is no solver's fault
         self.inseparable: list[Conflict] = []  # given up on, with proof that some must be
         self.lost: list[Conflict] = []  # given up on, though everybody could move
@@ -102,9 +103,7 @@ class Ledger:
             return False
         if free.any() and log.isEnabledFor(logging.INFO):
             log.info("replanning %s", asked.describe(np.flatnonzero(free)))
-        started_s = self.session.clock_s()
         outcome = self.optimise(replace(asked, hint=self.hint) if whole else asked, whole)
-        self.slowest_replan_s = max(self.slowest_replan_s, self.session.clock_s() - started_s)
         self._suspects, self.hint = outcome.suspects, outcome.hint if whole else None
         self._whole_ended = outcome.status if whole else None
         self.is_refuted |= self._whole_ended == Status.INFEASIBLE and self.session.model.is_own
@@ -113,11 +112,24 @@ class Ledger:
             if outcome.is_hurried:
                 self._hurried[asked.movers[0]] = free, known
             return self._waive_what_blocks(asked.movers) and self.replan(free, known)
+        self.take(outcome, whole)
+        return True
+
+    def trial(self, free: Mask, known: Mask) -> Outcome | None:
+        asked = replace(self.problem, free=free, known=known)
+        work_s = EXACT.trial_s if self.session.options.replan_nodes else None
+        return self.optimise(asked, whole=False, work_s=work_s) if free.any() else None
+
+    def take(self, outcome: Outcome, is_whole: bool) -> None:
+        assert outcome.points is not None
         self.replans += self.adopt(outcome.points)
         self.unproven_replans += outcome.status != Status.OPTIMAL
-        self.proof = outcome if whole and outcome.has_bound else None
+        self.proof = outcome if is_whole and outcome.has_bound else None
+        self.hint = outcome.hint if is_whole else None
         self.session.progress(f"replan {self.replans}, conflicts left: {len(self.left())}")
-        return True
+
+    def movable_of(self, cells: Mask) -> Mask:
+        return self.problem.free & cells
 
     def replan_thoroughly(self, p: int) -> bool:
         """Repeat p's last replan thoroughly, if it was given up for the sake of speed."""
@@ -132,13 +144,16 @@ class Ledger:
             self.replans += 1
             self.has_own_routes, self.proof, self.hint, self._whole_ended = True, None, None, None
 
-    def optimise(self, problem: Problem, whole: bool) -> Outcome:
+    def optimise(self, problem: Problem, whole: bool, work_s: float | None = None) -> Outcome:
         share = EXACT.patience if self.session.options.replan_nodes else None
         if whole:
             share = None if problem.objective.is_deviation else EXACT.objective_share
             if not share and (self.lost or problem.scenario.rules.are_spoken):
                 share = 1 - EXACT.last_share
-        outcome = optimise(problem, self.session, self.session.stop.share(share) if share else None)
+        started_s = self.session.clock_s()
+        patience = self.session.stop.share(share) if share else self.session.stop
+        outcome = optimise(problem, self.session, patience.after_work(work_s or np.inf))
+        self.slowest_replan_s = max(self.slowest_replan_s, self.session.clock_s() - started_s)
         if outcome.status == Status.STOPPED:
             self.proof = outcome if whole else None
             if whole and outcome.hint is not None:

@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from numpy.typing import ArrayLike
 
 from harness.airspace.ledger import Ledger
 from harness.errors import InputError, require_number
+from harness.milp.parameters import HEURISTICS
+from harness.milp.problem import Outcome
 from harness.options import Options
 from harness.rules import Conflict, Rulebook, rulebook_of
 from harness.rules.conflict import fronts_of
@@ -33,6 +36,14 @@ class Limits:
     cone_rad: Floats  # and how far to either side of that the model lets it fly
     turn_deg_s: float | None  # beyond its plan's own turn; None where the rules have no such limit
     max_acceleration_m_s2: float | None  # of its offset from its plan; likewise
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    routes: dict[int, Floats]  # of the movers, as `route` gives them
+    cost: float  # of those, as `cost` gives it
+    outcome: Outcome = field(repr=False)
+    made_for: tuple[Floats, int] = field(repr=False)  # everybody's routes, and `now`
 
 
 class Airspace:
@@ -107,11 +118,25 @@ class Airspace:
         return self._limits[p]
 
     def cost(self, aircraft: Iterable[int] | None = None) -> float:
-        """Of their current routes, or of everybody's, as a replan minimises it."""
-        problem = self._ledger.problem
-        by_cell = problem.objective.cost(problem.current)
-        own = by_cell if aircraft is None else by_cell[self._cells(aircraft)]
-        return float(own.sum()) * problem.objective.true_size / (problem.objective.price_nm or 1)
+        """Of their current routes, or of everybody's, by the scenario's objective."""
+        return self._cost(
+            self._ledger.problem.current, self.aircraft if aircraft is None else aircraft
+        )
+
+    def neighbours(self, p: int) -> list[int]:
+        """Those whose zone p's route touches or enters, or would but for a change of level."""
+        self._require_aircraft(p)
+        problem, book = self._ledger.problem, self._ledger.problem.rulebook
+        level = np.column_stack([problem.current[:, :2], problem.plan.points[:, 2]])
+        own, near_nm = (
+            self._cells([p]) & (self._plan.step >= self.now),
+            book.margin_nm + HEURISTICS.touching_nm,
+        )
+        near = (
+            book.conflicts(at, own, problem.known, near_nm)
+            for at in (problem.current, level)[: 1 + problem.climbs]
+        )
+        return sorted({q for conflict in chain(*near) for q in conflict.aircraft} - {p})
 
     def weather(self, step: int) -> dict[int, Floats]:
         """Each polygon's corners (x, y) at that step, by the number that a conflict has as q."""
@@ -143,13 +168,39 @@ class Airspace:
         Routes stay as they are up to `now` and `start`, and from step `end` on, unless that is
         the last step of all. Returns False, and changes nothing, if there are no such routes.
         """
-        self._ledger.require_time()
-        problem, own = self._ledger.problem, self._cells(movers)
-        free = problem.free & own & (self._plan.step > max(start, self.now))
-        if end is not None and end < self.last_step:
-            free &= self._plan.step < end
-        known = problem.known & (True if aware_of is None else own | self._cells(aware_of))
-        return self._ledger.replan(free, known)
+        return self._ledger.replan(*self._asked(movers, start, end, aware_of))
+
+    def trial(
+        self,
+        movers: Iterable[int],
+        *,
+        start: int = 0,
+        end: int | None = None,
+        aware_of: Iterable[int] | None = None,
+    ) -> Offer | None:
+        """As `replan`, but it changes nothing."""
+        own = sorted(p for p in set(movers) if p in self.aircraft)
+        found = self._ledger.trial(*self._asked(own, start, end, aware_of))
+        if found is None or (points := found.points) is None:
+            return None
+        routes = {p: out_of_model(self._plan, points, self._plan.cells(p))[:, :2] for p in own}
+        return Offer(
+            routes, self._cost(points, own), found, (self._ledger.problem.current, self.now)
+        )
+
+    def accept(self, offer: Offer) -> None:
+        if offer.made_for[0] is not self._ledger.problem.current or offer.made_for[1] != self.now:
+            raise InputError(
+                "sky.accept: this offer is stale, as routes or time have changed since"
+            )
+        self._ledger.take(offer.outcome, is_whole=False)
+
+    def report(self, name: str, value: float) -> None:
+        """A figure of the strategy's own, for the summary and runs.csv. The last value counts."""
+        if not (isinstance(name, str) and name.isidentifier()):
+            raise InputError(f"sky.report: the name {name!r} must be one word, such as n_rounds")
+        require_number(f"sky.report: {name}", value, -1e15, 1e15)
+        self._ledger.reported[name] = np.asarray(value).item()
 
     def replan_thoroughly(self, p: int) -> bool:
         """Repeat p's last replan, if that failed only because it was cut short for speed."""
@@ -169,6 +220,23 @@ class Airspace:
         """Whether it begins before the next step, at which anybody could act again."""
         is_swept = self._ledger.problem.is_swept(conflict.q)
         return conflict.first <= (self.now if is_swept else self.now + 1)
+
+    def _asked(
+        self, movers: Iterable[int], start: int, end: int | None, aware_of: Iterable[int] | None
+    ) -> tuple[Mask, Mask]:
+        """The cells that are free, and those that are known."""
+        self._ledger.require_time()
+        own, known = self._cells(movers), self._ledger.problem.known
+        free = self._ledger.movable_of(own) & (self._plan.step > max(start, self.now))
+        if end is not None and end < self.last_step:
+            free &= self._plan.step < end
+        return free, known if aware_of is None else known & (own | self._cells(aware_of))
+
+    def _cost(self, points: Floats, aircraft: Iterable[int]) -> float:
+        """With the slight share of deviation by which a replan breaks another objective's ties."""
+        objective = self._ledger.problem.objective
+        total = float(objective.cost(points)[self._cells(aircraft)].sum())
+        return total * objective.true_size / (objective.price_nm or 1)
 
     @cached_property
     def _rulebook(self) -> Rulebook:

@@ -60,8 +60,8 @@ class Job:
     @property
     def is_subproblem(self) -> bool:
         """Of the tight formulation: so small that heuristics, restarts and cuts cost more than they
-        save. A whole or a printed model needs them, to find its first answer."""
-        return not self.watched and self.model is None
+        save. A whole or a printed model needs them for a first answer, and so does one node."""
+        return not self.watched and self.model is None and self.node_limit != 1
 
     @property
     def cbc_preprocess(self) -> str:

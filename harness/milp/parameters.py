@@ -48,6 +48,7 @@ class ExactSearch:
     last_share: float = 0.15  # of the time left, kept for evasions and for wording instructions
     least_evasion_s: float = 1.0  # evasions get this long, even beyond the time limit
     patience: float = 0.1  # of the time left: a replan among many then does without its proof
+    trial_s: float = 0.5  # of work, likewise, for a trial: a strategy makes many
 
 
 @dataclass(frozen=True)

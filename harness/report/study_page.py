@@ -65,7 +65,7 @@ def of_study(study: Study, prefix: str = "", title: str = "", verdicts: bool = T
 
 def _finding(runs: pd.DataFrame) -> str:
     """Over all fleet sizes. The tables go by size."""
-    beside = ratios.beside_ours(runs, by=["variant"]).set_index("variant")
+    beside = ratios.beside_baseline(runs, by=["variant"]).set_index("variant")
     others = beside.drop(runs.loc[runs["strategy"] == "centralized", "variant"])
     ratio = others["median_deviation_ratio"].dropna().sort_values()
     if ratio.empty:

@@ -25,6 +25,7 @@ STRATEGY_COLOURS = {
     "detection-radius": ORANGE,
     "combined": PURPLE,
     "pairwise": SKY,
+    "negotiation": "#000000",
 }
 WIDTH_IN = 7.2  # two columns of a paper
 NARROW_IN = 3.4  # for a phone, on whose 390 px the smallest text then has 10 px

@@ -25,6 +25,7 @@ HEEDS = {
     "centralized": (),
     "distributed": ("order",),
     "pairwise": (),
+    "negotiation": (),
     "time-window": ("window", "strict_window", "filter"),
     "detection-radius": ("radius_nm", "order"),
     "combined": ("window", "strict_window", "radius_nm", "order"),

@@ -11,6 +11,8 @@ from harness.traffic.scenario import SETTINGS
 from harness.traffic.settings import all_rules, step_and_scale_of
 from harness.traffic.tracks import Floats
 
+_TRAFFIC = ("aircraft", "seed", "file", "pattern", "side_nm", *READING_KEYS)
+LEAST_NM = 1e-4  # a ratio to less than this says nothing
 STATUSES = (*map(str, Status), "failed")  # the last for a run that crashed
 
 
@@ -52,30 +54,35 @@ def stopped(runs: pd.DataFrame) -> pd.Series:
     return pd.Series(found, runs.index)
 
 
-def same_problem(runs: pd.DataFrame) -> list[str]:
-    """The columns in which two runs must agree to have the same optimum."""
-    names: tuple[str, ...] = ("aircraft", "seed", "file", "pattern", "side_nm", "model_sha256")
-    names += (*SETTINGS, *READING_KEYS)
-    return [name for name in dict.fromkeys(names) if name in runs]
+def on_any_traffic(variant: str) -> str:
+    return " ".join(word for word in variant.split() if word.split("=")[0] not in _TRAFFIC)
+
+
+def baselines(runs: pd.DataFrame) -> pd.DataFrame:
+    """For each run, the run that its ratios are taken against: the study's `baseline` on the same
+    traffic, or else the cheapest centralized run with the same settings too."""
+    same, chosen = (
+        [*_TRAFFIC, "model_sha256", "fixed_share", *SETTINGS],
+        runs["strategy"] == "centralized",
+    )
+    if "baseline" in runs:
+        same, chosen = [*_TRAFFIC], runs["variant"].map(on_any_traffic) == runs["baseline"]
+    same = [name for name in dict.fromkeys(same) if name in runs]
+    best = runs[chosen].sort_values("objective_value", kind="stable").drop_duplicates(same)
+    return runs[same].merge(best, how="left").set_axis(runs.index)
 
 
 def cost_ratios(runs: pd.DataFrame) -> pd.Series:
-    """Each run's cost over the proven optimum of its instance; infinite if the run failed.
+    """Each run's cost over its baseline's; infinite if the run failed.
 
     NaN where there is nothing to compare with: no conflict, or no proven optimum. Where separation
     holds between the steps, optima are seldom proven, and the centralized answer stands in.
     """
-    swept = [kind.name for kind in all_rules() if kind.swept]
-    is_swept = runs.reindex(columns=["rules"])["rules"].isin(swept)
-    is_best = (runs["status"] == "optimal") | (solved(runs) & is_swept)
-    optimum = (
-        runs["objective_value"]
-        .where((runs["strategy"] == "centralized") & is_best)
-        .groupby([runs[name] for name in same_problem(runs)], dropna=False)
-        .transform("min")
-    )
-    cost = runs["objective_value"].where(solved(runs), np.inf)
-    return cost / optimum.where(optimum > 1e-4)
+    base, swept = baselines(runs), [kind.name for kind in all_rules() if kind.swept]
+    is_usable = (base["status"] == "optimal") | base.reindex(columns=["rules"])["rules"].isin(swept)
+    measure = "objective_nm" if "baseline" in runs else "objective_value"  # objectives may differ
+    least = base[measure].where((is_usable | ("baseline" in runs)) & (base[measure] > LEAST_NM))
+    return runs[measure].where(solved(runs), np.inf) / least
 
 
 def aggregates(runs: pd.DataFrame) -> pd.DataFrame:

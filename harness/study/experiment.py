@@ -19,6 +19,7 @@ from harness.errors import InputError, InputWarning, require_choice, require_num
 from harness.formats import toml_file
 from harness.formats.model_file import read_model
 from harness.options import Options
+from harness.study.aggregates import on_any_traffic
 from harness.study.task import (
     KIND_KEYS,
     PARAMETER,
@@ -39,6 +40,7 @@ MOST_RUNS = 200_000
 PAPERS_TRAFFIC = {"steps": STEPS, "side_nm": SIDE_NM}
 _AIRCRAFT_TRIED = 30_000
 _GENERATOR_KEYS = ("aircraft", "seeds", "min_conflicts", "pattern", "steps", "side_nm")
+_TOP_KEYS = ("files", *_GENERATOR_KEYS, "run", "baseline")
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class Experiment:
     name: str
     tasks: list[Task]
     traffic: dict[str, Any]  # its `files`, or the generator's keywords
+    baseline: str | None = None  # the variant that every ratio is taken against
 
     def models(self) -> list[Model]:
         return models_of(self.tasks)
@@ -73,7 +76,7 @@ def read_experiment(
     with toml_file.located(path, text):
         if "columns" in contents:
             raise InputError("this is one of the paper's tables; run it with `minsep reproduce`")
-        require_keys(contents, ("files", *_GENERATOR_KEYS, "run", *KIND_KEYS, *RUN_KEYS[1:]))
+        require_keys(contents, (*_TOP_KEYS, *KIND_KEYS, *RUN_KEYS[1:]))
         shared = _flat({key: contents[key] for key in RUN_KEYS if key in contents})
         for name in KIND_KEYS:
             if not isinstance(is_asked := contents.get(name, False), bool):
@@ -93,7 +96,11 @@ def read_experiment(
         if any("pattern" in task.choices for task in tasks):
             for key in contents.keys() & {"files", *_GENERATOR_KEYS[2:]}:
                 raise InputError(f"{key} cannot go with a pattern in a [[run]]", key=key)
-    experiment = Experiment(path.stem, tasks, traffic)
+        if (baseline := contents.get("baseline")) is not None:
+            for name in shared.keys() & KIND_KEYS:
+                raise InputError(f"{name} = true gives no ratios, so no baseline", "baseline")
+            require_choice("baseline", baseline, {on_any_traffic(t.variant): 0 for t in tasks})
+    experiment = Experiment(path.stem, tasks, traffic, baseline)
     if edits := experiment.models()[0].edits:
         text = f"trajectory.mod has been edited ({first_few(edits)}), so these runs are of a "
         warnings.warn(f"{text}model of your own", InputWarning, stacklevel=3)

@@ -95,6 +95,11 @@ def run_grid(
         remote = scheduler and due and executors.on_dask(due, scheduler, progress)
         journal.carry_out(remote or executors.locally(due, jobs), tell)
         rows = [_as_named_now(task, journal.latest(task) or earlier[task.key]) for task in tasks]
+        rows = (
+            [row | {"baseline": experiment.baseline} for row in rows]
+            if experiment.baseline
+            else rows
+        )
         _write(folder, rows, record | {"jobs": "dask" if scheduler else jobs})
     return len(due)
 

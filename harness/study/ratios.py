@@ -1,74 +1,69 @@
-"""Each variant beside our own answer: the centralized run on the same traffic and settings."""
+"""Each variant beside its baseline."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from harness.study.aggregates import same_problem, solved
+from harness.study.aggregates import LEAST_NM, baselines, on_any_traffic, solved
 from harness.support.markdown import first_few, number
 
-LEAST_NM = 1e-4  # a ratio to less than this says nothing
-# Each ratio's heading, its figure, our figure that it is divided by, and why we may have none.
+# Each ratio's heading, its figure, and the baseline's figure that it is divided by.
 RATIOS = {
-    "median_deviation_ratio": (
-        "deviation / ours", "objective_nm", "objective_nm", "our answer does not deviate",
-    ),
-    "median_extra_distance_ratio": (
-        "extra distance / ours", "extra_distance_nm", "extra_distance_nm",
-        "our answer flies no extra distance, or its row does not say",
-    ),
-    "median_ratio_to_bound": (
-        "deviation / our bound", "objective_nm", "lower_bound_nm",
-        "we have no lower bound above zero on the deviation",
-    ),
-}  # fmt: skip
+    "median_deviation_ratio": ("deviation ratio", "objective_nm", "objective_nm"),
+    "median_extra_distance_ratio": ("extra distance ratio", *["extra_distance_nm"] * 2),
+    "median_ratio_to_bound": ("deviation over bound", "objective_nm", "lower_bound_nm"),
+}
 EXPLAINED = (
-    "Ours is the study's centralized run on the same traffic and settings. Each ratio is a median "
-    "over the instances that have a conflict and that both resolved. The column named "
-    "compared counts those."
+    "Each ratio is to {}, on the same traffic. It is a median over the instances that have a "
+    "conflict and that both resolved, which the column named compared counts."
 )
 
 
-def beside_ours(runs: pd.DataFrame, by: Sequence[str] = ("aircraft", "variant")) -> pd.DataFrame:
-    same, figures = same_problem(runs), ["objective_nm", "extra_distance_nm", "lower_bound_nm"]
-    runs = runs.assign(resolved=solved(runs), **runs.reindex(columns=figures).astype(float))
-    central = runs[runs["strategy"] == "centralized"].sort_values("objective_value", kind="stable")
-    ours = central.drop_duplicates(same)[[*same, *figures, "resolved"]]
-    both = runs.merge(ours, on=same, how="left", suffixes=("", "_ours"))
+def beside_baseline(
+    runs: pd.DataFrame, by: Sequence[str] = ("aircraft", "variant")
+) -> pd.DataFrame:
+    runs = runs.assign(
+        **runs.reindex(columns=["extra_distance_nm", "lower_bound_nm"]).astype(float)
+    )
+    base, rows = baselines(runs), []
     hindrances = {
-        "the plans have no conflict": both["conflicting_pairs"] == 0,
-        "it resolved no instance": ~both["resolved"],
-        "the study has no centralized run to compare with": both["resolved_ours"].isna(),
-        "our centralized run has no answer": both["resolved_ours"].eq(False),
+        "the plans have no conflict": runs["conflicting_pairs"] == 0,
+        "it resolved no instance": ~solved(runs),
+        "the study has no centralized run to compare with": base["status"].isna(),
+        "the baseline has no answer": ~solved(base),
     }
-    both["hindrance"] = np.select(list(hindrances.values()), range(len(hindrances)), -1)
-    rows = []
-    for key, group in both.groupby(list(by), sort=False):
+    runs["hindrance"] = np.select(list(hindrances.values()), range(len(hindrances)), -1)
+    runs["against"] = base["variant"].dropna().map(on_any_traffic)
+    for name, (_, own, other) in RATIOS.items():
+        runs[name] = runs[own] / base[other].where(base[other] > LEAST_NM)
+    for key, group in runs.groupby(list(by), sort=False):
         compared = group[group["hindrance"] < 0]
-        # The last hindrance is that of the runs that came nearest to a ratio.
-        whys = [] if len(compared) else [list(hindrances)[group["hindrance"].max()]]
         row = dict(zip(by, key, strict=True)) | {"compared": len(compared)}
-        for name, (_, own, our, why) in RATIOS.items():
-            divisor = compared[f"{our}_ours"]
-            ratios = (compared[own] / divisor.where(divisor > LEAST_NM)).dropna()
-            row[name] = ratios.median()
-            whys += [why] if len(compared) and ratios.empty else []
-        rows.append(row | {"why_no_ratio": "; ".join(whys)})
+        row |= {name: compared[name].dropna().median() for name in RATIOS}
+        why = "the baseline has no such figure above zero" * any(pd.isna(row[n]) for n in RATIOS)
+        # The last hindrance is that of the runs that came nearest to a ratio.
+        row["why_no_ratio"] = why if len(compared) else list(hindrances)[group["hindrance"].max()]
+        rows.append(row | {"against": " or ".join(group["against"].dropna().unique())})
     return pd.DataFrame(rows)
 
 
 def for_people(runs: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """The table, and the sentences that stand with it."""
-    ratios = beside_ours(runs)
+    ratios = beside_baseline(runs)
     groups = runs.assign(resolved=solved(runs)).groupby(["aircraft", "variant"], sort=False)
-    table = ratios[["aircraft", "variant"]].assign(
+    table = ratios[["variant", "aircraft"]].assign(
+        **{RATIOS[name][0]: ratios[name].map(_ratio) for name in RATIOS},
         resolved=[f"{own.sum()} of {len(own)}" for _, own in groups["resolved"]],
         compared=ratios["compared"],
-        **{RATIOS[name][0]: ratios[name].map(_ratio) for name in RATIOS},
         median_runtime_s=groups["runtime_s"].median().to_numpy(),
     )
-    notes = [EXPLAINED]
+    against = set(ratios["against"]) - {""}
+    notes = [EXPLAINED.format(f"the run {min(against, default='centralized')}")]
+    if len(against) > 1:
+        table["against"] = ratios["against"]
+        notes = [EXPLAINED.format("the run in the column named against")]
+        notes.append("So one column holds ratios to different runs; `baseline` fixes one for all.")
     for why, own in ratios[ratios["why_no_ratio"] != ""].groupby("why_no_ratio", sort=False):
         names = own["variant"] + " with " + own["aircraft"].astype(str) + " aircraft"
         whose = "every row" if len(own) == len(ratios) else first_few(list(names), 3)

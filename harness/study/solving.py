@@ -15,7 +15,7 @@ from harness.rules import Conflict, find_conflicts
 from harness.study import aggregates as summed
 from harness.study import ratios, stability
 from harness.study.runs import MEASURES, Row, Tell, heading
-from harness.study.task import Task
+from harness.study.task import RUN_KEYS, Task
 from harness.traffic.scenario import Scenario
 from harness.traffic.settings import ROUTE_CHANGE_NM
 
@@ -30,7 +30,7 @@ def check(task: Task, scenario: Scenario) -> None:
 
 
 def aggregates(runs: pd.DataFrame) -> pd.DataFrame:
-    return summed.aggregates(runs).merge(ratios.beside_ours(runs))
+    return summed.aggregates(runs).merge(ratios.beside_baseline(runs))
 
 
 def run(task: Task, scenario: Scenario, jobs: int, tell: Tell) -> tuple[Result, Row]:
@@ -51,24 +51,24 @@ class _Counting(Ledger):
         super().__init__(scenario, session)
         self.movers = movers
 
-    def optimise(self, problem: Problem, whole: bool) -> Outcome:
+    def optimise(self, problem: Problem, whole: bool, work_s: float | None = None) -> Outcome:
         self.movers.append(len(problem.movers))
-        return super().optimise(problem, whole)
+        return super().optimise(problem, whole, work_s)
 
 
 def row_of(task: Task, result: Result) -> Row:
     summary = result.summary()
     planned = find_conflicts(result.scenario, result.scenario.plan.points)
-    return (
+    partial_nm = result.scenario.plan.deviation_nm(result.tracks.points)
+    row = (
         heading(task)
         | {
             "conflicting_pairs": len({conflict.pair for conflict in planned}),
-            **{name: summary[name] for name in MEASURES},
+            **{name: summary[name] for name in (*MEASURES, "extra_distance_nm", "changes")},
             "status": str(result.status),
             "proven_gap": result.gap,  # `gap` is the option
-            "extra_distance_nm": summary["extra_distance_nm"],
             "conflicts_left": len(result.conflicts),
-            "changes": summary["changes"],
+            **({} if result.conflict_free else {"partial_objective_nm": partial_nm}),
             "off_route": len(summary["off_route"]),
             **_other_counts(result),
             **_timing_of_conflicts(planned),
@@ -76,6 +76,9 @@ def row_of(task: Task, result: Result) -> Row:
             "code": result.versions.get("code"),
         }
     )
+    for name in result.reported.keys() & {*row, *RUN_KEYS, "baseline", "error", "reads", "result"}:
+        raise InputError(f"sky.report: runs.csv has a column {name} already; choose another name")
+    return row | result.reported
 
 
 def _other_counts(result: Result) -> Row:

@@ -43,8 +43,8 @@ class Conservative(Ledger):
         super().__init__(scenario, session)
         self.history, self.disturbed = history, disturbed
 
-    def optimise(self, problem: Problem, whole: bool) -> Outcome:
-        outcome = super().optimise(problem, whole)
+    def optimise(self, problem: Problem, whole: bool, work_s: float | None = None) -> Outcome:
+        outcome = super().optimise(problem, whole, work_s)
         if outcome.points is None:
             return outcome
         points, plan, free = outcome.points, problem.plan, problem.free

@@ -10,9 +10,11 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from harness import seams
 from harness.engines.model import Model
-from harness.errors import InputError
+from harness.errors import InputError, require_number
 from harness.formats.model_file import read_model
 from harness.formats.reader import read
 from harness.options import Options
@@ -22,7 +24,7 @@ from harness.support.text import read_bytes, read_text
 from harness.support.units import in_own_units
 from harness.traffic.scale import Scale
 from harness.traffic.scenario import SETTINGS, Scenario
-from harness.traffic.settings import step_and_scale_of
+from harness.traffic.settings import Aircraft, step_and_scale_of
 
 _OPTION_KEYS = [key for key in OPTIONS if key not in ("jobs", "keep_data")]
 _SETTING_KEYS = [key for key in SETTINGS if key not in ("aircraft", "weather")]
@@ -37,6 +39,7 @@ RUN_KEYS = (
     *_SETTING_KEYS,
     *READING_KEYS,
     "disturb_nm",
+    "fixed_share",
     *chain(*KIND_KEYS.values()),
 )
 PARAMETER = "parameters."  # before each one's name, which may be an option's too
@@ -116,6 +119,17 @@ class Task:
         return f"{traffic}, {self.variant}"
 
     def scenario(self) -> Scenario:
+        """The aircraft of a smaller `fixed_share` are among those of a larger."""
+        scenario, share = self._traffic(), self.given.get("fixed_share", 0)
+        require_number("fixed_share", share, 0, 1)
+        names, own = scenario.plan.names, dict(scenario.aircraft)
+        for p in np.random.default_rng([self.seed, 2]).permutation(len(names))[
+            : round(share * len(names))
+        ]:
+            own[names[p]] = replace(own.get(names[p], Aircraft()), fixed=True)
+        return replace(scenario, aircraft=own)
+
+    def _traffic(self) -> Scenario:
         reading = self._given(READING_KEYS)
         if reading and (self.file or self.pattern != "box"):
             raise InputError(f"{min(reading)} is for the paper's pattern, box", key=min(reading))

@@ -15,7 +15,8 @@ Record = dict[str, Any]
 _OF_FLIGHTS: Record = {"violations": [], "reading": None, "small_scale": False}
 _MISSING: dict[str, Record] = {
     "summary.json": _OF_FLIGHTS
-    | {"model": None, "resolved": None, "stalled": False, "checked_as_spoken": False},
+    | {"model": None, "resolved": None, "stalled": False, "checked_as_spoken": False}
+    | {"reported": {}},
     "simulation.json": _OF_FLIGHTS,
     "study.json": {"traffic": {"steps": 80, "side_nm": 200}, "usual_rules": "paper", "models": []},
     "record.json": {"finished": True},

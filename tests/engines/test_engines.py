@@ -195,7 +195,7 @@ def test_gurobi_checks_its_licence_out_once(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("solver", "option", "stop"),
     [
-        ("gurobi", ("IterationLimit", "1"), "feasible"),
+        ("gurobi", ("IterationLimit", "1"), "time_limit"),
         ("gurobi", ("BestObjStop", "1000"), "feasible"),
         ("gurobi", ("SoftMemLimit", "0.0001"), "time_limit"),
         ("gurobi", ("Cutoff", "1"), "time_limit"),

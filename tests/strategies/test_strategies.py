@@ -36,7 +36,7 @@ def inside(traffic, look, **options):
 
 
 def test_every_strategy_is_found():
-    assert sorted(names()) == sorted([*STRATEGIES, "pairwise"])
+    assert sorted(names()) == sorted([*STRATEGIES, "pairwise", "negotiation"])
 
 
 @pytest.mark.every(5)

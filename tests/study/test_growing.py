@@ -16,7 +16,7 @@ from harness.report.study_page import of_study
 from harness.study import executors
 from harness.study.experiment import read_experiment
 from harness.study.folder import Study, load_study
-from harness.study.ratios import beside_ours, for_people
+from harness.study.ratios import beside_baseline, for_people
 from harness.study.runs import run_task
 from harness.support import assets
 from harness.support.earlier_releases import upgrade
@@ -44,7 +44,7 @@ def made(monkeypatch):
 
     def here(tasks, jobs):
         keys[:] = [task.key for task in tasks]
-        return executors.here(tasks, 1, lambda news: None)
+        return ((task, run_task(task)) for task in tasks)
 
     monkeypatch.setattr(executors, "locally", here)
     return keys
@@ -103,7 +103,7 @@ def test_a_list_of_sides_keeps_the_runs_of_one_and_compares_like_with_like(tmp_p
     assert len(made) == 1 and runs["side_nm"].tolist() == [100, 150]
     alone = harness.solve(harness.generate(6, int(runs["seed"][1]), side_nm=150))
     assert runs["objective_nm"][1] == pytest.approx(alone.objective_nm, abs=1e-3)
-    assert beside_ours(runs)["median_deviation_ratio"].tolist() == [1, 1]
+    assert beside_baseline(runs)["median_deviation_ratio"].tolist() == [1, 1]
 
 
 def test_a_field(tmp_path):
@@ -195,7 +195,7 @@ def test_deviation_and_distance_have_their_own_ratios():
     runs = made_up([3.5, 3.5, float("inf")]).assign(extra_distance_nm=[2, 2.06] * 3)
     runs["lower_bound_nm"] = runs["objective_nm"].where(runs["strategy"] == "centralized") / 2
     table, notes = for_people(runs)
-    assert table.iloc[1, 2:7].tolist() == ["2 of 3", 2, "3.50", "1.03", "7.00"] and len(notes) == 1
+    assert table.iloc[1, 2:7].tolist() == ["3.50", "1.03", "7.00", "2 of 3", 2] and len(notes) == 1
 
 
 @pytest.mark.parametrize(
@@ -203,15 +203,15 @@ def test_deviation_and_distance_have_their_own_ratios():
     [
         (lambda runs: runs[1:], "the study has no centralized run"),
         (lambda runs: runs.assign(conflicting_pairs=0), "the plans have no conflict"),
-        (lambda runs: runs.assign(status=["time_limit", "feasible"]), "run has no answer"),
+        (lambda runs: runs.assign(status=["time_limit", "feasible"]), "baseline has no answer"),
         (lambda runs: runs.assign(status=["optimal", "deadlock"]), "it resolved no instance"),
-        (lambda runs: runs.assign(lower_bound_nm=0), "no lower bound above zero"),
+        (lambda runs: runs.assign(lower_bound_nm=0), "no such figure above zero"),
     ],
 )
 def test_a_missing_ratio_has_its_reason(change, why):
     runs = change(made_up([2]).assign(extra_distance_nm=1, lower_bound_nm=5))
     table, notes = for_people(runs)
-    assert why in notes[-1] and table["deviation / our bound"].iloc[-1] == "-"
+    assert why in notes[-1] and table["deviation over bound"].iloc[-1] == "-"
 
 
 @pytest.mark.parametrize(

@@ -45,6 +45,7 @@ STRATEGIES: dict[str, dict[str, Any]] = {
     "combined": {"strategy": "combined"},
 }
 SCALE: dict[str, dict[str, Any]] = {"centralized, gap 5%": {"gap": 0.05}, **STRATEGIES}
+STRATEGIES["negotiation"] = {"strategy": "negotiation"}
 FIGURES = ("status", "objective_nm", "lower_bound_nm", "runtime_s", "slowest_replan_s", "solves")
 STAGES = ("startup", "rendering", "translation", "solver")
 
@@ -142,7 +143,7 @@ def _cases(cap_s: float) -> Iterator[Case]:
         options = STRATEGIES[how] | {"time_limit_s": 5}
         yield Case("crowds", name + ", clearances" * clearances, make, how, options)
     errors = {"wind_error_kt": 10, "position_error_nm": 0.05, "margin_nm": 0.5}
-    for how, seed in product(both, range(5)):
+    for how, seed in product((*both, "negotiation"), range(5)):
         options = STRATEGIES[how] | errors | {"seed": seed}
         yield Case("simulation", "20 aircraft", partial(generate, 20, seed), how, options)
 

@@ -3,14 +3,15 @@
 import logging
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from harness.airspace.ledger import OutOfTime
 from harness.extensions.simulation.conditions import Conditions
-from harness.extensions.simulation.link import GROUND, REPORT, ROUTE, Link, Report
+from harness.extensions.simulation.link import GROUND, OFFER, REPORT, ROUTE, Link, Proposal, Report
 from harness.extensions.simulation.planner import Briefing, Decision, Planner
 from harness.extensions.simulation.world import World
 from harness.strategies._order import ordered
+from harness.traffic.tracks import Floats
 
 log = logging.getLogger(__name__)
 
@@ -49,28 +50,64 @@ class Loop:
 
     def _on_the_ground(self, step: int) -> None:
         """Nothing can change before a new route has arrived."""
-        for p, route in self._decision(GROUND, step + self.link.delay_steps).routes.items():
+        now = step + self.link.delay_steps
+        if not self.planners[GROUND].conflicts(now):
+            return
+        for p, route in self._decision(GROUND, now).routes.items():
             self.link.send(step, GROUND, p, route, ROUTE)
             self.sent[step, p] += 1
 
-    def _on_board(self, deciding: Iterable[int], step: int) -> None:
+    def _on_board(self, deciding: Sequence[int], step: int) -> None:
+        for p in deciding:
+            self._conclude(p, step)
         foreseen = {p: self.planners[p].conflicts(step) for p in deciding}
         clashes = [conflict for own in foreseen.values() for conflict in own]
         seed = self.briefing.session.options.order_seed
         for p in ordered(clashes, self.aircraft, self.order, seed):
-            if foreseen.get(p) and (routes := self._decision(p, step).routes):
-                self.world.command(p, step, routes[p])
-                self.sent[step, p] += 1
-                self._broadcast([p], step, ROUTE)
-                if not self.conditions.at_once:
-                    self._deliver(step)
+            if not (foreseen.get(p) and self.planners[p].conflicts(step)):
+                continue
+            if routes := self._decision(p, step).routes:
+                self._command(p, routes[p], step)
+            if proposal := self.planners[p].proposed:
+                self.sent[step, p] += len(proposal.replacing)
+                for q in proposal.replacing:
+                    self.link.send(step, p, q, proposal, OFFER)
+            if not self.conditions.at_once:
+                self._deliver(step)
+                self._conclude(p, step)
+
+    def _consider(self, p: int, proposal: Proposal, step: int) -> None:
+        planner = self.planners[p]
+        if all(planner.has_heard(proposal.replacing, [p])) and planner.can_fly(p, proposal, step):
+            self._command(p, proposal.routes[p], step)
+
+    def _conclude(self, p: int, step: int) -> None:
+        """An aircraft gives way alone until it hears that its partners fly their parts."""
+        planner = self.planners[p]
+        if not (asked := planner.proposed) or any(
+            planner.has_heard(asked.replacing, asked.replacing)
+        ):
+            return
+        is_accepted, planner.proposed = all(planner.has_heard(asked.routes, asked.replacing)), None
+        if is_accepted and planner.can_fly(p, asked, step):
+            self._command(p, asked.routes[p], step)
+        # It has flown on since; or a partner has given way by itself, and only one may give less.
+        elif (is_accepted or p < min(asked.replacing)) and (own := self._decision(p, step).routes):
+            self._command(p, own[p], step)
+        if not self.conditions.at_once:
+            self._deliver(step)
+
+    def _command(self, p: int, route: Floats, step: int) -> None:
+        """To announce a new route is also the answer to a proposal."""
+        self.planners[p].take({p: route}, step)
+        self.world.command(p, step, route)
+        self.sent[step, p] += 1
+        self._broadcast([p], step, ROUTE)
 
     def _decision(self, who: int, now: int) -> Decision:
         planner, session, plan = self.planners[who], self.briefing.session, self.world.plan
-        if not (conflicts := planner.conflicts(now)):
-            return Decision({})
         name = "the ground" if who == GROUND else plan.names[who]
-        log.info("from step %d, %s foresees conflicts: %d", now, name, len(conflicts))
+        log.info("from step %d, %s replans", now, name)
         started_s = session.clock_s()
         decision = planner.decide(now)
         if session.stop():  # so the decision was cut short
@@ -83,7 +120,7 @@ class Loop:
             self.violations.setdefault(p, f"{whose} breaks a limit on speed or turns")
         return decision
 
-    def _broadcast(self, senders: Iterable[int], step: int, kind: str) -> None:
+    def _broadcast(self, senders: Iterable[int], step: int, kind: int) -> None:
         distances_nm = None if self.hearing_nm == math.inf else self.world.distances_nm(step)
         for p in senders:
             report = self.world.report(p, step)
@@ -96,8 +133,11 @@ class Loop:
                     self.link.send(step, p, who, report, kind)
 
     def _deliver(self, step: int) -> None:
-        for who, message in self.link.arrivals(step):
-            if isinstance(message, Report):
-                self.planners[who].hear(message)
-            else:
-                self.world.command(who, step, message)
+        while arrivals := self.link.arrivals(step):
+            for who, message in arrivals:
+                if isinstance(message, Report):
+                    self.planners[who].hear(message)
+                elif not isinstance(message, Proposal):
+                    self.world.command(who, step, message)
+                else:
+                    self._consider(who, message, step)

@@ -2,7 +2,7 @@
 
 import contextlib
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from harness.airspace import Airspace
 from harness.airspace.ledger import Ledger, Parameters, Refuted
 from harness.engines.session import Session
-from harness.extensions.simulation.link import Report
+from harness.extensions.simulation.link import Proposal, Report
 from harness.milp.answers.evasion import evade
 from harness.milp.problem import Outcome, Problem
 from harness.milp.search import optimise
@@ -35,6 +35,7 @@ class Briefing:
     session: Session
     margin_nm: float
     look_ahead_steps: int
+    delay_steps: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,7 @@ class Planner:
         self._movers = np.isin(self.plan.aircraft, movers)
         self._is_known = np.isin(np.arange(len(self.routes)), movers) | knows_all
         self._awaited: dict[int, int] = {}  # the step at which each new route is to arrive
+        self.proposed: Proposal | None = None  # and not yet answered
 
     def hear(self, report: Report) -> None:
         p = report.aircraft
@@ -69,11 +71,7 @@ class Planner:
         before = points = np.concatenate(self.routes)
         whole_nm, movers, is_own = self.briefing.margin_nm, self._movers, False
         for margin_nm in dict.fromkeys((whole_nm, whole_nm / 2, 0.0)):
-            ledger = self._ledger(points, now, margin_nm, movers)
-            sky = Airspace(ledger)
-            sky.now = now
-            with contextlib.suppress(Refuted):
-                self.briefing.resolve(sky)
+            ledger = self._resolved(points, now, margin_nm, movers)
             points, is_own = self._commanded(ledger, points), is_own or ledger.has_own_routes
             if not (left := self._foreseen(points, now, margin_nm / 2)):
                 break
@@ -84,14 +82,55 @@ class Planner:
             log.info("conflicts left: %d; evading", len(left))
             ledger.adopt(evade(ledger.as_left(), left, self.briefing.session))
             points = self._commanded(ledger, points)
-        moved = np.unique(self.plan.aircraft[(points != before).any(axis=1)]).tolist()
-        for p in moved:
-            self.routes[p], self._awaited[p] = points[self.plan.cells(p)], now
+        self.proposed = self._proposal(before, points, now) if ledger.wants_partners else None
+        self.take(moved := self._changed(before, points), now)
         return Decision(
-            {p: self.routes[p] for p in moved},
+            moved,
             has_fallen_back=bool(left) or margin_nm < whole_nm,
-            unflyable=self._unflyable(points, moved if is_own else [], now),
+            unflyable=self._unflyable(points, [*moved] if is_own else [], now),
         )
+
+    def take(self, routes: dict[int, Floats], now: int) -> None:
+        for p, route in routes.items():
+            self.routes[p], self._awaited[p] = route, now
+
+    # ---- Planning for a pair, on board
+
+    def _proposal(self, before: Floats, alone: Floats, now: int) -> Proposal | None:
+        """The strategy's routes if partners may move too. They are proposed only if each partner's
+        is safe whoever else takes theirs, with this aircraft on its route for giving way `alone`.
+        """
+        together = self._resolved(before, now, self.briefing.margin_nm, self._movers, jointly=True)
+        points = self._commanded(together, before)
+        theirs = self._changed(before, np.where(self._movers[:, None], before, points))
+        if not theirs or self._foreseen(points, now, self.briefing.margin_nm / 2):
+            return None
+        for shares in (theirs, *({q: theirs[q]} for q in theirs)):
+            partners = np.isin(self.plan.aircraft, [*shares])
+            mixed = np.where(partners[:, None], points, alone)
+            if self._foreseen(mixed, now, self.briefing.margin_nm / 2, partners):
+                return None
+        routes = {
+            p: points[self.plan.cells(p)] for p in (self.plan.aircraft[self._movers][0], *theirs)
+        }
+        return Proposal(routes, {q: self.routes[q] for q in theirs})
+
+    def can_fly(self, p: int, proposal: Proposal, now: int) -> bool:
+        """Whether p's part goes on from what p has flown, and is clear of all that it has heard."""
+        flown = max(now - self.plan.first_step[p], 0) + 1
+        points = np.concatenate([proposal.routes.get(q, r) for q, r in enumerate(self.routes)])
+        goes_on = np.allclose(proposal.routes[p][:flown], self.routes[p][:flown], 0, 1e-9)
+        return goes_on and not self._foreseen(points, now, self.briefing.margin_nm / 2)
+
+    def has_heard(self, routes: Mapping[int, Floats], of: Iterable[int]) -> list[bool]:
+        """Whether each of these aircraft is believed to fly its route among those."""
+        return [np.allclose(self.routes[q], routes[q], 0, 1e-6) for q in of]
+
+    # ---- The sky as it is believed to be
+
+    def _changed(self, before: Floats, points: Floats) -> dict[int, Floats]:
+        moved = np.unique(self.plan.aircraft[(points != before).any(axis=1)]).tolist()
+        return {p: points[self.plan.cells(p)] for p in moved}
 
     def _unflyable(self, points: Floats, moved: list[int], now: int) -> tuple[int, ...]:
         plan = self.plan
@@ -99,17 +138,21 @@ class Planner:
         is_broken = self.briefing.rulebook.relaxed().broken(moves, into_model(plan, points))
         return tuple(np.unique(plan.aircraft[moves[is_broken]]).tolist())
 
-    def _foreseen(self, points: Floats, now: int, margin_nm: float) -> list[Conflict]:
+    def _foreseen(
+        self, points: Floats, now: int, margin_nm: float, whose: Mask | None = None
+    ) -> list[Conflict]:
         """The movers' conflicts that begin within the look-ahead."""
         plan, rulebook = self.plan, self.briefing.rulebook
         ahead = self._is_known[plan.aircraft] & (plan.step >= now)
-        free = self._movers & rulebook.movable & (plan.step > now)
+        free = (self._movers if whose is None else whose) & rulebook.movable & (plan.step > now)
         expected = into_model(plan, points + self.drifts[plan.aircraft])
         found = rulebook.conflicts(expected, free, ahead, margin_nm / plan.scale.across)
         return [c for c in found if c.first <= now + self.briefing.look_ahead_steps]
 
-    def _ledger(self, points: Floats, now: int, margin_nm: float, movers: Mask) -> Ledger:
-        """The sky as it is believed to be: each plan and route is shifted by its drift."""
+    def _resolved(
+        self, points: Floats, now: int, margin_nm: float, movers: Mask, jointly: bool = False
+    ) -> "_InFlight":
+        """By the strategy. Each plan and route is shifted by its drift."""
         scenario, drift = self.briefing.scenario, self.drifts[self.plan.aircraft]
         believed = replace(
             scenario,
@@ -122,6 +165,15 @@ class Planner:
         ledger.adopt(into_model(believed.plan, points + drift))
         known = self._is_known[self.plan.aircraft]
         ledger.keep_to(movers, known, now, now + self.briefing.look_ahead_steps)
+        if jointly:  # a partner must be flying, and can act once the proposal has reached it
+            is_there = known & (self.plan.first_step <= now)[self.plan.aircraft] & ~self._movers
+            is_later = self.plan.step > now + self.briefing.delay_steps
+            ledger.partners = self.briefing.rulebook.movable & is_there & is_later
+        ledger.others = ~self._movers
+        sky = Airspace(ledger)
+        sky.now = now
+        with contextlib.suppress(Refuted):
+            self.briefing.resolve(sky)
         return ledger
 
     def _commanded(self, ledger: Ledger, points: Floats) -> Floats:
@@ -133,6 +185,16 @@ class Planner:
 
 class _InFlight(Ledger):
     """Nothing is proven here: the plans are only believed, and part of them has been flown."""
+
+    others: Mask  # the cells of the aircraft that this planner does not fly,
+    partners: Mask | bool = False  # and those of them that it may propose to move
+    wants_partners = False  # the strategy has asked to
+
+    def movable_of(self, cells: Mask) -> Mask:
+        """Partners move only together with one of the planner's own."""
+        own = self.problem.free & cells
+        self.wants_partners |= bool(own.any() and (cells & self.others).any())
+        return own | (self.partners & cells & own.any())
 
     def keep_to(self, movers: Mask, known: Mask, now: int, horizon: int) -> None:
         """A conflict that is past, out of sight or somebody else's is not the strategy's to see."""
@@ -155,9 +217,9 @@ class _InFlight(Ledger):
         )
         return has_moved
 
-    def optimise(self, problem: Problem, whole: bool) -> Outcome:
+    def optimise(self, problem: Problem, whole: bool, work_s: float | None = None) -> Outcome:
         if whole and self._sees_the_end:  # just as `solve` would
-            return super().optimise(problem, whole)
+            return super().optimise(problem, whole, work_s)
         hint = problem.current if len(problem.movers) > 1 else None
         patience = self.session.stop.after_work(IMPROVING_S)
         outcome = optimise(replace(problem, hint=hint), self.session, patience)

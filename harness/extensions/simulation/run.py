@@ -38,7 +38,7 @@ from harness.verifier import Loss
 
 MOST_AIRCRAFT = 2000  # each pair has a link of its own
 WITHIN_A_RADIUS = ("detection-radius", "combined")
-ON_BOARD = ("distributed", *WITHIN_A_RADIUS)
+ON_BOARD = ("distributed", "negotiation", *WITHIN_A_RADIUS)
 
 
 def simulate(
@@ -75,10 +75,12 @@ def run(
     problem = require_flyable(scenario, options)
     session = Session(options, quiet_s=STALLING.quiet_s)
     session.stop = replace(session.stop, work_s=math.inf)  # so that no share is of the clock
-    steps = whole_steps(conditions.look_ahead_s or 0, plan.step_s)
+    steps = (
+        whole_steps(s or 0, plan.step_s) for s in (conditions.look_ahead_s, conditions.delay_s)
+    )
     parameters = Parameters(options.parameters)
     briefing = Briefing(
-        scenario, problem.rulebook, resolve, parameters, session, conditions.margin_nm, steps
+        scenario, problem.rulebook, resolve, parameters, session, conditions.margin_nm, *steps
     )
     hearing_nm = options.radius_nm if strategy in WITHIN_A_RADIUS else math.inf
     order = options.order or ("listed" if strategy in WITHIN_A_RADIUS else "most-conflicts")

@@ -21,4 +21,4 @@ def test_the_benchmark_accounts_for_its_time_and_marks_a_capped_run(tmp_path, mi
     assert tight["objective_nm"] == pytest.approx(9.33, abs=0.01)
     stages = tight[["startup_s", "rendering_s", "translation_s", "solver_s", "rest_s"]]
     assert (stages > 0).all() and stages.sum() == pytest.approx(tight["runtime_s"], abs=1e-3)
-    assert (tmp_path / "bench.md").read_text().count("at least") == 1
+    assert (tmp_path / "bench.md").read_text().count("time_limit") == 1

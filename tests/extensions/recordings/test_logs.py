@@ -73,7 +73,7 @@ def test_each_log_gives_its_conflicts(minsep, line, source, metres):
 
 def test_a_source_is_named_only_on_signs_of_its_own(tmp_path):
     bare = changed(tmp_path, "litchi-a.csv", lambda log: log.iloc[:, :16])
-    assert harness.read(bare).reading.inputs[0].format == "drone log"
+    assert harness.read(bare).reading.inputs[0]["format"] == "drone log"
     assert closest_m([bare, LOGS / "litchi-b.csv"]) == [20]
 
 

@@ -40,7 +40,7 @@ def test_a_new_source_is_all_that_a_table_with_its_own_headers_needs(tmp_path, m
     radar = sources.Source("a radar", ("Ship", "Seen At"), roles | {"altitude": "Up:ft"})
     monkeypatch.setattr(sources, "SOURCES", (*sources.SOURCES, radar))
     traffic = harness.read(written(tmp_path / "radar.csv", frame.to_csv(index=False)))
-    assert traffic.reading.inputs[0].format == "a radar"
+    assert traffic.reading.inputs[0]["format"] == "a radar"
     assert_the_crossing(traffic)
 
 
@@ -58,7 +58,7 @@ def test_a_new_source_is_all_that_a_table_with_its_own_headers_needs(tmp_path, m
 def test_the_crossing(name, format, set_aside):
     traffic = harness.read(RECORDED / name)
     assert_the_crossing(traffic)
-    assert (traffic.reading.inputs[0].format, traffic.reading.set_aside) == (format, set_aside)
+    assert (traffic.reading.inputs[0]["format"], traffic.reading.set_aside) == (format, set_aside)
 
 
 @pytest.mark.parametrize(
@@ -269,7 +269,10 @@ def test_a_readsb_trace_joins_an_opensky_track(tmp_path):
     track = written(tmp_path / "b.json", {"icao24": "aa0002", "callsign": "ZZB2 ", "path": path})
     traffic = harness.read([tmp_path / "trace_full.json", track])
     assert_the_crossing(traffic)
-    assert [one.format for one in traffic.reading.inputs] == ["readsb trace", "OpenSky REST track"]
+    assert [one["format"] for one in traffic.reading.inputs] == [
+        "readsb trace",
+        "OpenSky REST track",
+    ]
 
 
 def test_an_empty_download_does_not_stop_the_others(tmp_path):

@@ -48,7 +48,9 @@ def test_improving_finds_the_cheaper_side():
 
 
 def test_large_traffic_has_an_answer_before_any_bound(monkeypatch):
-    monkeypatch.setattr("harness.milp.answers.rough.HEURISTICS", Heuristics(many_conflicts=20))
+    monkeypatch.setattr(
+        "harness.milp.answers.fixed_sides.HEURISTICS", Heuristics(many_conflicts=20)
+    )
     shown = []
     result = harness.solve(reference("field100"), progress=shown.append)
     first = re.fullmatch(r"best answer (\S+), bound 0.00", shown[0])

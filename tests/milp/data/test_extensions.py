@@ -77,7 +77,7 @@ def test_hand_worked_optimum(traffic, value):
 )
 def test_a_hand_worked_optimum_lies_between_bound_and_answer(traffic, value, monkeypatch):
     # After its first second a search settles for less, which a busy machine would make it do.
-    monkeypatch.setattr("harness.extensions.real.two_sided.TWO_SIDED", TwoSidedSearch(early_s=60))
+    monkeypatch.setattr("harness.extensions.real.search.TWO_SIDED", TwoSidedSearch(early_s=60))
     result = harness.solve(traffic)
     assert result.objective_value == pytest.approx(value, rel=2e-3)
     assert 0.9 * value <= result.lower_bound <= value + 1e-4
