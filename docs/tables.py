@@ -15,9 +15,10 @@ from harness.extensions.simulation.conditions import Conditions
 from harness.options import Options
 from harness.study.aggregates import solved
 from harness.study.intervals import intervals
+from harness.support.declared import declared
 from harness.support.markdown import in_words, number
 from harness.traffic.scenario import Scenario
-from harness.traffic.settings import all_rules, owners_of
+from harness.traffic.settings import all_rules
 
 DOCS = Path(__file__).parent
 MARKED = re.compile(r"(<!-- table: (\w+) -->\n)(?:\|.*\n)*")
@@ -69,7 +70,7 @@ def _declared(*kinds: type) -> Rows:
     yield ["key", "flag", "default", "meaning"]
     for key, (about, usual) in declarations(*kinds).items():
         flag = about.flag and f"`{about.flag.split()[0]}`"
-        owners = owners_of(key)
+        owners = [rules.name for rules in all_rules() if key in declared(rules)]
         whose = f" ({in_words(owners)} rules)" if 0 < len(owners) < len(all_rules()) else ""
         yield [f"`{key}`", flag, usual, about.meaning + whose]
 

@@ -66,8 +66,8 @@ class FlownTraffic:
         """To the aircraft or by them, with its time, for the playback."""
         return []
 
-    def unheard(self) -> dict[str, list[int]]:
-        """The steps at which a report of each aircraft was lost."""
+    def unheard(self) -> dict[str, dict[int, str]]:
+        """By aircraft and step, what its lost reports come to."""
         return {}
 
     def _record(self) -> dict[str, Any]:
@@ -124,6 +124,7 @@ class Result(FlownTraffic):
     spoken: pd.DataFrame | None = field(default=None, repr=False)
     stalled: bool = field(default=False, repr=False)  # it ended as its answer stopped improving
     reported: dict[str, float] = field(default_factory=dict, repr=False)  # by `sky.report`
+    movers: tuple[int, ...] = field(default=(), repr=False)  # in each replan; it is not stored
     model: dict[str, Any] | None = field(default=None, repr=False)  # see Model.record
 
     @property
@@ -159,9 +160,8 @@ class Result(FlownTraffic):
     def said(self) -> list[tuple[float, str]]:
         if not self.scenario.rules.are_spoken:
             return []
-        return list(
-            zip(self.manoeuvres["t_s"], instructions.sentences(self.manoeuvres), strict=True)
-        )
+        given = self.manoeuvres
+        return list(zip(given["t_s"], instructions.sentences(given), strict=True))
 
     @property
     def _unit(self) -> str:
@@ -294,5 +294,5 @@ def _in_words(scale: Scale, aircraft: str, aside_nm: float, above_ft: int) -> st
     return f"{aircraft} by {scale.length(aside_nm, 1)}{vertically}"
 
 
-_NOT_PLAIN = (*(f.name for f in fields(FlownTraffic)), "resolved", "spoken", "model")
+_NOT_PLAIN = (*(f.name for f in fields(FlownTraffic)), "resolved", "spoken", "model", "movers")
 PLAIN_FIELDS = [f.name for f in fields(Result) if f.name not in _NOT_PLAIN]

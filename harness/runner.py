@@ -21,7 +21,6 @@ from harness.engines.session import Session
 from harness.errors import InputWarning, Interrupted, SetupError, UnreadParameter
 from harness.formats.model_file import read_model
 from harness.milp.objective import value_of
-from harness.milp.parameters import STALLING
 from harness.milp.printed import require_printable
 from harness.milp.search import objective_bound
 from harness.milp.whole import require_honoured, require_translation, true_cost
@@ -32,7 +31,7 @@ from harness.support import assets
 from harness.support.declared import declared, explained
 from harness.support.markdown import counted, first_few
 from harness.support.status import Cause, Status
-from harness.support.stop import ROUNDING
+from harness.support.stop import QUIET_S, ROUNDING
 from harness.traffic import instructions
 from harness.traffic.enlarged import out_of_model
 from harness.traffic.scale import Scale
@@ -58,7 +57,7 @@ def solve(
     progress: is called with a line of text whenever there is news"""
     require_keys(options, OPTIONS)
     is_told_when_to_end = "gap" in options or "time_limit_s" in options
-    quiet_s = math.inf if is_told_when_to_end else STALLING.quiet_s
+    quiet_s = math.inf if is_told_when_to_end else QUIET_S
     chosen = options_for(scenario.plan.scale, options)
     return run(scenario, strategy, chosen, progress, quiet_s=quiet_s)
 
@@ -167,18 +166,13 @@ def _result(
         planned |= {loss.aircraft for loss in lost}
         separated = planned - {loss.aircraft for loss in verdict.conflicts}
         if verdict.route_changes and (separated or not timed_out) and not violations:
-            resolved = Resolved(
-                len(separated), len(planned), verdict.objective_nm, value, bound, gap
-            )
+            pairs = len(separated), len(planned)
+            resolved = Resolved(*pairs, verdict.objective_nm, value, bound, gap)
         bound, gap = None if ledger.problem.waived else bound, None
     gap_closed = gap is not None and gap <= options.gap
     has_no_answer = bool(ledger.inseparable) or ledger.is_refuted
-    only_deviation = (
-        objective.is_deviation
-        and not scenario.rules.level_changes
-        and bool((objective.weight == 1).all())
-        and model.minimises_deviation
-    )
+    is_plain = not scenario.rules.level_changes and bool((objective.weight == 1).all())
+    only_deviation = objective.is_deviation and is_plain and model.minimises_deviation
     return Result(
         scenario=scenario,
         tracks=tracks,
@@ -210,6 +204,7 @@ def _result(
         violations=violations,
         model=model.record(),
         reported=ledger.reported,
+        movers=tuple(ledger.movers),
     )
 
 
@@ -274,9 +269,6 @@ def _warn_of_unflyable_plans(ledger: Ledger) -> None:
     problem, plan = ledger.problem, ledger.problem.plan
     names = [plan.names[p] for p in np.unique(plan.aircraft[problem.unflyable(plan.points)])]
     if names:
-        warnings.warn(
-            f"the plan of {first_few(names)} is outside the speed limits, and will be changed "
-            f"even where there is no conflict.{problem.rulebook.speed_advice}",
-            InputWarning,
-            stacklevel=4,
-        )
+        text = f"the plan of {first_few(names)} is outside the speed limits, and will be changed "
+        text += f"even where there is no conflict.{problem.rulebook.speed_advice}"
+        warnings.warn(text, InputWarning, stacklevel=4)

@@ -45,7 +45,7 @@ _OWN: dict[str, dict[str, Any]] = {
     "RULES": {"paper": "traffic.settings:PaperRules"},
     "READERS": {"our own tracks": "formats.tracks_file"},
     "OBJECTIVES": {"deviation": "milp.objective:Objective"},
-    "PATTERNS": {"box": "traffic.generator:generate", "field": "traffic.generator:generate_field"},
+    "PATTERNS": {"box": "traffic.generator:generate"},
     "NAMES": {},
     "RUNS": {
         "reproduce": RunKind(

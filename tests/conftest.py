@@ -1,6 +1,5 @@
 import gc
 from collections import Counter
-from dataclasses import replace
 from typing import NamedTuple
 
 import pytest
@@ -49,7 +48,7 @@ def minsep(capsys):
 @pytest.fixture
 def impatient(monkeypatch):
     """A search with no hope of a proof ends soon, after the same work on every machine."""
-    monkeypatch.setattr(runner, "STALLING", replace(runner.STALLING, quiet_s=0.3))
+    monkeypatch.setattr(runner, "QUIET_S", 0.3)
 
 
 @pytest.fixture

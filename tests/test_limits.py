@@ -8,8 +8,8 @@ from cases import DATA
 
 import harness
 from harness.airspace.ledger import OutOfTime
+from harness.extensions.real.patterns import generate_field
 from harness.rules import find_conflicts
-from harness.traffic.generator import generate_field
 
 LIMITS = DATA / "faults" / "limits"
 

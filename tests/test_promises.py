@@ -52,6 +52,10 @@ def test_a_result_opens_whole(minsep, released, name, status):
     result, summary = harness.load(folder), json.loads(stored[folder / "summary.json"])
     again = json.loads(json.dumps(result.summary()))
     again["scenario"] = {key: again["scenario"][key] for key in summary["scenario"]}
+    for name, own in summary["scenario"]["aircraft"].items():
+        again["scenario"]["aircraft"][name] = {
+            k: again["scenario"]["aircraft"][name][k] for k in own
+        }
     again["conflicts"] = [
         {key: conflict[key] for key in old}
         for conflict, old in zip(again["conflicts"], summary["conflicts"], strict=True)

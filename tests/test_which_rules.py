@@ -6,7 +6,7 @@ import pytest
 from cases import DATA
 
 import harness
-from harness.extensions.real.deliveries import generate_drones
+from harness.extensions.real.patterns import generate_drones
 
 FAULTS = DATA / "faults" / "rules"
 ABEAM = FAULTS / "abeam.csv"

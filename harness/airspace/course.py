@@ -63,9 +63,7 @@ def _finish(ledger: Ledger) -> None:
         log.info("finding evasions for the %d conflicts that are left", len(ledger.lost))
         ledger.adopt(evade(ledger.as_left(), sorted(ledger.lost), session))
     note_on = ledger.problem.search.note_on_deadlock
-    for conflict in ledger.deadlocks() if note_on else ():
-        with ledger.session.silenced():
-            if not ledger.session.stop() and (
-                note := note_on(ledger.problem, ledger.session, conflict)
-            ):
-                ledger.notes[conflict] = note
+    with ledger.session.silenced():
+        for conflict in ledger.deadlocks() if note_on else ():
+            note = not ledger.session.stop() and note_on(ledger.problem, ledger.session, conflict)
+            ledger.notes[conflict] = note or ""

@@ -63,7 +63,7 @@ class Ledger:
         self.planned = tuple(self._conflicts)
         self.parameters = Parameters(session.options.parameters)
         self.replans = self.unproven_replans = self.widenings = 0
-        self.slowest_replan_s = 0.0
+        self.slowest_replan_s, self.movers = 0.0, list[int]()  # how many each replan took in
         self.reported: dict[str, float] = {}  # by the strategy
         self.has_own_routes = False  # from `fly`, so that a broken limit is no solver's fault
         self.inseparable: list[Conflict] = []  # given up on, with proof that some must be
@@ -150,6 +150,7 @@ class Ledger:
             share = None if problem.objective.is_deviation else EXACT.objective_share
             if not share and (self.lost or problem.scenario.rules.are_spoken):
                 share = 1 - EXACT.last_share
+        self.movers.append(len(problem.movers))
         started_s = self.session.clock_s()
         patience = self.session.stop.share(share) if share else self.session.stop
         outcome = optimise(problem, self.session, patience.after_work(work_s or np.inf))

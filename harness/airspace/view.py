@@ -119,23 +119,18 @@ class Airspace:
 
     def cost(self, aircraft: Iterable[int] | None = None) -> float:
         """Of their current routes, or of everybody's, by the scenario's objective."""
-        return self._cost(
-            self._ledger.problem.current, self.aircraft if aircraft is None else aircraft
-        )
+        chosen = self.aircraft if aircraft is None else aircraft
+        return self._cost(self._ledger.problem.current, chosen)
 
     def neighbours(self, p: int) -> list[int]:
         """Those whose zone p's route touches or enters, or would but for a change of level."""
         self._require_aircraft(p)
         problem, book = self._ledger.problem, self._ledger.problem.rulebook
         level = np.column_stack([problem.current[:, :2], problem.plan.points[:, 2]])
-        own, near_nm = (
-            self._cells([p]) & (self._plan.step >= self.now),
-            book.margin_nm + HEURISTICS.touching_nm,
-        )
-        near = (
-            book.conflicts(at, own, problem.known, near_nm)
-            for at in (problem.current, level)[: 1 + problem.climbs]
-        )
+        own = self._cells([p]) & (self._plan.step >= self.now)
+        near_nm = book.margin_nm + HEURISTICS.touching_nm
+        both = (problem.current, level)[: 1 + problem.climbs]
+        near = (book.conflicts(points, own, problem.known, near_nm) for points in both)
         return sorted({q for conflict in chain(*near) for q in conflict.aircraft} - {p})
 
     def weather(self, step: int) -> dict[int, Floats]:
@@ -184,15 +179,12 @@ class Airspace:
         if found is None or (points := found.points) is None:
             return None
         routes = {p: out_of_model(self._plan, points, self._plan.cells(p))[:, :2] for p in own}
-        return Offer(
-            routes, self._cost(points, own), found, (self._ledger.problem.current, self.now)
-        )
+        made_for = self._ledger.problem.current, self.now
+        return Offer(routes, self._cost(points, own), found, made_for)
 
     def accept(self, offer: Offer) -> None:
         if offer.made_for[0] is not self._ledger.problem.current or offer.made_for[1] != self.now:
-            raise InputError(
-                "sky.accept: this offer is stale, as routes or time have changed since"
-            )
+            raise InputError("sky.accept: this offer is stale; the routes or the time have changed")
         self._ledger.take(offer.outcome, is_whole=False)
 
     def report(self, name: str, value: float) -> None:
@@ -264,16 +256,12 @@ def _checked_route(plan: Tracks, p: int, points: ArrayLike, past: Floats) -> Flo
     except (TypeError, ValueError):
         raise InputError(f"{whose} must be an array of numbers, as sky.route gives") from None
     if route.shape != planned.shape:
-        raise InputError(
-            f"{whose} must have the shape {planned.shape}, an (x, y) for each of its steps, "
-            f"and not {route.shape}"
-        )
+        shape = f"the shape {planned.shape}, an (x, y) for each of its steps"
+        raise InputError(f"{whose} must have {shape}, and not {route.shape}")
     if not (is_usable := (np.abs(route) < FARTHEST_NM).all(axis=1)).all():
         row = int(is_usable.argmin())
-        raise InputError(
-            f"{whose} has {route[row].tolist()} in row {row}; positions must be finite, "
-            f"not NaN, and within {FARTHEST_NM:,.0f} n.m."
-        )
+        cause = f"positions must be finite, not NaN, and within {FARTHEST_NM:,.0f} n.m."
+        raise InputError(f"{whose} has {route[row].tolist()} in row {row}; {cause}")
     if (moved_nm := np.abs(route[0] - planned[0]).sum()) > TOLERANCE * plan.scale.across:
         moved = plan.scale.length(moved_nm)
         raise InputError(f"{whose} must start where its plan does, and starts {moved} from there")

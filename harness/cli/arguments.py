@@ -56,9 +56,8 @@ def add_flags(c: ArgumentParser, *groups: str, more: tuple[type, ...] = ()) -> N
     if "strategy" in groups:
         text = f"{', '.join(strategies.names())}, or FILE.py (centralized)"
         into["strategy"]("--strategy", default="centralized", help=text)
-    for key, (about, usual) in declarations(
-        *more, ReadOptions, *all_rules(), Scenario, Options
-    ).items():
+    known = declarations(*more, ReadOptions, *all_rules(), Scenario, Options)
+    for key, (about, usual) in known.items():
         if about.flag and about.group in groups:
             flag, *names = about.flag.split()
             text = about.meaning + f" ({usual})" * bool(usual)
@@ -117,10 +116,8 @@ def given_options(arguments: Namespace) -> dict[str, Any]:
     for key in (key for key in found if key not in heeded):
         if others := [name for name, keys in strategies.HEEDS.items() if key in keys]:
             flag = declared(Options)[key].flag.split()[0]
-            print(
-                f"warning: {flag} is for {in_words(others)}, and has no effect here",
-                file=sys.stderr,
-            )
+            cause = f"{flag} is for {in_words(others)}, and has no effect here"
+            print(f"warning: {cause}", file=sys.stderr)
     return found
 
 

@@ -61,7 +61,5 @@ def facts_and_lists(facts: Mapping[str, str], lists: Mapping[str, Sequence[str]]
 
 
 def listed(items: Sequence[str]) -> str:
-    shown = list(items[:MOST_LISTED])
-    if len(items) > MOST_LISTED:
-        shown.append(f"... and {len(items) - MOST_LISTED} more")
-    return "\n".join(f"  {item}" for item in shown)
+    more = [f"... and {len(items) - MOST_LISTED} more"] * (len(items) > MOST_LISTED)
+    return "\n".join(f"  {item}" for item in (*items[:MOST_LISTED], *more))

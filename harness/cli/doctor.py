@@ -51,16 +51,11 @@ def _examined(engine: str, solver: str) -> tuple[str, str]:
         update = f"`python -m amplpy.modules install {solver} --upgrade`"
         return "FAILED", f"its driver is of {date}, and {needed}: {update}"
     try:
-        for formulation in FORMULATIONS:
-            result = solve(
-                known_case(), engine=engine, solver=solver, formulation=formulation, jobs=1
-            )
+        for form in FORMULATIONS:
+            result = solve(known_case(), engine=engine, solver=solver, formulation=form, jobs=1)
             if result.status != "optimal" or abs((result.objective_nm or 0) - OPTIMUM_NM) > 1e-4:
-                ending = f"ends {result.status} at {result.objective_nm} n.m."
-                return (
-                    "FAILED",
-                    f"the {formulation} formulation {ending}, but the optimum is {OPTIMUM_NM}",
-                )
+                ending = f"ends {result.status} at {result.objective_nm} n.m., not {OPTIMUM_NM}"
+                return "FAILED", f"the {form} formulation {ending}"
     except SetupError as error:
         return "FAILED", str(error)
     return "ok", f"both formulations reach the known optimum ({found})"

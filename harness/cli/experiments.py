@@ -19,6 +19,7 @@ from harness.paper.reproduction import STUDIES
 from harness.study.aggregates import solved
 from harness.study.folder import load_study
 from harness.study.grid import experiment_for, run_grid
+from harness.study.task import models_of
 from harness.support import markdown, outputs
 
 
@@ -30,9 +31,7 @@ def _write_report(folder: Path, **how: Any) -> Path:
 
 def reproduce_flags(c: ArgumentParser) -> None:
     c.add_argument("--out", type=Path, default=Path("results"), metavar="DIR", help="(results)")
-    c.add_argument(
-        "--restart", action="store_true", default=False, help="discard an unfinished run"
-    )
+    c.add_argument("--restart", action="store_true", default=False, help="drop an unfinished run")
     add_flags(c, "solver")
 
 
@@ -45,10 +44,7 @@ def reproduce(arguments: Namespace) -> int:
         try:
             found = run_tables(out, options, progress, arguments.restart)
         except KeyboardInterrupt:
-            print(
-                f"The same command resumes; `minsep diff {out}` shows what is there.",
-                file=sys.stderr,
-            )
+            print(f"The same command resumes; `minsep diff {out}` shows the rows.", file=sys.stderr)
             raise
         progress("drawing the report")
         page = _write_report(out, kinds=["svg"])
@@ -110,15 +106,12 @@ def study(arguments: Namespace) -> int:
     table, notes = seams.load(seams.study_kind(runs.columns).study).for_people(runs)
     print(markdown.table(table), "", *(textwrap.fill(note, 100) for note in notes), sep="\n")
     print(f"\n{len(runs)} runs in {out / 'runs.csv'}, {new} of them new; next: minsep report {out}")
-    if not experiment.models()[0].edits:
+    if not models_of(experiment.tasks)[0].edits:
         _judge_again(out)
     failed = runs[runs["status"] == "failed"]
     if len(failed):
-        print(
-            f"{len(failed)} failed, and will be tried again if you run this again. "
-            f"The first: {failed['error'].iloc[0]}",
-            file=sys.stderr,
-        )
+        first = failed["error"].iloc[0]
+        print(f"{len(failed)} failed; run this again to retry. The first: {first}", file=sys.stderr)
     return int(bool(len(failed)))
 
 

@@ -1,15 +1,13 @@
 """The entry point: turn every expected failure into a message and an exit status."""
 
 import atexit
-import contextlib
 import gc
 import io
 import os
 import signal
 import sys
-import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from harness import seams
 from harness.cli.display import logged
@@ -21,6 +19,7 @@ def program() -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # waking more costs more than our products
     gc.set_threshold(100_000)  # the libraries make many objects, and no garbage
     atexit.register(gc.freeze)  # nor need those be searched at the end
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # removing temporaries
     return main()
 
 
@@ -32,11 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name in any script, in any locale
     try:
-        with (
-            _tidy_on_sigterm(),
-            logged(getattr(arguments, "verbose", 0)),
-            warnings.catch_warnings(),
-        ):
+        with logged(getattr(arguments, "verbose", 0)), warnings.catch_warnings():
             warnings.simplefilter("always", InputWarning)
             warnings.showwarning = lambda text, *_, **__: print(f"warning: {text}", file=sys.stderr)
             status: int = seams.load(seams.table("RUNS")[arguments.command].command)(arguments)
@@ -57,16 +52,3 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("minsep: interrupted; earlier results are as they were", file=sys.stderr)
         return 130
-
-
-@contextlib.contextmanager
-def _tidy_on_sigterm() -> Iterator[None]:
-    """Leave by an exception, so that temporary files are removed on the way."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)

@@ -24,16 +24,13 @@ from harness.verifier import as_planned
 def generate_flags(c: ArgumentParser) -> None:
     c.add_argument("--aircraft", type=int, default=30, metavar="N", help="(30)")
     c.add_argument("--seed", type=int, default=0, help="(0)")
-    c.add_argument(
-        "--pattern", choices=seams.table("PATTERNS"), default="box", help="(the paper's box)"
-    )
+    c.add_argument("--pattern", choices=seams.table("PATTERNS"), default="box", help="(box)")
     c.add_argument("--out", type=Path, default=None, metavar="FILE", help="(standard output)")
 
 
 def generate(arguments: Namespace) -> int:
-    traffic = seams.find("PATTERNS", "pattern", arguments.pattern)(
-        arguments.aircraft, arguments.seed
-    )
+    draw = seams.find("PATTERNS", "pattern", arguments.pattern)
+    traffic = draw(arguments.aircraft, arguments.seed)
     text = tracks_csv(traffic.plan, traffic.rules.name)
     if arguments.out is None:
         sys.stdout.write(text)
@@ -53,9 +50,7 @@ def conflicts(arguments: Namespace) -> int:
         scenario = given_scenario(arguments)
     except NothingFlies as empty_sky:
         print(empty_sky.reading, file=sys.stderr)
-        print(
-            "[]" if arguments.json else "0 aircraft in the air, 0 conflicting pairs, 0 encounters"
-        )
+        print("[]" if arguments.json else "0 aircraft in the air, 0 conflicting pairs")
         return 0
     found, plan = as_planned(scenario), scenario.plan
     if arguments.json:

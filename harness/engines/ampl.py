@@ -9,7 +9,7 @@ import shutil
 import subprocess
 import time
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -17,21 +17,9 @@ from typing import Any
 import amplpy
 import psutil
 
-from harness.engines.job import (
-    FAULTY_HIGHS,
-    GROUPS,
-    LEAST_S,
-    POSITIONS,
-    Answer,
-    Job,
-    SendAhead,
-    Untranslatable,
-    Values,
-    discard,
-    interrupted,
-)
-from harness.engines.licences import OR_EMBEDDED, ampl_failure
-from harness.engines.model import DAT, MOD, Model, require_rows
+from harness.engines.job import GROUPS, LEAST_S, Answer, Job, SendAhead, interrupted
+from harness.engines.licences import FAULTY_HIGHS, OR_EMBEDDED, refusal
+from harness.engines.model import DAT, MOD, POSITIONS, Model, Untranslatable, Values, require_rows
 from harness.errors import SetupError
 from harness.support.credentials import scrubbed
 from harness.support.status import Status
@@ -39,10 +27,10 @@ from harness.support.stop import ROUNDING
 
 # Each driver has its own keys, and an unknown one is an error.
 DRIVER_OPTIONS = {
-    "highs": "timelim={seconds} mipgap={gap} threads={threads} bestbound=1",
-    "cbc": "timelim={seconds} ratioGap={gap} preprocess={preprocess}",
-    "gurobi": "timelim={seconds} mipgap={gap} threads={threads} bestbound=1 intfocus=1",
+    "highs": "timelim={seconds:.3f} mipgap={job.gap:g} threads={job.threads} bestbound=1",
+    "cbc": "timelim={seconds:.3f} ratioGap={job.gap:g} preprocess={job.cbc_preprocess}",
 }
+DRIVER_OPTIONS["gurobi"] = DRIVER_OPTIONS["highs"] + " intfocus=1"
 # Those that are set to 0 for a subproblem, if the installed driver has them. CBC gains nothing.
 OFF_FOR_SUBPROBLEMS = {
     "highs": "heureff heurrins heurrens heurrootredcost heurfeasjump mip_allow_restart "
@@ -107,11 +95,10 @@ def _ampl() -> Any:
     except (RuntimeError, SystemError) as error:
         summary, _, cause = str(error).partition("Message from process thread:")
         if "could not be started" not in summary or "licen" in cause.lower():
-            raise ampl_failure([str(error)]) from None
+            raise refusal("AMPL", str(error)) from None
         said = f". AMPL said: {' '.join(cause.split())}" if cause.strip() else ""
-        raise SetupError(
-            f"AMPL could not be started; run `make ampl`, {OR_EMBEDDED}{said}"
-        ) from None
+        advice = f"run `make ampl`, {OR_EMBEDDED}"
+        raise SetupError(f"AMPL could not be started; {advice}{said}") from None
 
 
 def probe(solver: str, folder: Path) -> dict[str, str]:
@@ -120,16 +107,12 @@ def probe(solver: str, folder: Path) -> dict[str, str]:
     groups = {os.getpgid(child.pid) for child in psutil.Process().children()} - {os.getpgrp()}
     (folder / GROUPS).write_text(" ".join(map(str, groups)))
     if not shutil.which(solver):  # importing amplpy has put its modules on the PATH
-        raise SetupError(
-            f"AMPL has no {solver} driver; run `python -m amplpy.modules install {solver}`, "
-            + OR_EMBEDDED
-        )
+        install = f"`python -m amplpy.modules install {solver}`"
+        raise SetupError(f"AMPL has no {solver} driver; run {install}, {OR_EMBEDDED}")
     return {"amplpy": version("amplpy"), "ampl": banner}
 
 
-def solve(
-    solver: str, model: Path, data: Path, job: Job, send_ahead: SendAhead = discard
-) -> Answer:
+def solve(solver: str, model: Path, data: Path, job: Job, send_ahead: SendAhead = None) -> Answer:
     """A driver shows no answer until it has stopped, so nothing is sent ahead."""
     started, ampl, messages, output = time.perf_counter(), _ampl(), Messages(), Output(job)
     ampl.set_error_handler(messages)
@@ -151,10 +134,11 @@ def solve(
 
     code, message = int(ampl.solve_result_num), str(ampl.get_value("solve_message"))
     status, by_presolve = _status(code), code in (SOLVED_BY_PRESOLVE, REFUTED_BY_PRESOLVE)
+    answer = partial(Answer, translate_s=translate_s, solver_s=solver_s)
     if status is None and interrupted.is_set():
-        return Answer(Status.STOPPED, None, None, {}, translate_s, solver_s)
+        return answer(Status.STOPPED)
     if status is None or (messages.are_fatal and not by_presolve):
-        raise ampl_failure([*messages.texts, output.last, message, f"(solve_result_num {code})"])
+        raise refusal("AMPL", *messages.texts, output.last, message, f"(solve_result_num {code})")
     if f"HiGHS {FAULTY_HIGHS}" in message:
         raise SetupError(
             "AMPL's driver has HiGHS 1.14, which calls wrong answers optimal; update it with "
@@ -163,22 +147,20 @@ def solve(
     if status == Status.INFEASIBLE:
         # Out of time, CBC's preprocessing calls any model infeasible, and its driver agrees.
         is_doubtful = solver == "cbc" and solver_s >= allowed_s and not by_presolve
-        return Answer(
-            Status.STOPPED if is_doubtful else status, None, None, {}, translate_s, solver_s
-        )
+        return answer(Status.STOPPED if is_doubtful else status)
     bound = None if solver == "cbc" or by_presolve else _bound(ampl)
     objective = float(ampl.get_value(OBJECTIVE))
     if objective < -ROUNDING and job.model:
         raise Untranslatable(f"the objective may not be negative, and it reaches {objective:g}")
     if status == Status.STOPPED or (status == Status.FEASIBLE and _is_unset(objective, bound)):
-        return Answer(Status.STOPPED, None, bound, {}, translate_s, solver_s)
+        return answer(Status.STOPPED, bound=bound)
     if job.model and job.model.has_own_binaries:
         _require_no_leak(ampl, job.model)
     if status == Status.OPTIMAL and not bound:  # a driver may report none, or 0, if it has finished
         is_to_our_gap = by_presolve or job.options == job.harmless_options
         bound = objective * (1 - job.gap) if is_to_our_gap else 0.0
     bound = None if bound is None else min(bound, objective)
-    return Answer(status, objective, bound, _values(ampl), translate_s, solver_s)
+    return answer(status, objective, bound, _values(ampl))
 
 
 def _load(ampl: Any, model: Path, data: Path, messages: Messages) -> None:
@@ -194,9 +176,9 @@ def _load(ampl: Any, model: Path, data: Path, messages: Messages) -> None:
         if messages.are_fatal and messages.places:
             file, line, said = messages.places[0]
             said = f"{' '.join(said.split())} (AMPL)"
-            raise Untranslatable(str(ampl_failure(messages.texts)), file, line, said)
+            raise Untranslatable(str(refusal("AMPL", *messages.texts)), file, line, said)
         if messages.are_fatal:
-            raise ampl_failure(messages.texts)
+            raise refusal("AMPL", *messages.texts)
 
 
 def _require_no_leak(ampl: Any, model: Model) -> None:
@@ -216,12 +198,7 @@ def _is_unset(objective: float, bound: float | None) -> bool:
 
 
 def _driver_options(solver: str, job: Job, seconds: float) -> str:
-    ours = DRIVER_OPTIONS[solver].format(
-        seconds=f"{seconds:.3f}",
-        gap=f"{job.gap:g}",
-        threads=job.threads,
-        preprocess=job.cbc_preprocess,
-    )
+    ours = DRIVER_OPTIONS[solver].format(job=job, seconds=seconds)
     for key in OFF_FOR_SUBPROBLEMS.get(solver, "").split() if job.is_subproblem else ():
         ours += f" {key}=0" * (key in _listed_keys(solver))
     if job.node_limit is not None and solver != "cbc":

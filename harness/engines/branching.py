@@ -44,6 +44,7 @@ METHODS = (
 # first. For a crowd it is up to six times as fast; for other traffic, ten times as slow.
 MANY_ROWS = 6000
 ModelStatus = highspy.HighsModelStatus
+_SETTLED = ModelStatus.kOptimal, ModelStatus.kInfeasible, ModelStatus.kObjectiveBound
 
 
 class Node(NamedTuple):
@@ -98,9 +99,8 @@ class Lane:
                 return
             node, self.plunge = self.plunge, None
             if node is None or node.bound >= self.wanted:
-                node = (
-                    heapq.heappushpop(self.waiting, node) if node else heapq.heappop(self.waiting)
-                )
+                heap = self.waiting
+                node = heapq.heappushpop(heap, node) if node else heapq.heappop(heap)
                 self.lp.setBasis(node.basis)
             self._visit(node)
 
@@ -177,13 +177,11 @@ def search(
             _share(lanes)
     best, bound = first.best, min(lane.bound for lane in lanes)
     nodes = sum(lane.solved for lane in lanes)
-    if bound < first.wanted:
-        return Solution(
-            Status.STOPPED if best is None else Status.FEASIBLE, best, bound, None, nodes
-        )
-    if best is None:
+    is_open = bound < first.wanted
+    if best is None and not is_open:
         return Solution(Status.INFEASIBLE, nodes=nodes)
-    return Solution(Status.OPTIMAL, best, bound, nodes=nodes)
+    unproven = Status.STOPPED if best is None else Status.FEASIBLE
+    return Solution(unproven if is_open else Status.OPTIMAL, best, bound, nodes=nodes)
 
 
 def _deal(lanes: list[Lane]) -> None:
@@ -229,12 +227,7 @@ def _solve(
         status = lp.getModelStatus()
         if status == ModelStatus.kUnboundedOrInfeasible:  # no cost is negative
             return ModelStatus.kInfeasible
-        if status in (
-            ModelStatus.kOptimal,
-            ModelStatus.kInfeasible,
-            ModelStatus.kObjectiveBound,
-            ModelStatus.kTimeLimit,
-        ):
+        if status in _SETTLED or status == ModelStatus.kTimeLimit:
             return status
         lp.clearSolver()
     return ModelStatus.kUnknown

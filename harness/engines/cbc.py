@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.engines.job import Job, SendAhead, Solution, discard
+from harness.engines.job import Job, Solution
 from harness.engines.mathprog import Matrix
 from harness.errors import SetupError
 from harness.support.status import Status
@@ -27,7 +27,7 @@ _library.Cbc_bestSolution.restype = ctypes.POINTER(ctypes.c_double)
 _library.Cbc_getColSolution.restype = ctypes.POINTER(ctypes.c_double)
 _command_line = _library["_Z8CbcMain1iPPKcR8CbcModel"]  # CbcMain1(argc, argv, CbcModel&)
 INFINITY = np.finfo(float).max
-AT_A_LIMIT, INTERRUPTED = 1, 5  # Cbc_status
+STOPPED = 1, 5  # Cbc_status: at a limit, and interrupted
 _COMPLAINTS = r"No match for|Short match for|Multiple matches|Possible options|valid range|illegal"
 
 
@@ -60,8 +60,8 @@ class _Model:
         return getattr(_library, f"Cbc_{function}")(self._handle, *arguments)
 
 
-def solve(matrix: Matrix, job: Job, send_ahead: SendAhead = discard) -> Solution:
-    """CBC heeds Ctrl-C by itself. Its C interface shows no answer until it has stopped."""
+def solve(matrix: Matrix, job: Job) -> Solution:
+    """CBC heeds Ctrl-C by itself."""
     settings: dict[str, Any] = {"log": int(job.watched), "ratioGap": job.gap, "increment": 1e-7}
     settings |= {"seconds": job.time_limit_s, "timeMode": "elapsed"}
     settings["preprocess"] = job.cbc_preprocess
@@ -87,9 +87,7 @@ def _solution(cbc: _Model, matrix: Matrix, is_late: bool) -> Solution:
     # Out of time, CBC's preprocessing calls any model infeasible, and admits to no limit.
     if is_late and cbc("isProvenInfeasible"):
         return Solution(Status.STOPPED)
-    stopped = is_mip and (
-        cbc("status") in (AT_A_LIMIT, INTERRUPTED) or cbc("isSecondsLimitReached")
-    )
+    stopped = is_mip and (cbc("status") in STOPPED or cbc("isSecondsLimitReached"))
     if not stopped and cbc("isProvenInfeasible"):
         return Solution(Status.INFEASIBLE)
     if not stopped and not cbc("isProvenOptimal"):
@@ -107,10 +105,8 @@ def _takes(name: str, value: str) -> bool:
     """CBC only prints its complaints, so set the parameter on a model of one binary, and read."""
     zero, one, yes = np.zeros(1), np.ones(1), np.ones(1, dtype=bool)
     start, index = np.array([0, 1], np.int32), np.zeros(1, np.int32)
-    cbc = _Model(
-        Matrix(["x"], one, zero, one, yes, ~yes, zero, one, start, index, one), {name: value}
-    )
-    output = os.dup(1)
+    matrix = Matrix(["x"], one, zero, one, yes, ~yes, zero, one, start, index, one)
+    cbc, output = _Model(matrix, {name: value}), os.dup(1)
     with tempfile.TemporaryFile() as said:
         ctypes.CDLL(None).fflush(None)
         os.dup2(said.fileno(), 1)

@@ -7,7 +7,8 @@ from functools import cache
 from importlib.metadata import version
 
 from harness.engines import pool
-from harness.engines.job import LEAST_S, PACKAGES, Job
+from harness.engines.job import LEAST_S, Job
+from harness.engines.licences import PACKAGES
 from harness.engines.model import Model
 from harness.errors import LicenceInUse, SetupError
 from harness.options import SOLVERS, Options

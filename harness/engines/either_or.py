@@ -1,7 +1,5 @@
 """The either-or constraints in a translated matrix, and which of them to branch on."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -27,7 +25,7 @@ class Choices:
     lower: Floats
 
     @classmethod
-    def of(cls, matrix: Matrix) -> Choices | None:
+    def of(cls, matrix: Matrix) -> "Choices | None":
         """None unless each binary is free of cost and in one group, and only switches rows on."""
         column = np.repeat(np.arange(len(matrix.cost), dtype=np.int32), np.diff(matrix.start))
         # Cuts hold for every legal flight, so a point need not be checked against them.

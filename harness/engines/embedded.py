@@ -9,22 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from harness.engines.job import (
-    FAULTY_HIGHS,
-    LEAST_S,
-    PACKAGES,
-    POSITIONS,
-    Answer,
-    Job,
-    SendAhead,
-    Solution,
-    Untranslatable,
-    Values,
-    discard,
-    interrupted,
-)
+from harness.engines.job import LEAST_S, Answer, Job, SendAhead, Solution, interrupted
+from harness.engines.licences import FAULTY_HIGHS, PACKAGES
 from harness.engines.mathprog import Matrix, translate
-from harness.engines.model import require_rows
+from harness.engines.model import POSITIONS, Untranslatable, Values, require_rows
 from harness.errors import SetupError
 from harness.support.status import Status
 
@@ -41,16 +29,12 @@ def probe(solver: str, folder: Path) -> dict[str, str]:
             f"`make {solver if extra else 'setup'}` or `pip install '.{extra}'`"
         ) from None
     if solver == "highs" and module.VERSION.startswith(FAULTY_HIGHS):
-        raise SetupError(
-            f"highspy {module.VERSION} calls wrong answers optimal; run "
-            "`pip install --upgrade highspy`"
-        )
+        advice = "run `pip install --upgrade highspy`"
+        raise SetupError(f"highspy {module.VERSION} calls wrong answers optimal; {advice}")
     return {}  # the caller looks up the packages' versions, so that a worker starts sooner
 
 
-def solve(
-    solver: str, model: Path, data: Path, job: Job, send_ahead: SendAhead = discard
-) -> Answer:
+def solve(solver: str, model: Path, data: Path, job: Job, send_ahead: SendAhead = None) -> Answer:
     started = time.perf_counter()
     matrix = translate(model, data, with_constraints=bool(job.model))
     translate_s = time.perf_counter() - started
@@ -74,15 +58,15 @@ def solve(
         return answer(Solution(Status.STOPPED))
     job = replace(job, time_limit_s=max(job.time_limit_s - translate_s, LEAST_S))
     module = importlib.import_module(f"harness.engines.{solver}")
-    solve_it = partial(module.solve, send_ahead=lambda solution: send_ahead(answer(solution)))
+    solve_it = module.solve
+    if send_ahead and solver == "highs":  # the others keep to their time, or show no answer
+        solve_it = partial(solve_it, send_ahead=lambda solution: send_ahead(answer(solution)))
     if not job.model:
         return answer(solve_it(matrix, job))
     from harness.engines import blocks, whole_numbers  # only these need scipy, slow to load
 
-    in_blocks = partial(blocks.solve_in_blocks, solve=module.solve)
-    return answer(
-        whole_numbers.solve_in_whole_numbers(matrix, job, solve_it if job.watched else in_blocks)
-    )
+    solve_it = solve_it if job.watched else partial(blocks.solve_in_blocks, solve=module.solve)
+    return answer(whole_numbers.solve_in_whole_numbers(matrix, job, solve_it))
 
 
 def _require_no_negative_cost(matrix: Matrix) -> None:

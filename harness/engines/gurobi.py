@@ -7,8 +7,8 @@ import numpy as np
 from gurobipy import GRB
 
 from harness.engines.blocks import as_rows
-from harness.engines.job import Job, SendAhead, Solution, discard
-from harness.engines.licences import gurobi_refusal
+from harness.engines.job import Job, Solution
+from harness.engines.licences import refusal
 from harness.engines.mathprog import Matrix
 from harness.errors import OverLicence, SetupError
 from harness.support.credentials import is_connection
@@ -31,11 +31,10 @@ def _environment(connection: tuple[tuple[str, str], ...]) -> gurobipy.Env:
     try:
         return environment.start()
     except gurobipy.GurobiError as error:
-        raise gurobi_refusal(str(error)) from None
+        raise refusal("Gurobi", str(error)) from None
 
 
-def solve(matrix: Matrix, job: Job, send_ahead: SendAhead = discard) -> Solution:
-    """Gurobi keeps to its time limit and heeds Ctrl-C, so it sends nothing ahead."""
+def solve(matrix: Matrix, job: Job) -> Solution:
     environment = _environment(tuple(pair for pair in job.options if is_connection(pair[0])))
     try:
         with gurobipy.Model(env=environment) as model:

@@ -9,7 +9,7 @@ import numpy as np
 
 from harness.engines import branching
 from harness.engines.either_or import Choices
-from harness.engines.job import Job, SendAhead, Solution, discard, interrupted
+from harness.engines.job import Job, SendAhead, Solution, interrupted
 from harness.engines.mathprog import Matrix
 from harness.errors import SetupError
 from harness.support.status import Status
@@ -31,7 +31,7 @@ _LIMITS = (
 )  # fmt: skip
 
 
-def solve(matrix: Matrix, job: Job, send_ahead: SendAhead = discard) -> Solution:
+def solve(matrix: Matrix, job: Job, send_ahead: SendAhead = None) -> Solution:
     """The tight formulation goes to `branching`, and the rest to HiGHS's own MILP solver."""
     highspy.Highs.resetGlobalScheduler(True)  # or the first solve's threads would be for ever
     is_ours = not job.watched and not (job.model and job.model.has_own_binaries)
@@ -42,27 +42,25 @@ def solve(matrix: Matrix, job: Job, send_ahead: SendAhead = discard) -> Solution
         return branching.search(new_lp, choices, job.stop(), job.cores, job.is_tangled)
     highs = _loaded(matrix, job)
 
-    def on_answer(event: Any) -> None:  # HiGHS may overrun its limit, deep in a heuristic
-        found = event.data_out
-        send_ahead(Solution(Status.FEASIBLE, np.array(found.mip_solution), found.mip_dual_bound))
-
-    highs.cbMipImprovingSolution.subscribe(on_answer)
+    if send_ahead:  # HiGHS may overrun its limit, deep in a heuristic
+        highs.cbMipImprovingSolution.subscribe(lambda event: send_ahead(_so_far(event.data_out)))
     highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(interrupted.is_set()))
     highs.run()
     status, info = highs.getModelStatus(), highs.getInfo()
     bound = info.mip_dual_bound if matrix.integer.any() else None
     if status == ModelStatus.kOptimal:
         return Solution(Status.OPTIMAL, highs.getSolution().col_value, bound)
-    if status in (
-        ModelStatus.kInfeasible,
-        ModelStatus.kUnboundedOrInfeasible,
-    ):  # no cost is negative
+    if status in (ModelStatus.kInfeasible, ModelStatus.kUnboundedOrInfeasible):  # no cost is < 0
         return Solution(Status.INFEASIBLE)
     if status not in _LIMITS:
         raise SetupError(f"HiGHS failed: {highs.modelStatusToString(status)}")
     if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
         return Solution(Status.FEASIBLE, highs.getSolution().col_value, bound)
     return Solution(Status.STOPPED, bound=bound)
+
+
+def _so_far(found: Any) -> Solution:
+    return Solution(Status.FEASIBLE, np.array(found.mip_solution), found.mip_dual_bound)
 
 
 def _loaded(matrix: Matrix, job: Job) -> highspy.Highs:

@@ -7,25 +7,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from harness.engines.model import Model
-from harness.errors import SetupError
+from harness.engines.model import Model, Values
 from harness.support.credentials import is_connection
 from harness.support.status import Status
 from harness.support.stop import Stop
 
-Values = dict[str, dict[tuple[int, ...], float]]
-
-PACKAGES = {"highs": "highspy", "cbc": "cylp", "gurobi": "gurobipy"}  # of the embedded engine
-# The variables of trajectory.mod that an answer carries.
-POSITIONS = ("x", "y", "up", "down")
 # A node limit counts the nodes of `branching`. A general MILP solver needs this many for each.
 MILP_NODES = 30
 LEAST_S = 0.01  # that a solver is given, however late it starts
 MOST_S = 1e7  # and where there is no time limit: not every solver takes infinity
 # In a worker's folder: what the solver prints, and the process groups that the engine started.
 LOG, GROUPS = "solver.log", "groups"
-# HiGHS 1.14 calls wrong answers optimal on models with a big-M.
-FAULTY_HIGHS = "1.14."
 # The options that change only how, or for how long, a solver looks. Solvers take abbreviations and
 # add options, so a list of the dangerous ones could never be complete.
 _HARMLESS = (
@@ -97,12 +89,6 @@ class Answer:
             object.__setattr__(self, "bound", self.objective)
 
 
-class Interim(NamedTuple):
-    """An answer sent ahead, in case its solver has to be killed."""
-
-    answer: Answer
-
-
 class Solution(NamedTuple):
     """What a solver makes of a matrix."""
 
@@ -113,16 +99,4 @@ class Solution(NamedTuple):
     nodes: int = 0  # that `branching` solved
 
 
-class Untranslatable(SetupError):
-    """What a translator said of a line in trajectory.mod or trajectory.dat."""
-
-    def __init__(self, message: str, file: str = "", line: int = 0, said: str = "") -> None:
-        super().__init__(message)
-        self.file, self.line, self.said = file, line, said or message
-
-
-SendAhead = Callable[[Any], None]
-
-
-def discard(_: object) -> None:
-    """For a caller who will wait for the end."""
+SendAhead = Callable[[Any], None] | None  # None for a caller who will wait for the end

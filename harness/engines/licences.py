@@ -1,14 +1,21 @@
-"""What a vendor's complaint about its licence means for the user."""
+"""The vendors' packages, and what a complaint about a licence means for the user."""
 
 import re
+from typing import Literal
 
 from harness.errors import LicenceInUse, SetupError
 
+PACKAGES = {"highs": "highspy", "cbc": "cylp", "gurobi": "gurobipy"}  # of the embedded engine
+FAULTY_HIGHS = "1.14."  # it calls wrong answers optimal on models with a big-M
 OR_EMBEDDED = "or use --engine embedded"
 _ACTIVATE = "`python -m amplpy.modules activate UUID`"
 
-_IN_USE = r"single-use licen|use limit \(\d+\) exceeded|too many sessions"
-_NO_SEAT = r"no licenses available for"  # from AMPL's licence server
+_IN_USE = {
+    r"single-use licen|use limit \(\d+\) exceeded|too many sessions": "another program is using "
+    "the Gurobi licence; run this again when it has ended, or use --solver highs",
+    "no licenses available for": "every seat of the licence is taken; run this again when one is "
+    f"free, {OR_EMBEDDED}",
+}
 _GUROBI = {
     r"licen[cs]e is for version|not valid for gurobi version": "the Gurobi licence is for an older "
     "Gurobi; install that one, as in `make gurobi GUROBI=12`, or use --solver highs",
@@ -24,27 +31,10 @@ _AMPL = {
 }
 
 
-def gurobi_refusal(said: str) -> SetupError:
-    return _refusal("Gurobi", said, _GUROBI)
-
-
-def ampl_failure(texts: list[str]) -> SetupError:
-    return _refusal("AMPL", " ".join(texts), _AMPL)
-
-
-def _refusal(who: str, said: str, advice: dict[str, str]) -> SetupError:
-    said = " ".join(said.split())
-    if re.search(_IN_USE, said, re.IGNORECASE):
-        return LicenceInUse(
-            "another program is using the Gurobi licence; run this again when it has ended, or "
-            f"use --solver highs. {who} said: {said}"
-        )
-    if re.search(_NO_SEAT, said, re.IGNORECASE):
-        return LicenceInUse(
-            f"every seat of the licence is taken; run this again when one is free, {OR_EMBEDDED}. "
-            f"{who} said: {said}"
-        )
-    for sign, sentence in advice.items():
+def refusal(who: Literal["AMPL", "Gurobi"], *texts: str) -> SetupError:
+    said = " ".join(" ".join(texts).split())
+    for sign, sentence in (_IN_USE | {"AMPL": _AMPL, "Gurobi": _GUROBI}[who]).items():
         if re.search(sign, said, re.IGNORECASE):
-            return SetupError(f"{sentence}. {who} said: {said}")
+            kind = LicenceInUse if sign in _IN_USE else SetupError
+            return kind(f"{sentence}. {who} said: {said}")
     return SetupError(f"{who} failed: {said}")

@@ -49,7 +49,7 @@ class Log:
         return (self.best, self.bound) != before
 
     def _note(self, found: dict[str, str]) -> None:
-        best, bound = _number(found.get("best", "")), _number(found.get("bound", ""))
+        best, bound = (_number(found.get(key, "")) for key in ("best", "bound"))
         if best is not None and (self.best is None or best < self.best):
             self.best = best
         if bound is not None:

@@ -12,7 +12,7 @@ import numpy as np
 import swiglpk as glpk
 from numpy.typing import NDArray
 
-from harness.engines.job import Untranslatable
+from harness.engines.model import Untranslatable
 
 
 @dataclass(frozen=True)

@@ -8,20 +8,19 @@ from enum import IntEnum
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from harness.errors import InputError, NotTranslated
+from harness.errors import InputError, NotTranslated, SetupError
 from harness.support.markdown import in_words
 
 MOD, DAT = "trajectory.mod", "trajectory.dat"
+# The variables that an answer carries.
+POSITIONS = ("x", "y", "up", "down")
+Values = dict[str, dict[tuple[int, ...], float]]
 
 # What AMPL has and MathProg lacks: a sign of it, its name, and what to write in its place.
 _BIG_M = "a binary b, and a big-M of about 100 n.m."
 _ONLY_IN_AMPL = (
     (r"^var\b[^{]*(\{[^}]*\})?[^<>=]*=", "a defined variable", "var v; s.t. v_is: v = ...;"),
-    (
-        r"<<",
-        "a piecewise-linear term",
-        "one row for each piece: own_cost >= 5 * (north[1,10] - 1);",
-    ),
+    (r"<<", "a piecewise-linear term", "a row for each piece: own_cost >= 5 * (north[1,10] - 1);"),
     (r"==>", "==>", f"s.t. c: x[1,10] >= 2 - 100 * (1 - b); with {_BIG_M}"),
     (r"\bInfinity\b", "Infinity", "the declaration without that bound: var v >= 0;"),
     (r"\babs\s*\(", "abs of a variable", "s.t. c: -1 <= y[1,10] - trajy[1,10] <= 1;"),
@@ -108,9 +107,8 @@ class Model:
     @cached_property
     def sha256(self) -> str:
         """Of what is the user's own, so that it outlasts a new release of trajectory.mod."""
-        return self.known_as or checksum(
-            *self.own, *self.data, Statement(MOD, 0, " ".join(self.edits))
-        )
+        edits = Statement(MOD, 0, " ".join(self.edits))
+        return self.known_as or checksum(*self.own, *self.data, edits)
 
     def describe(self) -> str:
         return describe(self.record())
@@ -186,3 +184,11 @@ def _linear_form(statement: Statement) -> str:
         if re.search(sign, statement.text):
             return f". MathProg lacks {construct}; in its place write {instead}"
     return ""
+
+
+class Untranslatable(SetupError):
+    """What a translator said of a line in trajectory.mod or trajectory.dat."""
+
+    def __init__(self, message: str, file: str = "", line: int = 0, said: str = "") -> None:
+        super().__init__(message)
+        self.file, self.line, self.said = file, line, said or message

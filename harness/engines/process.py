@@ -14,7 +14,7 @@ from multiprocessing import Pipe
 from pathlib import Path
 from typing import Any
 
-from harness.engines.job import GROUPS, Answer, Interim, Job
+from harness.engines.job import GROUPS, Answer, Job
 from harness.engines.logs import Log
 from harness.errors import MinsepError, SetupError
 from harness.support.status import Status
@@ -84,8 +84,8 @@ class Worker:
             self._pipe.send(job)
         answer, asked_to_stop = Answer(Status.STOPPED), False
         while not isinstance(reply := self._receive(0.05), Answer):
-            if isinstance(reply, Interim):
-                answer = reply.answer
+            if reply:  # one in a list is sent ahead, in case its solver has to be killed
+                [answer] = reply
             if log and log.follow():
                 show(log.best, log.bound)
             if cancelled():

@@ -1,7 +1,5 @@
 """One run's access to the solver: when it must stop, its cores, and where its time went."""
 
-from __future__ import annotations
-
 import contextlib
 import copy
 import logging
@@ -196,18 +194,14 @@ class Session:
         finally:
             self.progress = progress
 
-    def in_overtime(self, seconds: float = OVERTIME_S) -> Session:
+    def in_overtime(self, seconds: float = OVERTIME_S) -> "Session":
         """For the small solves that make an answer legal, when time ran out as it was found."""
         return self.until(Stop(self.options.gap, stall=Stall(work=self.work)).after(seconds))
 
-    def until(self, stop: Stop) -> Session:
+    def until(self, stop: Stop, model: Model | None = None) -> "Session":
+        """A copy that ends by this stop, and may solve another model."""
         other = copy.copy(self)
-        other.stop = stop
-        return other
-
-    def with_model(self, model: Model) -> Session:
-        other = copy.copy(self)
-        other.model = model
+        other.stop, other.model = stop, model or self.model
         return other
 
     def _watch(self, job: Job, name: str, worker: Worker) -> Answer:

@@ -14,17 +14,8 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from types import ModuleType
 
-from harness.engines.job import (
-    LEAST_S,
-    LOG,
-    Answer,
-    Interim,
-    Job,
-    SendAhead,
-    Untranslatable,
-    interrupted,
-)
-from harness.engines.model import DAT, MOD
+from harness.engines.job import LEAST_S, LOG, Answer, Job, SendAhead, interrupted
+from harness.engines.model import DAT, MOD, Untranslatable
 from harness.errors import InputError, MinsepError, SetupError
 from harness.support import assets
 from harness.support.credentials import scrubbed
@@ -41,7 +32,7 @@ def serve(engine_name: str, solver: str, folder: Path) -> None:
         return
     while True:
         job = pipe.recv()
-        reply(_solve(engine, solver, folder, job, lambda answer: reply(Interim(answer))))
+        reply(_solve(engine, solver, folder, job, lambda answer: reply([answer])))
 
 
 def _solve(

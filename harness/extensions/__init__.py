@@ -18,7 +18,10 @@ OBJECTIVES = {
     "fuel": "extensions.objectives.fuel:Fuel",
     "fewest-changes": "extensions.objectives.fewest_changes:FewestChanges",
 }
-PATTERNS = {"drones": "extensions.real.deliveries:generate_drones"}
+PATTERNS = {
+    "field": "extensions.real.patterns:generate_field",
+    "drones": "extensions.real.patterns:generate_drones",
+}
 NAMES = {  # of the public API
     "score": "extensions.scoring.score",
     "Score": "extensions.scoring.score",

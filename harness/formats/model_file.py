@@ -188,9 +188,8 @@ def seal_text() -> str:
         for s in _statements(MOD, text)
         if s.name != "end"
     ]
-    return "# trajectory.mod as shipped: each statement's part, name and checksum.\n" + "".join(
-        rows
-    )
+    head = "# trajectory.mod as shipped: each statement's part, name and checksum.\n"
+    return head + "".join(rows)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
 """Read a result back from plan.csv, trajectories.csv and summary.json."""
 
-import io
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -13,8 +12,7 @@ from harness.errors import InputError, require_choice, require_number
 from harness.formats.tracks_file import read_steps
 from harness.result import PLAIN_FIELDS, FlownTraffic, Resolved, Result
 from harness.support.status import Cause, Status
-from harness.support.stored import naming, read_record
-from harness.support.text import read_text
+from harness.support.stored import naming, read_csv, read_record
 from harness.traffic import instructions
 from harness.traffic.projection import Origin
 from harness.traffic.reading import Reading
@@ -74,10 +72,8 @@ def load_whole(folder: Path) -> Result:
 def require_same_cells(folder: Path, name: str, plan: Tracks, tracks: Tracks) -> None:
     same_cells = np.array_equal([plan.aircraft, plan.step], [tracks.aircraft, tracks.step])
     if not same_cells or (plan.names, plan.start_s) != (tracks.names, tracks.start_s):
-        raise InputError(
-            f"{folder}: the result is damaged: {name} and plan.csv do not have the "
-            "same aircraft at the same times"
-        )
+        cause = f"{name} and plan.csv do not have the same aircraft at the same times"
+        raise InputError(f"{folder}: the result is damaged: {cause}")
 
 
 def loss_of(entry: dict[str, Any], scenario: Scenario, on_its_cells: bool = True) -> Loss:
@@ -89,9 +85,7 @@ def loss_of(entry: dict[str, Any], scenario: Scenario, on_its_cells: bool = True
     is_planned = on_its_cells and (not note or cause == Cause.DEADLOCK)  # or it is the file's alone
     is_weather = second not in plan.names and str(second).startswith("weather ")
     if is_planned and not (first in plan.names and (is_weather or second in plan.names)):
-        raise InputError(
-            f"the conflict of {first!r} and {second!r} is not among plan.csv's aircraft"
-        )
+        raise InputError(f"the conflict of {first!r} and {second!r} is not among plan.csv's names")
     span_s = (plan.start_s - 1, plan.time_s(plan.step.max()) + 1) if is_planned else (-1e10, 1e10)
     for key, time_s in numbers.items():
         require_number(key, time_s, *span_s)
@@ -104,13 +98,10 @@ def loss_of(entry: dict[str, Any], scenario: Scenario, on_its_cells: bool = True
 
 def _instructions(path: Path) -> pd.DataFrame:
     kinds = {"aircraft": str, "t_s": float, **instructions.COLUMNS}
-    text = io.StringIO(read_text(path))
-    with naming(path):
-        frame = pd.read_csv(text, dtype=kinds, keep_default_na=False, na_values="")
-        if "time_utc" in frame:
+    frame = read_csv(path, kinds, dtype=kinds, keep_default_na=False, na_values="")
+    if "time_utc" in frame:
+        with naming(path):
             frame["time_utc"] = pd.to_datetime(frame["time_utc"], utc=True, format="ISO8601")
-    if missing := [column for column in kinds if column not in frame]:
-        raise InputError(f"{path}, line 1: the column {missing[0]} is missing")
     if (is_blank := frame[["aircraft", "t_s", "instruction"]].isna().any(axis=1)).any():
         line = is_blank.argmax() + 2
         raise InputError(f"{path}, line {line}: it needs an aircraft, a t_s and an instruction")

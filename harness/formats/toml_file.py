@@ -22,7 +22,7 @@ def parse(path: Path, text: str) -> dict[str, Any]:
     with located(path, text):
         if (version := contents.pop("format", FORMAT)) != FORMAT:
             raise InputError(
-                f"format {version!r} is unknown; this minsep reads format {FORMAT}", key="format"
+                f"format {version!r} is unknown; this minsep reads format {FORMAT}", "format"
             )
     return contents
 

@@ -3,7 +3,6 @@
 It is the core's only `Reader`. Tables as people save them are left to an extension.
 """
 
-import io
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -15,8 +14,8 @@ import pandas as pd
 from harness.errors import InputError
 from harness.formats.reader import File
 from harness.options import ReadOptions
-from harness.support.stored import naming
-from harness.support.text import MOST_CELLS, read_text, require_at_most
+from harness.support.stored import read_csv
+from harness.support.text import MOST_CELLS, require_at_most
 from harness.traffic.flight import ON_STEP, Flight, natural_order
 from harness.traffic.reading import Reading
 from harness.traffic.scale import Scale
@@ -33,15 +32,10 @@ def is_its_own(files: list[File]) -> bool:
 
 def read(files: list[File], how: ReadOptions, settings: Mapping[str, Any]) -> Scenario:
     name, reading = files[0].name, Reading()
-    if (
-        len(files) > 1
-        or not files[0].text
-        or replace(how, encoding=None, level=None) != ReadOptions()
-    ):
-        raise InputError(
-            f"{name}: to read a frame, or to join or cut tracks, needs harness/extensions"
-        )
-    rows = _rows(name, files[0].text)
+    is_cut = replace(how, encoding=None, level=None) != ReadOptions()
+    if len(files) > 1 or not files[0].text or is_cut:
+        raise InputError(f"{name}: a frame, or to join or cut tracks, needs harness/extensions")
+    rows = _rows(Path(name), how.encoding)
     named = rows.get("rules", pd.Series(["real"])).unique()
     if len(named) > 1 or not {*rows} <= {*COLUMNS, "altitude_ft", "rules"}:
         raise InputError(f"{name}: other columns, or several rules, need harness/extensions")
@@ -52,21 +46,18 @@ def read(files: list[File], how: ReadOptions, settings: Mapping[str, Any]) -> Sc
 
 def read_steps(path: Path, step_s: float, scale: Scale) -> Tracks:
     """A row that is missing is refused: to fill it in could hide a violation."""
-    rows = _rows(str(path), read_text(path))
+    rows = _rows(path)
     if len((tracks := _at_steps(str(path), rows, step_s, scale)).step) != len(rows):
         raise InputError(f"{path}: a result has one row for each aircraft and step; this has not")
     return tracks
 
 
-def _rows(name: str, text: str) -> pd.DataFrame:
-    with naming(Path(name)):
-        rows = pd.read_csv(io.StringIO(text), converters={"aircraft": unescaped})
-    if missing := [column for column in COLUMNS if column not in rows]:
-        raise InputError(f"{name}, line 1: the column {missing[0]} is missing")
+def _rows(path: Path, encoding: str | None = None) -> pd.DataFrame:
+    rows = read_csv(path, COLUMNS, encoding, converters={"aircraft": unescaped})
     for column in rows.columns.intersection([*COLUMNS[1:], "altitude_ft"]):
         rows[column] = pd.to_numeric(rows[column], errors="coerce").astype(float)
         if (wrong := ~(rows[column].abs() < 1e10)).any():
-            raise InputError(f"{name}, line {wrong.argmax() + 2}: {column} is not a usable number")
+            raise InputError(f"{path}, line {wrong.argmax() + 2}: {column} is not a usable number")
     return rows
 
 
@@ -89,6 +80,5 @@ def _at_steps(name: str, rows: pd.DataFrame, step_s: float, scale: Scale) -> Tra
         Flight(1.0 * step[own], points[own]).at(np.arange(step[own[0]], step[own[-1]] + 1.0))
         for own in in_time
     ]
-    return Tracks.of(
-        names, routes, [step[own[0]] for own in in_time], float(start_s), None, step_s, scale
-    )
+    firsts = [step[own[0]] for own in in_time]
+    return Tracks.of(names, routes, firsts, float(start_s), None, step_s, scale)

@@ -52,10 +52,8 @@ def _rows(plan: Tracks) -> str:
     frame = plan.frame().reindex(columns=["aircraft", "t_s", "altitude_ft"])
     frame["aircraft"] = frame["aircraft"].map(escaped)
     texts = frame.to_csv(header=False, index=False).replace("'", "''").splitlines()
-    lines = (
-        f"  {p + 1} {t} '{text}'\n"
-        for p, t, text in zip(plan.aircraft, plan.step, texts, strict=True)
-    )
+    cells = zip(plan.aircraft, plan.step, texts, strict=True)
+    lines = (f"  {p + 1} {t} '{text}'\n" for p, t, text in cells)
     return f"data;\nparam row :=\n{''.join(lines)};\nend;\n"
 
 

@@ -11,10 +11,10 @@ from typing import ClassVar
 import numpy as np
 
 from harness import seams
-from harness.milp.dat_rows import Tables, rows
+from harness.milp.dat_rows import Tables
 from harness.rules import Conflict, Rulebook, rulebook_of
 from harness.traffic.enlarged import enlarged, into_model
-from harness.traffic.geometry import l1, length, unit
+from harness.traffic.geometry import l1
 from harness.traffic.scenario import Scenario
 from harness.traffic.tracks import Floats, Ints
 
@@ -94,19 +94,6 @@ class Objective:
         if self.is_deviation:
             return self.deviation(points)
         return self.deviation(points) + self.price_nm * self.value(points)
-
-    def _ending_on_route(self, cells: Ints, lag_price: Floats) -> Tables:
-        """An aircraft ends on its plan's last straight, and pays so much for each n.m. behind."""
-        ends = cells[~self.plan.flies_on[cells]]
-        ahead = unit(self.rulebook.heading[ends]).T
-        most_lag = np.array([self._last_straight_nm(end) for end in ends])
-        return {"ENDS": rows(self.plan, ends, *ahead, most_lag, lag_price[ends])}
-
-    def _last_straight_nm(self, end: int) -> float:
-        heading, moves = self.rulebook.heading, self.plan.cells(self.plan.aircraft[end])[-2::-1]
-        straight = np.abs(np.sin((heading[moves] - heading[end]) / 2)) < 1e-6
-        legs = length(self.plan.points[moves + 1] - self.plan.points[moves])
-        return float(legs[np.logical_and.accumulate(straight)].sum())
 
 
 def objective_of(rulebook: Rulebook) -> Objective:

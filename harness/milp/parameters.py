@@ -52,38 +52,13 @@ class ExactSearch:
 
 
 @dataclass(frozen=True)
-class Stalling:
-    """With neither --gap nor --time-limit, a search with no hope of a proof ends early."""
-
-    quiet_s: float = 8.0  # of work without a saving; later ones are seldom worth the wait
-    saving: float = 0.003  # of the answer's cost: polishing goes on finding smaller ones for long
-
-
-@dataclass(frozen=True)
 class Bounds:
     """How much of a problem a relaxation models."""
 
     touching_nm: float = 0.5  # this near the limit, two aircraft are likely to bind each other
     longest_return: int = 40  # steps modelled at once for an aircraft to rejoin its plan
-    spacing: float = 0.4  # of the separation, between instants that are added together,
-    spacing_steps: int = 6  # or so many steps, for a pair that closes slowly
-    passing_steps: int = 25  # to either side of a conflict; a longer passing bound is slow
-    passing_gap: float = 0.005  # it is a rough bound anyway
-    # (separations, ramps) of a passing bound's windows: the wide one gives more, and the narrow
-    # one overlaps fewer of other pairs'.
-    passing_windows: tuple[tuple[float, float], ...] = ((2.0, 2.0), (1.5, 1.4))
     most_triples: int = 2000  # there is never time for more
     most_kept_cells: int = 3_000_000  # in groups' relaxations, to go on from: about 100 MB
-
-
-@dataclass(frozen=True)
-class Cuts:
-    """Which bounces and counts a long proof gets. Each row slows every node."""
-
-    least_nm: float = 1e-3  # a smaller bounce is left out,
-    plausible_nm: float = 1.5  # and so is one off a side that is so much farther than the nearest
-    least_run: int = 5  # in fewer moves, it is as quick to ask where the zigzags are
-    most_counted: int = 8  # a cheap route has fewer zigzags in one run
 
 
 @dataclass(frozen=True)
@@ -97,10 +72,7 @@ class Heuristics:
     stale: int = 12  # tries in a row without a saving, after which improving ends
     # Other sides of a pair, where the model is not exact:
     most_neighbours: int = 6  # each try is a whole run of linear programs
-    at_once: int = 4  # tries, whatever the number of cores, so that every machine finds the same
     touching_nm: float = 0.05  # tangents leave the pairs that bind this near the limit
-    hopeless: float = 1.25  # a try that starts at this multiple of its movers' cost is dropped
-    polish_rounds: int = 3  # the first few save the most
     # With level changes, two more answers each get a share of the time left:
     levels_share: float = 0.3  # one from whole levels, which is soon polished,
     level_flight_share: float = 0.6  # and one without any, which is a whole search
@@ -138,8 +110,7 @@ class LinearPrograms:
     worst_miss: float = 100.0  # times the price of a miss, so that the closest approach comes first
 
 
-EXACT, BOUNDS, CUTS = ExactSearch(), Bounds(), Cuts()
-STALLING, HEURISTICS, LINEAR = Stalling(), Heuristics(), LinearPrograms()
+EXACT, BOUNDS, HEURISTICS, LINEAR = ExactSearch(), Bounds(), Heuristics(), LinearPrograms()
 # In a crowd everybody binds everybody, so small programs get nowhere.
 CROWD = LinearPrograms(quick_cells=LINEAR.most_cells, steps_per_nm=7)
 ROUGH = LinearPrograms(margin_steps=3, steps_per_nm=0.6, batch_cells=400)

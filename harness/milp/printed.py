@@ -31,9 +31,8 @@ def printed_tables(problem: Problem, stop: Stop, every_cell: bool = False) -> Ta
     """The free cells, and the held ones that a move or a separation ties to them."""
     moves, (pairs, used) = problem.moves, printed_pairs(problem, stop)
     used[problem.free] = used[moves] = used[moves + 1] = True
-    tables = figure1(
-        problem, np.flatnonzero(used | every_cell), moves, np.ones((len(moves), 4), dtype=bool)
-    )
+    all_faces = np.ones((len(moves), 4), dtype=bool)
+    tables = figure1(problem, np.flatnonzero(used | every_cell), moves, all_faces)
     tables["PRINTED_MOVES"] = rows(problem.plan, moves)
     tables["PRINTED_PAIRS"] = pairs
     return tables
@@ -69,14 +68,12 @@ def require_printable(
 ) -> None:
     if beyond := _beyond_figure1(scenario):
         raise InputError(
-            f"{who} is Figure 1 as printed, which cannot express {beyond[0]}; use {instead}"
+            f"{who} is Figure 1 as printed, and cannot express {beyond[0]}; use {instead}"
         )
     present = np.bincount(scenario.plan.step)
     if (count := int((present * (present - 1) // 2).sum())) > MOST_SEPARATIONS:
-        raise InputError(
-            f"{who} would need {2 * count:,} binaries for (4), and its limit is "
-            f"{2 * MOST_SEPARATIONS:,}; use {instead}"
-        )
+        limit = f"its limit is {2 * MOST_SEPARATIONS:,}; use {instead}"
+        raise InputError(f"{who} would need {2 * count:,} binaries for (4), and {limit}")
 
 
 def _beyond_figure1(scenario: Scenario) -> list[str]:

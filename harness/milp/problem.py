@@ -3,8 +3,6 @@
 A *cell* is an aircraft at a step, and a *move* its flight from one cell to the next.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -50,13 +48,12 @@ class Problem:
     is_last_chance: bool = False  # without an answer a conflict is left, so the search is thorough
 
     @classmethod
-    def whole(cls, scenario: Scenario) -> Problem:
+    def whole(cls, scenario: Scenario) -> "Problem":
         """The centralized problem."""
         rulebook, points = rulebook_of(scenario), scenario.plan.points
         rulebook.require_some_speed()
-        return cls(
-            objective_of(rulebook), points, rulebook.movable, np.ones(len(points), dtype=bool)
-        )
+        everybody = np.ones(len(points), dtype=bool)
+        return cls(objective_of(rulebook), points, rulebook.movable, everybody)
 
     @property
     def rulebook(self) -> Rulebook:
@@ -76,7 +73,7 @@ class Problem:
         return not self.rulebook.swept and not self.scenario.weather
 
     @property
-    def search(self) -> Search:
+    def search(self) -> "Search":
         """Weather is swept under any rules, so it needs the real rules' search."""
         rules = self.scenario.rules
         return (rules if self.is_exact or rules.swept else rules_named("real")).search
@@ -95,13 +92,13 @@ class Problem:
         return list(np.unique(self.plan.aircraft[self.free]).tolist())
 
     @cached_property
-    def relaxed(self) -> Problem:
+    def relaxed(self) -> "Problem":
         """With limits that every legal flight meets, where the model can only approximate them."""
         if self.is_exact:
             return self
         return replace(self, objective=objective_of(self.rulebook.relaxed()))
 
-    def in_level_flight(self) -> Problem:
+    def in_level_flight(self) -> "Problem":
         """The whole problem without level changes. Its answers are this one's too."""
         rules = replace(self.scenario.rules, level_changes=False)
         rulebook = rulebook_of(replace(self.scenario, rules=rules))
@@ -129,7 +126,7 @@ class Problem:
     def cost(self, points: Floats) -> float:
         return float(self.objective.cost(points).sum())
 
-    def alone(self, *chosen: int) -> Problem:
+    def alone(self, *chosen: int) -> "Problem":
         """Only these aircraft, or fronts, with everything back on its plan."""
         aircraft = aircraft_among(*chosen)
         ignored = [front for front in fronts_of(self.scenario) if front not in chosen]
@@ -137,20 +134,14 @@ class Problem:
         known = np.isin(self.plan.aircraft, aircraft)
         return replace(own.moving(aircraft, self.plan.points), known=known, hint=None)
 
-    def moving(self, aircraft: ArrayLike, points: Floats) -> Problem:
+    def moving(self, aircraft: ArrayLike, points: Floats) -> "Problem":
         """With everybody on these routes, from which only these aircraft may move."""
         return replace(self, current=points, free=self.free & np.isin(self.plan.aircraft, aircraft))
 
-    def ignoring(self, conflicts: Iterable[Conflict]) -> Problem:
+    def ignoring(self, conflicts: Iterable[Conflict]) -> "Problem":
         """Without any separation for these pairs."""
         always = (Conflict(0, int(self.plan.step.max()), *c.pair) for c in conflicts)
         return replace(self, waived=(*self.waived, *always))
-
-    def among(self, aircraft: tuple[int, ...]) -> Problem:
-        """Without the other aircraft that may move."""
-        movers = np.setdiff1d(self.movers, aircraft)
-        kept = ~np.isin(self.plan.aircraft, movers)
-        return replace(self, free=self.free & kept, known=self.known & kept)
 
     def describe(self, cells: Ints) -> str:
         """For the log."""

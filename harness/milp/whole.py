@@ -79,7 +79,7 @@ def true_cost(problem: Problem, session: Session) -> tuple[float | None, list[st
 
     def solve(model: Model) -> Answer:
         data = partial(render, pinned, tables)
-        return session.with_model(model).solve(data, "a check of the routes", gap=0.0)
+        return session.until(session.stop, model).solve(data, "a check of the routes", gap=0.0)
 
     if (answer := solve(model)).status != Status.INFEASIBLE:
         return answer.objective if answer.status == Status.OPTIMAL else None, []
@@ -207,9 +207,8 @@ def whole_tables(
     chosen = np.isin(moves, asked.moves_of(np.flatnonzero(scope.cells)))
     tight.min_speed(tables, from_plan, moves, faces & chosen[:, None])
     for (p, q), instants in sorted(scope.apart.items()):
-        steps = [
-            t for t in sorted(instants) if asked.free[[plan.cell(r, int(t)) for r in (p, q)]].any()
-        ]
+        starts = np.array([plan.cell(p, 0), plan.cell(q, 0)])
+        steps = [t for t in sorted(instants) if asked.free[starts + int(t)].any()]
         if steps:
             encounter = Encounter.of(from_plan, p, q)
             kept_apart = tight.separation(tables, from_plan, encounter, np.array(steps, float))

@@ -20,7 +20,7 @@ from harness.traffic.tracks import Floats
 
 DRAWS = 10_000
 UNLIKELY = 0.05
-GREATEST_SPEED = "loosening (3), the greatest speed"
+AS_PRINTED, STRAIGHT_LINE = "the model as printed", "(3) read as in straight-line.mod"
 # The kinds of published figure. The first five are Table 1's, and come from the same instances.
 RATIO, PER_CHANGE = "ratio", "Table 2's cost per route change"
 KINDS = (
@@ -29,21 +29,22 @@ KINDS = (
 )  # fmt: skip
 TOGETHER = "all together"
 _MEASURES = {"deviation": "objective_nm", "route changes": "route_changes"}
-# For each key of the experiment: what it changes, and the name of a variant that has it.
-_CHANGES = {
-    "model": (GREATEST_SPEED, "(3) read as in {}"),
-    "max_speed_kt": (GREATEST_SPEED, "a greatest speed of {} kt"),
-    "min_speed_kt": ("loosening (2), the least speed", "a least speed of {} kt"),
-    "cone_deg": ("widening the cone", "a cone of {}°"),
-    "speeds": ("changing the plans' speeds", "the plans' speeds {}"),
+# For each key of the experiment, the name of a variant that has it.
+_NAMES = {
+    "model": "(3) read as in {}",
+    "max_speed_kt": "a greatest speed of {} kt",
+    "min_speed_kt": "a least speed of {} kt",
+    "cone_deg": "a cone of {}°",
+    "speeds": "the plans' speeds {}",
 }
 
 
 @dataclass(frozen=True, eq=False)
 class Variant:
     name: str
-    change: str  # empty for the model as printed
+    loosens_3: bool
     max_speed_kt: float | None  # if nothing else differs from the model as printed
+    closest_nm: float  # of any pair, in a straight line
     ratio: Judgement  # of distributed to centralized deviation, over all sizes
     by_size: dict[int, Judgement]
     places: pd.DataFrame  # a row for each published figure
@@ -62,28 +63,33 @@ class Diagnosis:
         return [v for v in self.variants if v.by_size.keys() == self.variants[0].by_size.keys()]
 
     def cause(self) -> str:
-        printed, *others = self.at_all_sizes
-        limit, paper = MODEST_COST.high, published.rows()["cost_ratio"].median()
-        if _middle(printed.ratio) <= limit:
-            return (
-                f"The model as printed gives a median ratio of {_two(printed)}, as the paper does."
-            )
-        if not (reaching := [v for v in others if _middle(v.ratio) <= limit]):
-            return f"Nothing that we changed brings the median ratio down to {limit}."
-        changes = list(dict.fromkeys(variant.change for variant in reaching))
-        plain = [variant for variant in reaching if variant.max_speed_kt] or reaching
-        nearest = min(plain, key=lambda variant: abs(_middle(variant.ratio) - paper))
-        text = (
-            f"Of the changes that we tried, only {in_words(changes)}, can bring the median ratio "
-            f"of deviation down to the paper's: it is {_two(printed)} as printed, and "
-            f"{_two(nearest)} with {nearest.name}."
+        printed, paper = self.variants[0], published.rows().dropna(subset="cost_ratio")
+        straight = next(v for v in self.variants if v.name == STRAIGHT_LINE)
+        own, plain = ([f"{j.median:.2f}" for j in v.by_size.values()] for v in (straight, printed))
+        lead = "Our best explanation is a hypothesis: that"
+        if straight.ratio.median > (printed.ratio.median + paper["cost_ratio"].median()) / 2:
+            lead = "It would explain little if"
+        return (
+            f"{lead} the authors' limit of 600 kt in (3) held in a straight line, and not in L1. "
+            f"With {in_words([str(size) for size in straight.by_size])} aircraft, the median ratio "
+            f"of deviation is then {in_words(own)}, where the paper has "
+            f"{in_words([f'{ratio:.2f}' for ratio in paper['cost_ratio']])}, and the model as "
+            f"printed {in_words(plain)}. Aircraft then pass no closer than "
+            f"{straight.closest_nm:.1f} n.m., against {printed.closest_nm:.1f} n.m. as printed."
         )
-        if rest := [_middle(v.ratio) for v in others if v.change not in changes]:
-            text += f" The other changes leave it at {span(min(rest), max(rest))}."
-        return text
+
+    def other_causes(self) -> str:
+        loosest = max(self.at_all_sizes, key=lambda variant: variant.max_speed_kt or 0)
+        rest = [v.ratio.median for v in self.at_all_sizes[1:] if not v.loosens_3]
+        return (
+            f"A higher limit in L1 lowers the ratio too, to {loosest.ratio.median:.2f} with "
+            f"{loosest.name}. But aircraft then hop through each other between steps, and pass at "
+            f"{loosest.closest_nm:.2f} n.m. Changes that leave (3) alone give "
+            f"{span(min(rest), max(rest))}."
+        )
 
     def giving_way_alone(self) -> str:
-        alone, together = _middle(self.variants[0].ratio), _middle(self.pairwise)
+        alone, together = self.variants[0].ratio.median, self.pairwise.median
         text = f"When the two aircraft of a conflict replan together, the ratio is {together:.2f}."
         if not together < alone:
             return f"{text} So giving way alone explains none of the price."
@@ -131,7 +137,9 @@ class Diagnosis:
                 for row in own
             }
             interval = variant.ratio.row()["95% interval"]
-            overall = f"{_two(variant)} ({interval})" if variant in self.at_all_sizes else "-"
+            overall = (
+                f"{variant.ratio.median:.2f} ({interval})" if variant in self.at_all_sizes else "-"
+            )
             rows.append({"variant": variant.name, **cells, "all": overall})
         return pd.DataFrame(rows).fillna("-")
 
@@ -155,8 +163,8 @@ def diagnose(runs: pd.DataFrame) -> Diagnosis:
     runs = runs.assign(**{key: runs[key].where(solved(runs), np.inf) for key in _MEASURES.values()})
     paper = _figures(published.rows().assign(seed=lambda rows: _instances(rows)))
     choices = runs["variant"].str.partition(" ")[2]
-    variants = [_variant(str(key), _figures(own), paper) for key, own in runs.groupby(choices)]
-    variants.sort(key=lambda v: (bool(v.change), v.change, v.max_speed_kt or np.inf))
+    variants = [_variant(str(key), own, paper) for key, own in runs.groupby(choices)]
+    variants.sort(key=lambda v: (v.name != AS_PRINTED, not v.loosens_3, v.max_speed_kt or np.inf))
     cost = runs[choices == ""].pivot(index=["aircraft", "seed"], columns="strategy")["objective_nm"]
     pairwise = _median(cost["pairwise"] / cost["centralized"])
     return Diagnosis(variants, pairwise, int(is_stopped.sum()))
@@ -168,9 +176,8 @@ def percent(chance: float) -> str:
 
 def _instances(rows: pd.DataFrame) -> pd.Series:
     """Table 1's two rows of a size are one instance, and each row of Table 2 is another."""
-    return (rows.groupby(["aircraft", "strategy"]).cumcount() + 1).where(
-        rows["strategy"] == "detection-radius", 0
-    )
+    number = rows.groupby(["aircraft", "strategy"]).cumcount() + 1
+    return number.where(rows["strategy"] == "detection-radius", 0)
 
 
 def _figures(runs: pd.DataFrame) -> pd.DataFrame:
@@ -187,18 +194,17 @@ def _figures(runs: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(figures | {PER_CHANGE: cost / changes})[list(KINDS)]
 
 
-def _variant(choices: str, ours: pd.DataFrame, paper: pd.DataFrame) -> Variant:
+def _variant(choices: str, runs: pd.DataFrame, paper: pd.DataFrame) -> Variant:
+    ours, closest_nm = _figures(runs), runs.loc[solved(runs), "closest_approach_nm"].min()
     given = dict(choice.split("=") for choice in choices.split())
-    key = next((key for key in _CHANGES if key in given), None)
-    change, name = (choices, choices or "the model as printed")
-    if key:
-        change, name = _CHANGES[key][0], _CHANGES[key][1].format(Path(given[key]).name)
-    is_speed_alone = set(given) <= {"max_speed_kt"}
-    max_speed_kt = (
-        float(given.get("max_speed_kt", PaperRules.max_speed_kt)) if is_speed_alone else None
-    )
+    named = (_NAMES[key].format(Path(given[key]).name) for key in _NAMES if key in given)
+    name = next(named, choices or AS_PRINTED)
+    loosens_3 = not given.keys().isdisjoint({"model", "max_speed_kt"})
+    kt = float(given.get("max_speed_kt", PaperRules.max_speed_kt))
+    max_speed_kt = kt if set(given) <= {"max_speed_kt"} else None
     by_size = {int(str(n)): _median(own) for n, own in ours[RATIO].groupby(level="aircraft")}
-    return Variant(name, change, max_speed_kt, _median(ours[RATIO]), by_size, *_placed(ours, paper))
+    ratio, placed = _median(ours[RATIO]), _placed(ours, paper)
+    return Variant(name, loosens_3, max_speed_kt, closest_nm, ratio, by_size, *placed)
 
 
 def _placed(ours: pd.DataFrame, paper: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, float]]:
@@ -211,9 +217,8 @@ def _placed(ours: pd.DataFrame, paper: pd.DataFrame) -> tuple[pd.DataFrame, dict
     rng, places = np.random.default_rng(0), []
     sums = np.zeros((1 + DRAWS, len(KINDS)))  # the first is the paper's own
     sizes = ours.index.get_level_values("aircraft")
-    for size, theirs in zip(
-        paper.index.get_level_values("aircraft"), paper.to_numpy(), strict=True
-    ):
+    for size, *figures in paper.reset_index("aircraft").to_numpy():
+        theirs = np.array(figures)
         given = np.flatnonzero(~np.isnan(theirs))
         seeds = ours.to_numpy()[sizes == size][:, given]
         seeds = seeds[np.isfinite(seeds).all(axis=1)]  # the paper shows only runs with an answer
@@ -224,14 +229,12 @@ def _placed(ours: pd.DataFrame, paper: pd.DataFrame) -> tuple[pd.DataFrame, dict
         sums[:, given] += scores[np.append(0, rng.integers(len(everyone), size=DRAWS))]
         below = _share_below(theirs[None, given], seeds)[0]
         columns = given, theirs[given], np.median(seeds, axis=0), below
-        places += [(KINDS[k], size, *rest) for k, *rest in zip(*columns, strict=True)]
+        places += [(KINDS[k], int(size), *rest) for k, *rest in zip(*columns, strict=True)]
     distance = sums**2 / paper.count().to_numpy()
     distance = np.column_stack([distance, distance.sum(axis=1)])
     chances = (distance >= distance[0] - 1e-9).mean(axis=0).tolist()
-    frame = pd.DataFrame(
-        places, columns=["figure", "aircraft", "paper", "our_median", "share_below"]
-    )
-    return frame, dict(zip((*KINDS, TOGETHER), chances, strict=True))
+    names = ["figure", "aircraft", "paper", "our_median", "share_below"]
+    return pd.DataFrame(places, columns=names), dict(zip((*KINDS, TOGETHER), chances, strict=True))
 
 
 def _share_below(values: Floats, among: Floats) -> Floats:
@@ -241,11 +244,3 @@ def _share_below(values: Floats, among: Floats) -> Floats:
 
 def _median(ratios: pd.Series) -> Judgement:
     return median_of(ratios.dropna().to_numpy(float), (MODEST_COST.low, MODEST_COST.high))
-
-
-def _middle(judgement: Judgement) -> float:
-    return judgement.estimate[0]
-
-
-def _two(variant: Variant) -> str:
-    return f"{_middle(variant.ratio):.2f}"

@@ -37,13 +37,10 @@ class Claim:
     def statistic(self) -> str:
         if self.bottom is None:
             return f"the median runtime of the {self.top} strategy, in seconds"
-        what = {
-            "objective_value": "median ratio of deviation",
-            "runtime_s": "median ratio of runtime",
-        }
-        return (
-            f"the {what.get(self.measure, 'ratio of route changes')}, {self.top} to {self.bottom}"
-        )
+        medians = {"objective_value": "deviation", "runtime_s": "runtime"}
+        what = "ratio of route changes"
+        what = f"median ratio of {medians[self.measure]}" if self.measure in medians else what
+        return f"the {what}, {self.top} to {self.bottom}"
 
     @property
     def rule(self) -> str:

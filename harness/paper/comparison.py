@@ -4,48 +4,32 @@ from pathlib import Path
 
 import pandas as pd
 
-from harness.paper import (
-    causes,
-    claims,
-    findings,
-    judging,
-    published,
-    readings,
-    runtimes,
-    statements,
-)
+from harness.paper import causes, claims, findings, judging, readings, runtimes, statements
+from harness.paper.published import TITLES, side_by_side
 from harness.paper.reproduction import Evidence, Reproduction, evidence_for
 from harness.study.aggregates import aggregates, solved, stopped
 from harness.study.folder import csv_text
 from harness.support.templating import template
 
-DETAILS = (
-    "causes",
-    "claims",
-    "readings",
-    "room",
-    "runtimes",
-    "strategies",
-    "sensitivity",
-    "stability",
-)
+DETAILS: tuple[str, ...] = ("causes", "claims", "readings", "room", "runtimes", "strategies")
+DETAILS += ("sensitivity", "stability")
 FILES = (
     "comparison.md",
     *(f"comparison/{name}.csv" for name in DETAILS),
-    *(f"{name}.tex" for name in published.TITLES),
+    *(f"{name}.tex" for name in TITLES),
 )
 
 
 def comparison(out: Path, found: Reproduction) -> dict[str, str]:
     evidence, runs = evidence_for(out, found), found.runs
     central = runs[runs["strategy"] == "centralized"]
-    tables = {name: published.side_by_side(name, table) for name, table in found.tables.items()}
+    tables = {name: side_by_side(name, table) for name, table in found.tables.items()}
     article = template("comparison.md.j2").render(
-        on_cost=findings.on_cost(evidence),
+        on_cost=findings.on_cost(*evidence.on_cost),
         on_time=findings.on_time(evidence),
         on_the_rest=statements.on_the_rest(evidence),
         diagnosis=evidence.diagnosis,
-        tables={published.TITLES[name]: table for name, table in tables.items()},
+        tables={TITLES[name]: table for name, table in tables.items()},
         found=found,
         solved=int(solved(runs).sum()),
         stopped=int(stopped(runs).sum()),
@@ -62,18 +46,16 @@ def comparison(out: Path, found: Reproduction) -> dict[str, str]:
     )
     details = _details(evidence)
     texts = [article, *(csv_text(details[name]) for name in DETAILS)]
-    texts += [latex(name, tables[name], found) for name in published.TITLES]
+    texts += [latex(name, tables[name], found) for name in TITLES]
     return dict(zip(FILES, texts, strict=True))
 
 
 def latex(name: str, table: pd.DataFrame, found: Reproduction) -> str:
-    """Of `published.side_by_side`."""
-    note = (
-        "The paper's rows are those of Kincaid, Curtis and Wolf, on other, unpublished instances."
-    )
+    """Of `side_by_side`."""
+    note = "The paper's rows are those of Kincaid, Curtis and Wolf, on unpublished instances."
     return template("table.tex.j2").render(
         name=name,
-        title=published.TITLES[name].split(". ")[-1],
+        title=TITLES[name].split(". ")[-1],
         label=table.columns[0],
         measures=table.columns[1::2],
         rows=table.fillna("-").to_numpy().tolist(),
@@ -111,10 +93,9 @@ def _details(evidence: Evidence) -> dict[str, pd.DataFrame]:
 
 
 def by_fleet(runs: pd.DataFrame, claim: claims.Claim) -> pd.DataFrame:
-    """A runtime gets no verdict here: that depends on the solver too, which `runtimes` weighs."""
+    """Figures alone. A claim has one verdict, which `findings` gives."""
     judged = {str(size): judgement for size, judgement in judging.by_fleet(runs, claim).items()}
     if len(judged) > 1 and not claim.is_about_time:
         judged["all"] = judging.judge(runs, claim)
     rows = [{"aircraft": size} | judgement.row() for size, judgement in judged.items()]
-    columns = ["aircraft", "instances", "ours", "95% interval"]
-    return pd.DataFrame(rows, columns=columns if claim.is_about_time else [*columns, "the claim"])
+    return pd.DataFrame(rows)

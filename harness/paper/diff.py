@@ -43,29 +43,26 @@ def with_paper(path: Path) -> str:
                 for measure in _MEASURES
             ]
             lines.append(_line(f"  {run['row']}", [*cells[:-1], f"{cells[-1]:<19} {_caveat(run)}"]))
-    lines += ["", *_told(findings.on_cost(evidence))]
+    lines += ["", *_told(findings.on_cost(*evidence.on_cost))]
     lines += ["", *_wrapped(runtimes.basis(evidence.timings[0]))]
     lines += _told(findings.on_time(evidence))
     if found.finished:
-        lines += [
-            "",
-            f"The causes, the other claims and the method are in {path / 'comparison.md'}.",
-        ]
+        lines.append(f"\nThe causes, other claims and method are in {path / 'comparison.md'}.")
     return "\n".join(lines)
 
 
 def _told(found: list[Finding]) -> list[str]:
-    lines = []
+    lines, said = [], set()
     for finding in found:
-        lines += _wrapped(f"{finding.headline}.")
-        lines += _wrapped(" ".join([finding.figures, finding.why, *finding.beside]), indent="    ")
+        new = [text for text in (finding.figures, finding.why, *finding.beside) if text not in said]
+        lines += _wrapped(f"{finding.headline}.") + _wrapped(" ".join(new), indent="    ")
+        said.add(finding.why)
     return lines
 
 
 def _wrapped(text: str, indent: str = "") -> list[str]:
-    return textwrap.wrap(
-        text, WIDTH, initial_indent=indent, subsequent_indent=indent, break_on_hyphens=False
-    )
+    lines = textwrap.wrap(text, WIDTH - len(indent), break_on_hyphens=False)
+    return [indent + line for line in lines]
 
 
 def with_other(path: Path, other: Path) -> tuple[str, bool]:
@@ -132,10 +129,8 @@ def _caveat(run: Record) -> str:
         return "stopped"
     if run["status"] not in ("optimal", "feasible"):
         return "no answer"
-    unproven = run["unproven_replans"] or (
-        run["strategy"] == "centralized" and run["status"] != "optimal"
-    )
-    return "not proven" if unproven else ""
+    is_open = run["strategy"] == "centralized" and run["status"] != "optimal"
+    return "not proven" if is_open or run["unproven_replans"] else ""
 
 
 def _number(value: float | None, digits: int) -> str:

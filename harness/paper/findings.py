@@ -4,13 +4,18 @@ Costs and route changes come from the tight formulation, whose optima are those 
 one. Runtimes come from the printed formulation alone.
 """
 
+from dataclasses import replace
+from functools import lru_cache
+
 import pandas as pd
 
+from harness.options import Options
 from harness.paper import claims, judging, readings, runtimes
 from harness.paper.claims import Claim, Finding, Verdict
 from harness.paper.judging import span
 from harness.paper.reproduction import Evidence
 from harness.study.aggregates import cost_ratios, solved
+from harness.study.folder import Study
 from harness.support.markdown import in_words
 
 EQUAL = 1e-4  # two costs whose ratio is this near 1 are the same
@@ -21,15 +26,11 @@ COUNTS_OTHERWISE = (
 )
 
 
-def on_cost(evidence: Evidence) -> list[Finding]:
-    runs, other_readings = evidence.studies["claims"].runs, evidence.studies["readings"].runs
-    return [
-        _least_deviation(runs),
-        _windows(runs, other_readings),
-        _route_changes(runs, other_readings),
-        _modest_cost(runs, other_readings),
-        _third_dimension(evidence.studies["altitude"].runs),
-    ]
+@lru_cache(1)  # comparison.md and the page both ask
+def on_cost(main: Study, other_readings: Study, altitude: Study) -> list[Finding]:
+    """From the studies `claims`, `readings` and `altitude`."""
+    judged = (f(main.runs, other_readings.runs) for f in (_windows, _route_changes, _modest_cost))
+    return [_least_deviation(main.runs), *judged, _third_dimension(altitude.runs)]
 
 
 def on_time(evidence: Evidence) -> list[Finding]:
@@ -37,14 +38,9 @@ def on_time(evidence: Evidence) -> list[Finding]:
 
 
 def table(found: list[Finding]) -> pd.DataFrame:
-    rows = [(f.claim, str(f.verdict), f.paper, f.ours, " ".join([f.why, *f.beside])) for f in found]
-    return pd.DataFrame(rows, columns=["claim", "verdict", "the paper", "here", "why"])
-
-
-def across_readings(runs: pd.DataFrame, other_readings: pd.DataFrame, claim: Claim) -> Verdict:
-    if readings.deciding(readings.judged(other_readings, claim), claim):
-        return Verdict.DEPENDS
-    return judging.judge(runs, claim).verdict
+    rows = [(f.claim, f.verdict, f.paper, f.ours, " ".join([f.why, *f.beside])) for f in found]
+    columns = ["claim", "verdict", "the paper", "here", "why"]
+    return pd.DataFrame(rows, columns=columns, dtype=object)
 
 
 def _least_deviation(runs: pd.DataFrame) -> Finding:
@@ -61,16 +57,22 @@ def _least_deviation(runs: pd.DataFrame) -> Finding:
 def _windows(runs: pd.DataFrame, other_readings: pd.DataFrame) -> Finding:
     claim = claims.WINDOWS_LOSE_LITTLE
     share = (judging.ratios(runs, claim)[:, 1] <= 1 + EQUAL).mean()
-    why = f"Windows reach the centralized optimum itself on {share:.0%} of our instances."
+    windows = judging.as_in_paper(runs, claim.top).groupby("aircraft")["widenings"]
+    widened = [f"{(own > 0).sum()} of {len(own)}" for _, own in windows]
+    why = (
+        f"Windows reach the optimum itself on {share:.0%} of our instances. But a window of "
+        f"{Options.window} steps had to be widened on {in_words(widened)} instances of "
+        f"{in_words([str(size) for size in windows.groups])} aircraft."
+    )
     return _finding(runs, other_readings, claim, why)
 
 
 def _route_changes(runs: pd.DataFrame, other_readings: pd.DataFrame) -> Finding:
     claim = claims.SIMILAR_CHANGES
-    large = judging.judge(runs, readings.counting(claim, "moved_2_nm"))
+    large = judging.judge(runs, replace(claim, measure="moved_2_nm"))
     why = (
         "We count every aircraft that leaves its plan; counting only those that leave it by over "
-        f"2 n.m. gives {_times(large)}."
+        f"2 n.m. gives {large.times}."
     )
     return _finding(runs, other_readings, claim, why, COUNTS_OTHERWISE)
 
@@ -86,34 +88,22 @@ def _modest_cost(runs: pd.DataFrame, other_readings: pd.DataFrame) -> Finding:
     return _finding(runs, other_readings, claim, why)
 
 
-def _finding(
-    runs: pd.DataFrame, other_readings: pd.DataFrame, claim: Claim, why: str, *beside: str
-) -> Finding:
-    judgement = judging.judge(runs, claim)
-    ours = f"{_times(judgement)}, on {judgement.instances} instances"
-    verdict = across_readings(runs, other_readings, claim)
-    return Finding(claim.text, verdict, claim.published, ours, why, beside)
+def _finding(runs: pd.DataFrame, others: pd.DataFrame, claim: Claim, *why: str) -> Finding:
+    found = judging.judge(runs, claim).finding(claim, *why)
+    depends = readings.deciding(readings.judged(others, claim), claim)
+    return replace(found, verdict=Verdict.DEPENDS) if depends else found
 
 
 def _third_dimension(runs: pd.DataFrame) -> Finding:
     judgement, (low, high) = judging.level_changes(runs), claims.UNCHANGED
     without, with_them = (
-        _times(judging.judge(runs[runs["level_changes"] == on], claims.MODEST_COST))
+        judging.judge(runs[runs["level_changes"] == on], claims.MODEST_COST).times
         for on in (False, True)
     )
     ours = (
-        f"distributed control costs {without} the centralized deviation on one level, and "
-        f"{with_them} with level changes, on {judgement.instances} instances"
+        f"distributed control costs {without} as much on one level, and {with_them} with level "
+        f"changes, on {judgement.instances} instances"
     )
     factor = span(*(judgement.interval or judgement.estimate), 2)
-    why = (
-        f"Level changes multiply that ratio by {factor}, and we call only {low} to {high} "
-        "unchanged, though centralized control stays the cheaper."
-    )
+    why = f"Level changes multiply that by {factor}; only {low} to {high} would count as unchanged."
     return Finding(claims.THIRD_DIMENSION, judgement.verdict, "a guess", ours, why)
-
-
-def _times(judgement: judging.Judgement) -> str:
-    """To two decimals, as the paper's own ratios are."""
-    least, most = (f"{value:.2f}" for value in judgement.estimate)
-    return f"{least} times" if least == most else f"{span(*judgement.estimate)} times"

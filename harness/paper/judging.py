@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from harness.options import Options
-from harness.paper.claims import MODEST_COST, UNCHANGED, Claim, Verdict
+from harness.paper.claims import MODEST_COST, UNCHANGED, Claim, Finding, Verdict
 from harness.study.aggregates import solved, stopped
 from harness.support.markdown import number
 from harness.traffic.tracks import Floats, Ints, Mask
@@ -37,17 +37,22 @@ class Judgement:
     verdict: Verdict
 
     @property
-    def ours(self) -> str:
-        return span(*self.estimate)
+    def median(self) -> float:
+        return self.estimate[0]
+
+    @property
+    def times(self) -> str:
+        """To two decimals, as the paper's own ratios are, and with its interval."""
+        text = " to ".join(dict.fromkeys(f"{n:.2f}" for n in self.estimate)) + " times"
+        return text + (" ({:.2f} to {:.2f})".format(*self.interval) if self.interval else "")
+
+    def finding(self, claim: Claim, why: str, *beside: str) -> Finding:
+        ours = f"{self.times}, on {self.instances} instances"
+        return Finding(claim.text, self.verdict, claim.published, ours, why, beside)
 
     def row(self) -> dict[str, object]:
         interval = "-" if self.interval is None else span(*self.interval)
-        return {
-            "instances": self.instances,
-            "ours": self.ours,
-            "95% interval": interval,
-            "the claim": str(self.verdict),
-        }
+        return {"instances": self.instances, "ours": span(*self.estimate), "95% interval": interval}
 
 
 def span(least: float, most: float, digits: int = 3) -> str:
@@ -78,10 +83,8 @@ def _ranges(runs: pd.DataFrame, measure: str) -> Floats:
     least = most = runs[measure].to_numpy(float, na_value=np.nan)
     cut_short, is_solved = stopped(runs).to_numpy(), solved(runs).to_numpy()
     if measure == "runtime_s":  # the time to a deadlock is no time to an answer
-        least, most = (
-            np.where(is_solved | cut_short, least, np.nan),
-            np.where(cut_short, np.inf, most),
-        )
+        least = np.where(is_solved | cut_short, least, np.nan)
+        most = np.where(cut_short, np.inf, most)
     elif measure == "objective_value":
         least = np.nan_to_num(np.where(cut_short, runs.get("lower_bound", np.nan), least))
         least = np.where(is_solved | cut_short, least, np.inf)  # a deadlock
@@ -177,12 +180,7 @@ def level_changes(runs: pd.DataFrame) -> Judgement:
 
 def median_of(values: Floats, wanted: Range) -> Judgement:
     """Of one figure for each instance."""
-    return _median_of(tuple(values.tolist()), wanted)
-
-
-@lru_cache(maxsize=256)  # as for `_judged`
-def _median_of(values: tuple[float, ...], wanted: Range) -> Judgement:
-    each = np.array(values)[:, None]
+    each = values[:, None]
     return bootstrap(len(each), lambda picks: _medians(each, picks) * [1, 1], wanted)
 
 

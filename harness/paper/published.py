@@ -12,7 +12,6 @@ TITLES = {
     "table2": "Table 2. Distributed model with a detection radius",
     "time_window": "Time windows",
 }
-SHORT_TITLES = {"table1": "Table 1", "table2": "Table 2", "time_window": "Time windows"}
 HEADINGS = {
     "aircraft_model": "#Aircraft-Model",
     "aircraft": "#Aircraft",

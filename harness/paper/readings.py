@@ -37,14 +37,9 @@ def judged(runs: pd.DataFrame, claim: Claim) -> list[Interpretation]:
             readings.append(Interpretation(traffic, judge(own, claim)))
             continue
         for count, column in COUNTS.items():
-            judgement = judge(own, counting(claim, column))
+            judgement = judge(own, replace(claim, measure=column))
             readings.append(Interpretation((*traffic, count), judgement))
     return readings
-
-
-def counting(claim: Claim, column: str) -> Claim:
-    """The claim on route changes, with another of COUNTS."""
-    return replace(claim, measure=column)
 
 
 def deciding(readings: list[Interpretation], claim: Claim) -> list[str]:
@@ -69,30 +64,21 @@ def deciding(readings: list[Interpretation], claim: Claim) -> list[str]:
 
 def table(readings: list[Interpretation]) -> pd.DataFrame:
     columns = "speeds", "starts", "a route change is"
-    return pd.DataFrame(
-        dict(zip(columns, reading.answers, strict=False)) | reading.judgement.row()
-        for reading in readings
-    )
+    rows = (dict(zip(columns, r.answers, strict=False)) | r.judgement.row() for r in readings)
+    return pd.DataFrame(rows).assign(under_this_reading=[r.judgement.verdict for r in readings])
 
 
 def price_by_room(runs: pd.DataFrame) -> pd.DataFrame:
     """The same plans, midway between speed limits that are ever farther apart."""
     runs = runs[(runs["speeds"] == "midway") & (runs["starts"] == "edge")]
+    columns = "room between the limits (kt)", "distributed over centralized", "95% interval"
     rows = []
     for room_kt, own in runs.groupby(_room_kt(runs)):
         judgement = judge(own, MODEST_COST).row()
         alone = own[(own["strategy"] == "distributed") & solved(own)]
-        rows.append(
-            {
-                "room between the limits (kt)": room_kt,
-                "distributed over centralized": judgement["ours"],
-                "95% interval": judgement["95% interval"],
-                "n.m. for each distributed route change": float(
-                    np.divide(alone["objective_nm"].sum(), alone["route_changes"].sum())
-                ),
-            }
-        )
-    return pd.DataFrame(rows)
+        per_change_nm = np.divide(alone["objective_nm"].sum(), alone["route_changes"].sum())
+        rows.append((room_kt, judgement["ours"], judgement["95% interval"], per_change_nm))
+    return pd.DataFrame(rows, columns=[*columns, "n.m. for each distributed route change"])
 
 
 def _room_kt(runs: pd.DataFrame) -> pd.Series:

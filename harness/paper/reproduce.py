@@ -74,9 +74,8 @@ def reproduce(
     state = _State(read_specs(), given, _record(session))
     _require_room(out, state)
     executors.require_licences([run.task for run in state.runs()])
-    has_results = (out / "record.json").exists() and read_record(out / "record.json", "reproduce")[
-        "finished"
-    ]
+    record = out / "record.json"
+    has_results = record.exists() and read_record(record, "reproduce")["finished"]
 
     def show() -> None:
         outputs.write(work if has_results else out, "reproduce", _so_far(state).files())
@@ -192,10 +191,8 @@ def _all_files(out: Path, state: _State, found: Reproduction) -> dict[str, str]:
         saved = out / UNFINISHED / "saved" / ended.key / name
         files[f"runs/{ended.name}/{name}"] = saved.read_text()
     for aircraft, seed in {(run.task.aircraft, run.task.seed) for run in state.runs()}:
-        traffic = generate(aircraft, seed)
-        files[f"instances/aircraft{aircraft}-seed{seed}.csv"] = tracks_csv(
-            traffic.plan, traffic.rules.name
-        )
+        text = tracks_csv(generate(aircraft, seed).plan, "paper")
+        files[f"instances/aircraft{aircraft}-seed{seed}.csv"] = text
     return files | _published(out) | comparison.comparison(out, found) | found.files()
 
 

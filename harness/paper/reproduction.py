@@ -1,7 +1,7 @@
 """What `reproduce` writes, read back."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +12,14 @@ from harness.options import SOLVERS
 from harness.paper import published
 from harness.paper.causes import Diagnosis, diagnose
 from harness.study.aggregates import of_papers_model, of_printed_formulation, stopped
-from harness.study.folder import Study, csv_text, load_study, read_csv
+from harness.study.folder import Study, csv_text, load_study
 from harness.support import assets
 from harness.support.markdown import first_few, in_words
 from harness.support.outputs import json_text
-from harness.support.stored import read_record
+from harness.support.stored import read_csv, read_record
 
-STUDIES = (
-    "claims", "causes", "statements", "filters", "readings", "sensitivity", "stability", "altitude",
-)  # fmt: skip
+COST_STUDIES, CAUSE_STUDIES = ("claims", "readings", "altitude"), ("causes", "straight-line")
+STUDIES = (*COST_STUDIES, *CAUSE_STUDIES, "statements", "filters", "sensitivity", "stability")
 
 UNFINISHED = "unfinished"  # the subfolder of a run that has not ended
 _RUN_COLUMNS = (
@@ -89,9 +88,7 @@ def load(folder: Path) -> Reproduction:
     found = Reproduction(tables, runs, skipped, record)
     for name, table in tables.items():
         if (count := int((found.rows["table"] == name).sum())) != len(table):
-            raise InputError(
-                f"{folder / name}.csv: it has {len(table)} rows, but runs.csv has {count} for it"
-            )
+            raise InputError(f"{folder / name}.csv: {len(table)} rows, but runs.csv has {count}")
     return found
 
 
@@ -115,27 +112,41 @@ class Evidence:
     studies: dict[str, Study]  # on cost and route changes, under the tight formulation
     timings: list[Timings]  # the verdicts on time rest on the first
 
-    @cached_property
+    @property
+    def on_cost(self) -> list[Study]:
+        return [self.studies[name] for name in COST_STUDIES]
+
+    @property
     def diagnosis(self) -> Diagnosis:
-        return diagnose(self.studies["causes"].runs)
+        return _diagnosis(*(self.studies[name] for name in CAUSE_STUDIES))
+
+
+@lru_cache(1)
+def _diagnosis(*studies: Study) -> Diagnosis:
+    return diagnose(pd.concat([study.runs for study in studies], ignore_index=True))
+
+
+@cache
+def shipped(name: str) -> Study:
+    return load_study(assets.STUDIES / name)
 
 
 def evidence_for(out: Path, found: Reproduction) -> Evidence:
     """A study in the folder's studies/ takes the place of ours, unless its model was edited."""
-    studies = {name: _own(out, name) or load_study(assets.STUDIES / name) for name in STUDIES}
-    shipped, own = load_study(assets.STUDIES / "printed").runs, _own(out, "printed")
+    studies = {name: _own(out, name) or shipped(name) for name in STUDIES}
     timings = [_printed("this folder's rows", found.runs)]
-    if own and not own.runs.equals(shipped):
+    if own := _own(out, "printed"):
         timings.insert(0, _printed("this folder's study", own.runs))
     timings = [one for one in timings if len(one.runs)]
     timings.sort(key=lambda one: one.solver != "Gurobi")
-    return Evidence(studies, [*timings, _printed("minsep's own study", shipped)])
+    return Evidence(studies, [*timings, _printed("minsep's own study", shipped("printed").runs)])
 
 
 def _own(out: Path, name: str) -> Study | None:
     folder = out / "studies" / name
     study = load_study(folder) if (folder / "runs.csv").is_file() else None
-    return None if study and any(m["edits"] for m in study.record["models"]) else study
+    is_ours = study and study.runs.equals(shipped(name).runs)
+    return None if is_ours or (study and any(m["edits"] for m in study.record["models"])) else study
 
 
 def _printed(source: str, runs: pd.DataFrame) -> Timings:

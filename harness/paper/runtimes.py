@@ -77,9 +77,7 @@ def _verdict(timings: Timings, claim: Claim) -> tuple[Verdict, str]:
         return Verdict.HOLDS, f"{figure} reaches {edge} with {_on(holding)}."
     if failing:
         return Verdict.FAILS, f"{figure} stays under {edge} with {_on(failing)}."
-    why = (
-        f"The runs are too few, or were stopped too soon, to put the figure either side of {edge}."
-    )
+    why = f"The runs are too few, or were stopped too soon, to tell which side of {edge} it is."
     return Verdict.INCONCLUSIVE, why
 
 

@@ -9,9 +9,11 @@ from typing import Any
 from harness.errors import InputError
 from harness.formats import toml_file
 from harness.paper.published import TITLES
+from harness.rules import conflicting_pairs
 from harness.study.runs import Row
-from harness.study.task import RUN_KEYS, Task, conflicting_pairs
+from harness.study.task import RUN_KEYS, Task
 from harness.support import assets
+from harness.support.markdown import counted
 from harness.support.text import read_text
 from harness.traffic.generator import generate
 from harness.traffic.scenario import require_keys
@@ -62,7 +64,7 @@ def schedule(
                     break
             else:
                 raise InputError(
-                    f"{table}.toml: no seed gives {aircraft} aircraft {least} conflicts"
+                    f"{table}.toml: no seed of {aircraft} aircraft has {least} conflicts"
                 )
     return runs, skipped
 
@@ -82,7 +84,7 @@ def _runs(
 
 def _why_skipped(runs: list[Run], least: int, failures: Mapping[str, str]) -> str | None:
     if (pairs := pairs_of(runs[0].task.aircraft, runs[0].task.seed)) < least:
-        return f"{pairs} conflicting pairs; the rule asks for {least}"
+        return f"{counted(pairs, 'conflicting pair')}; the rule asks for {least}"
     return next((failures[run.key] for run in runs if run.label and run.key in failures), None)
 
 
@@ -99,9 +101,7 @@ def _read(path: Path) -> Spec:
         if missing := [key for key in _KEYS if key not in spec]:
             raise InputError(f"{missing[0]} is missing")
         if len(spec["aircraft"]) != len(spec["min_conflicts"]):
-            raise InputError(
-                "min_conflicts needs a number for each fleet size", key="min_conflicts"
-            )
+            raise InputError("min_conflicts needs a number for each fleet size", "min_conflicts")
         require_keys(spec["rows"], RUN_KEYS[1:])
         for keys in spec["run"]:
             require_keys(keys, ("label", *RUN_KEYS))

@@ -28,7 +28,10 @@ SPREADS_LESS = Claim(
     "centralized", "distributed", "spread", 0, 1, "the view of its proponents",
 )  # fmt: skip
 CLOSE_STEPS = 5  # a pair starts close if its conflict begins by then
-UNUSUAL = 1.2  # times the usual deviation
+CLOSE_STARTS = Claim(
+    "Aircraft that start close cost unusually much",
+    "close", "other", "objective_nm", 1.2, math.inf, "one row, at 2.1 times its size's others",
+)  # fmt: skip
 
 
 def on_the_rest(evidence: Evidence) -> list[Finding]:
@@ -57,7 +60,7 @@ def _fewer_aircraft(runs: pd.DataFrame) -> Finding:
         f"A window takes in {means['closing']:.1f} aircraft on average, against "
         f"{means['distance']:.1f}, in fleets of {sizes}."
     )
-    return Finding(FEWER.text, found.verdict, FEWER.published, _times(found), why)
+    return found.finding(FEWER, why)
 
 
 def _filter_is_faster(evidence: Evidence) -> Finding:
@@ -83,9 +86,8 @@ def _narrow_windows(runs: pd.DataFrame) -> Finding:
 
 def _overlapping_windows(runs: pd.DataFrame) -> Finding:
     """Instances with more conflicts have more of both, so needless changes count per conflict."""
-    central, windows = (
-        judging.as_in_paper(runs[solved(runs)], name) for name in ("centralized", "time-window")
-    )
+    runs = runs[solved(runs)]
+    central, windows = (judging.as_in_paper(runs, name) for name in ("centralized", "time-window"))
     both = windows.merge(central, on=INSTANCE, suffixes=("", "_optimum"))
     needless = (both["route_changes"] - both["route_changes_optimum"]).clip(lower=0).to_numpy(float)
     pairs = both["conflicting_pairs"].to_numpy(float)
@@ -119,15 +121,12 @@ def _close_starts(runs: pd.DataFrame) -> Finding:
     is_close = runs["first_conflict_step"] <= CLOSE_STEPS
     usual = runs["objective_nm"].where(~is_close).groupby(runs["aircraft"]).transform("median")
     ratios = (runs["objective_nm"] / usual)[is_close]
-    found = judging.median_of(ratios.dropna().to_numpy(float), (UNUSUAL, np.inf))
+    found = judging.median_of(ratios.dropna().to_numpy(float), (CLOSE_STARTS.low, np.inf))
     why = (
         f"That is the median deviation under a detection radius, over that of the other instances "
         f"of the same size; {ratios.isna().sum()} more such instances were not resolved at all."
     )
-    paper = "one row, at 2.1 times the other two of its size"
-    return Finding(
-        "Aircraft that start close cost unusually much", found.verdict, paper, _times(found), why
-    )
+    return found.finding(CLOSE_STARTS, why)
 
 
 def _spread(runs: pd.DataFrame) -> Finding:
@@ -137,9 +136,4 @@ def _spread(runs: pd.DataFrame) -> Finding:
         f"on average under centralized control, and {number(means['distributed'], 2)} under "
         "distributed control."
     )
-    return Finding(SPREADS_LESS.text, found.verdict, SPREADS_LESS.published, _times(found), why)
-
-
-def _times(found: judging.Judgement) -> str:
-    interval = f" ({judging.span(*found.interval, 2)})" if found.interval else ""
-    return f"{judging.span(*found.estimate, 2)} times{interval}, on {found.instances} instances"
+    return found.finding(SPREADS_LESS, why)

@@ -61,9 +61,8 @@ class Meeting:
 
 def position(tracks: Tracks, p: int, step: float) -> Floats:
     cells = tracks.cells(p)
-    return np.array(
-        [np.interp(step, tracks.step[cells], axis) for axis in tracks.points[cells, :2].T]
-    )
+    axes = tracks.points[cells, :2].T
+    return np.array([np.interp(step, tracks.step[cells], axis) for axis in axes])
 
 
 def meetings(result: FlownTraffic) -> list[Meeting]:
@@ -97,7 +96,7 @@ def _nearness(loss: Loss) -> float:
     return loss.closest_nm
 
 
-def table(result: FlownTraffic, found: list[Meeting], how: str = "as flown") -> pd.DataFrame:
+def table(result: FlownTraffic, found: list[Meeting], how: str = "as resolved") -> pd.DataFrame:
     scenario, plan = result.scenario, result.scenario.plan
     commanded = result.commanded  # the wind is no manoeuvre, and shifts an encounter in time
     around = 0 if commanded is result.tracks else AROUND_STEPS // 2
@@ -111,16 +110,15 @@ def table(result: FlownTraffic, found: list[Meeting], how: str = "as flown") -> 
         if m.left:
             as_flown, step = _as_lost(scenario, m.left), plan.step_at(m.left.closest_at_s)
             if abs(step - m.step) > 1 and not m.loss.is_weather:
-                as_flown += f" at {time_of(plan, step)}"
+                as_flown += f", which came at {time_of(plan, step)}"
             as_flown += m.caveat
             if why := _why_left(plan, m.aircraft, m.left):
                 as_flown += f": {why}"
-        does = "\n".join(
-            _what_it_does(plan, commanded, m.cells(plan, p, around), p) for p in m.aircraft
-        )
-        rows.append((m.title, time_of(plan, m.step), as_planned, as_flown, does))
-    columns = ["Who", "When", "Closest as planned", f"Closest {how}", "What each does"]
-    return pd.DataFrame(rows, columns=columns)
+        does = (_what_it_does(plan, commanded, m.cells(plan, p, around), p) for p in m.aircraft)
+        rows.append((m.title, time_of(plan, m.step), as_planned, as_flown, "\n".join(does)))
+    norm = ", in L1" * (not scenario.rules.swept)
+    closest = f"Closest as planned{norm}", f"Closest {how}{norm}"
+    return pd.DataFrame(rows, columns=["Who", "When, as planned", *closest, "What each does"])
 
 
 def time_of(plan: Tracks, step: float) -> str:

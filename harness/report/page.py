@@ -28,9 +28,16 @@ class TableBlock:
     is_linked: bool = False  # each row to the playback's encounter of the same number
 
     @property
+    def shown(self) -> pd.DataFrame:
+        variants = self.rows.filter(["variant", "against"]).map(markdown.variant_in_words)
+        rows = self.rows.assign(**variants)
+        return rows[sorted(rows.columns, key=lambda column: column != "variant")]
+
+    @property
     def is_prose(self) -> bool:
         """On a phone, each row of such a table becomes a card."""
-        return self.is_linked or any(len(str(cell)) > 50 for cell in self.rows.to_numpy().flat)
+        cells = self.rows.drop(columns=["variant", "against"], errors="ignore").to_numpy()
+        return self.is_linked or any(len(str(cell)) > 50 for cell in cells.flat)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """The numbers that the page's script animates."""
 
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from harness.result import FlownTraffic
 from harness.support.units import METRES_PER_FT
 from harness.traffic import enlarged
 from harness.traffic.manoeuvres import moved
+from harness.traffic.scenario import Scenario
 from harness.traffic.tracks import FT_PER_LEVEL, Tracks
 from harness.verifier import Loss
 
@@ -18,24 +21,8 @@ def data(result: FlownTraffic, meetings: list[Meeting]) -> dict[str, Any]:
     commanded = result.commanded
     changed, adrift = (set(moved(plan, tracks.points).tolist()) for tracks in (commanded, flown))
 
-    # The page draws at an airliner's scale, and labels a level in feet or in metres.
-    middle, zoom = enlarged.centre(plan)[:2], 1 / plan.scale.across
-    label = FT_PER_LEVEL * (METRES_PER_FT if plan.scale.metric else 1)
-
-    def route(tracks: Tracks, p: int) -> Any:
-        points = (tracks.points[tracks.cells(p)] - [*middle, 0]) * [zoom, zoom, label]
-        return points[:, : 3 if flown.has_altitude else 2].round(2).tolist()
-
-    def span(loss: Loss) -> dict[str, Any]:
-        """A loss at one step of the paper's rules shows from half a step before to half after."""
-        pad = 0.02 if rules.swept or loss.is_weather else 0.5
-        return {
-            "aircraft": [numbers[name] for name in loss.flights],
-            "first": plan.step_at(loss.start_s) - pad,
-            "last": plan.step_at(loss.end_s) + pad,
-        }
-
-    numbers = {name: p for p, name in enumerate(plan.names)}
+    zoom = 1 / plan.scale.across
+    route, span = partial(route_of, plan), partial(span_of, result.scenario, plan.names)
     unheard = result.unheard()
     return {
         "instructions": [{"step": plan.step_at(t_s), "text": text} for t_s, text in result.said()],
@@ -59,13 +46,13 @@ def data(result: FlownTraffic, meetings: list[Meeting]) -> dict[str, Any]:
                 "flown": route(flown, p) if p in changed | adrift else None,
                 "commanded": route(commanded, p) if commanded is not flown else None,
                 "moved": p in changed,
-                "unheard": unheard.get(name, []),
+                "unheard": unheard.get(name, {}),
             }
             for p, name in enumerate(plan.names)
         ],
         "weather": [
             {
-                "corners": ((front.polygon_nm - middle) * zoom).tolist(),
+                "corners": ((front.polygon_nm - enlarged.centre(plan)[:2]) * zoom).tolist(),
                 "drift": (front.shift(plan, np.ones(1))[0, :2] * zoom).tolist(),
             }
             for front in result.scenario.weather
@@ -79,3 +66,18 @@ def data(result: FlownTraffic, meetings: list[Meeting]) -> dict[str, Any]:
             for m in meetings
         ],
     }
+
+
+def route_of(plan: Tracks, tracks: Tracks, p: int) -> Any:
+    """The page draws at an airliner's scale, and labels a level in feet or in metres."""
+    zoom, label = 1 / plan.scale.across, FT_PER_LEVEL * (METRES_PER_FT if plan.scale.metric else 1)
+    points = (tracks.points[tracks.cells(p)] - enlarged.centre(plan)) * [zoom, zoom, label]
+    return points[:, : 2 + tracks.has_altitude].round(2).tolist()
+
+
+def span_of(scenario: Scenario, names: Sequence[str], loss: Loss) -> dict[str, Any]:
+    """A loss at one step of the paper's rules shows from half a step before to half after."""
+    pad = 0.02 if scenario.rules.swept or loss.is_weather else 0.5
+    first, last = map(scenario.plan.step_at, (loss.start_s, loss.end_s))
+    aircraft = [names.index(name) for name in loss.flights if name in names]
+    return {"aircraft": aircraft, "first": first - pad, "last": last + pad}

@@ -3,8 +3,6 @@
 from functools import partial
 from pathlib import Path
 
-import pandas as pd
-
 from harness.formats import result_folder
 from harness.paper import findings, published, reproduction, runtimes, statements
 from harness.paper.causes import Diagnosis
@@ -12,7 +10,7 @@ from harness.paper.reproduction import evidence_for
 from harness.report import study_figures
 from harness.report.page import Block, Picture, Section, TableBlock
 from harness.report.result_page import of_result
-from harness.report.study_page import of_study
+from harness.report.study_page import of_costs
 
 ABOUT = (
     "This is a reproduction of Kincaid, Curtis and Wolf, “Analysis of Centralized and Distributed "
@@ -25,20 +23,18 @@ def of_reproduction(path: Path) -> list[Section]:
     """The tables, findings and causes, the claims study, and Table 1's largest centralized run."""
     found = reproduction.load(path)
     evidence = evidence_for(path, found)
-    on_time = [runtimes.basis(evidence.timings[0])]
-    verdicts = [
-        TableBlock("On deviation and route changes", findings.table(findings.on_cost(evidence))),
-        TableBlock("On time", findings.table(findings.on_time(evidence)), on_time),
-        TableBlock(
-            "What the paper says in passing", findings.table(statements.on_the_rest(evidence))
-        ),
-    ]
+    judged = {
+        "On deviation and route changes": (findings.on_cost(*evidence.on_cost), []),
+        "On time": (findings.on_time(evidence), [runtimes.basis(evidence.timings[0])]),
+        "What the paper says in passing": (statements.on_the_rest(evidence), []),
+    }
+    verdicts = [TableBlock(on, findings.table(own), notes) for on, (own, notes) in judged.items()]
     title = "All strategies, over many instances"
     parts = [
         _of_tables(found),
         Section("A verdict on each of its claims", verdicts),
         _of_causes(evidence.diagnosis),
-        of_study(evidence.studies["claims"], "claims-", title, verdicts=False),
+        of_costs(evidence.studies["claims"], "claims-", title),
     ]
     if found.finished and (example := path / "runs" / "table1-30-C").exists():
         parts.append(of_result(result_folder.load_whole(example), "Table 1, row 30-C"))
@@ -46,12 +42,6 @@ def of_reproduction(path: Path) -> list[Section]:
 
 
 def _of_tables(found: reproduction.Reproduction) -> Section:
-    def stacked(frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
-        labelled = (
-            frame.assign(label=published.SHORT_TITLES[name] + ": " + frame.iloc[:, 0])
-            for name, frame in frames.items()
-        )
-        return pd.concat(labelled, ignore_index=True)
 
     blocks: list[Block] = [f"{ABOUT} {found.caveat}"]
     for name, own in found.tables.items():
@@ -62,19 +52,16 @@ def _of_tables(found: reproduction.Reproduction) -> Section:
     note = f"Ours were solved with the {found.solved_by}. {found.on_runtimes}"
     if found.rows["stopped"].any():
         note += " A row with > before its runtime was stopped, and would take longer."
-    ours, theirs = stacked(found.tables), stacked({n: published.table(n) for n in found.tables})
-    rows = min(len(ours), len(theirs))
-    draw = partial(study_figures.tables, ours[:rows], theirs[:rows])
-    blocks += [note, Picture("tables", "The three tables, row by row.", draw)]
     title = "The paper's tables, but for an edited model" if found.caveat else "The paper's tables"
-    return Section(title, blocks)
+    return Section(title, [*blocks, note])
 
 
 def _of_causes(found: Diagnosis) -> Section:
     caption = "The same plans under ever higher limits, as medians with 95% intervals."
     blocks: list[Block] = [
         "This is a diagnosis. We do not know what the authors ran, so any cause is a hypothesis.",
-        f"{found.cause()} {found.giving_way_alone()}",
+        found.cause(),
+        f"{found.other_causes()} {found.giving_way_alone()}",
         Picture("causes", caption, partial(study_figures.ratio_against_speed, found)),
         f"{found.likelihood()} {found.unexplained()}",
         TableBlock("The chance of figures as unusual as the paper's", found.chances()),

@@ -22,7 +22,7 @@ from harness.traffic.tracks import FT_PER_LEVEL, Floats, Tracks
 
 NAMED_UP_TO = 40  # aircraft; more names than this would cover the picture
 DART = Path([(0, 1), (0.6, -0.8), (0, -0.35), (-0.6, -0.8), (0, 1)], closed=True)
-PAIR = style.BLUE, style.ORANGE
+PAIR = (style.BLUE, 12), (style.ORANGE, 8)  # in two sizes, so that neither hides the other
 
 
 def _offsets(result: Result) -> Floats:
@@ -105,14 +105,14 @@ def draw_close_up(axes: Axes, result: Result, meeting: Meeting) -> None:
     plan, flown, rules = result.scenario.plan, result.tracks, result.scenario.rules
     near = np.abs(plan.step - meeting.step) <= 5
     centre, shown = meeting.centre(plan), []
-    for p, colour in zip(meeting.aircraft, PAIR, strict=False):
+    for p, (colour, size) in zip(meeting.aircraft, PAIR, strict=False):
         cells = meeting.cells(plan, p, around=25)
         axes.plot(*xy(plan, plan.points[cells]).T, "--", color=colour, linewidth=0.6)
         axes.plot(*xy(plan, flown.points[cells]).T, ".-", color=colour, linewidth=1, markersize=2.5)
         here, ahead = position(flown, p, meeting.step), position(flown, p, meeting.step + 0.01)
         angle = np.degrees(np.arctan2(*(ahead - here)[::-1])) - 90
         dart = MarkerStyle(DART).rotated(deg=angle) if (ahead != here).any() else "o"
-        axes.plot(*xy(plan, here), marker=dart, color=colour, ms=9, mec="white", mew=0.4, zorder=5)
+        axes.plot(*xy(plan, here), marker=dart, c=colour, ms=size, mec="white", mew=0.4, zorder=5)
         own = near & (plan.aircraft == p)
         shown += [plan.points[own, :2], flown.points[own, :2]]
     if not meeting.loss.is_weather:

@@ -106,11 +106,8 @@ def encounter_blocks(result: FlownTraffic, meetings: list[Meeting], how: str) ->
         given = result.manoeuvres
         said = pd.Series(sentences(given), index=given["aircraft"], dtype=object)
         rows["Clearances"] = ["\n".join(said[said.index.isin(m.loss.aircraft)]) for m in meetings]
-    asked = separation_asked(scenario)
-    if not scenario.rules.swept:
-        asked += " The table gives L1 first."
     title = f"The {len(rows):,} encounters" if len(rows) > 1 else "The encounter"
-    return [TableBlock(title, rows, [moves, asked], is_linked=True), shown]
+    return [TableBlock(title, rows, [moves, separation_asked(scenario)], is_linked=True), shown]
 
 
 def separation_asked(scenario: Scenario) -> str:

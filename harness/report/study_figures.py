@@ -1,5 +1,6 @@
-"""The figures of a study, and of the paper's tables."""
+"""The figures of a study."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,14 @@ from harness.paper.judging import as_in_paper
 from harness.report import style
 from harness.study import intervals
 from harness.study.aggregates import aggregates, cost_ratios, scale_of, solved
+from harness.support.markdown import variant_in_words
 from harness.traffic.scale import Scale
 
 LABELS = {
     "objective_nm": "objective value (n.m.)",
     "route_changes": "route changes",
     "runtime_s": "runtime (s)",
-    "cost_ratio": "cost over the centralized answer",
+    "cost_ratio": "cost over the baseline's",
     "spread": "other aircraft whose routes change",
 }
 _STAR: Any = {"marker": "*", "ls": "", "color": "black", "ms": 8, "mec": "white", "mew": 0.4}
@@ -38,11 +40,10 @@ def label_of(measure: str, scale: Scale) -> str:
 def distribution(runs: pd.DataFrame, measure: str, papers: pd.DataFrame) -> Figure:
     """A dot for each run, and a box for the quartiles. Published numbers stand beside `papers`."""
     scale = scale_of(runs)
-    runs = runs.assign(
-        cost_ratio=cost_ratios(runs), objective_nm=runs["objective_nm"] * scale.per_nm
-    )
+    deviations = runs["objective_nm"] * scale.per_nm
+    runs = runs.assign(cost_ratio=cost_ratios(runs), objective_nm=deviations)
     variants, sizes = list(runs["variant"].unique()), sorted(runs["aircraft"].unique())
-    labels = [style.wrapped(variant, 18 if style.is_narrow() else 32) for variant in variants]
+    labels = [style.wrapped(variant_in_words(v), 18 if style.is_narrow() else 32) for v in variants]
     each_in = 0.9 + len(labels) * (0.14 + 0.13 * max(text.count("\n") + 1 for text in labels))
     paper, rng = published.rows(), np.random.default_rng(0)
     logarithmic = measure in ("runtime_s", "cost_ratio")
@@ -78,23 +79,20 @@ def distribution(runs: pd.DataFrame, measure: str, papers: pd.DataFrame) -> Figu
 
 
 def cost_against_time(runs: pd.DataFrame) -> Figure:
-    """Each variant's medians; numbered, because variants that differ little lie close."""
+    """Each variant's medians; in hollow shapes, because variants that differ little lie close."""
     table, sizes = aggregates(runs), sorted(runs["aircraft"].unique())
     relative = np.isfinite(table["median_cost_ratio"]).any()
     cost = "median_cost_ratio" if relative else "median_objective_nm"
     variants = runs.drop_duplicates("variant").set_index("variant")["strategy"]
     table["median_objective_nm"] *= scale_of(runs).per_nm
     figure, panels = style.panels(len(sizes), 3, 2.4 if len(sizes) > 1 else 3.2, sharey=True)
-    label = "cost over centralized" if relative else label_of("objective_nm", scale_of(runs))
+    label = "cost ratio" if relative else label_of("objective_nm", scale_of(runs))
     for axes, size in zip(panels, sizes, strict=True):
         own = table[table["aircraft"] == size].set_index("variant")
-        for number, (variant, strategy) in enumerate(variants.items(), 1):
+        for (variant, strategy), shape in zip(variants.items(), cycle("osD^v<>phX*")):
             point = own["median_runtime_s"].get(variant, np.nan), own[cost].get(variant, np.nan)
-            look: Any = {"color": colour_of(strategy), "label": f"{number}  {variant}"}
-            axes.plot(*point, "o", ms=11, mec="white", mew=0.5, zorder=2 * number, **look)
-            if np.isfinite(point).all():
-                text = axes.text(*point, str(number), color="white", ha="center", va="center")
-                text.set(size=style.SMALL_PT, zorder=2 * number + 1)
+            name, colour = variant_in_words(str(variant)), colour_of(strategy)
+            axes.plot(*point, shape, ms=7, fillstyle="none", color=colour, label=name)
         axes.margins(0.12)
         axes.set(title=f"{size} aircraft", xlim=(0, None), xlabel="median runtime (s)")
         axes.locator_params(axis="x", nbins=4)
@@ -106,14 +104,14 @@ def cost_against_time(runs: pd.DataFrame) -> Figure:
 def against_fleet(table: pd.DataFrame) -> Figure:
     """Of `intervals`. An interval without an upper end runs off the top."""
     figure, panels = style.panels(3, 3, 2.4)
-    labels = "median cost over centralized", "share of runs resolved", "median runtime (s)"
+    labels = "median cost ratio", "share of runs resolved", "median runtime (s)"
     for axes, measure, label in zip(panels, intervals.MEASURES, labels, strict=True):
         values = table[[measure, f"{measure}_low", f"{measure}_high"]]
         top = 1.05 * values.where(np.isfinite(values), 0).to_numpy().max(initial=1)
         for variant, own in table.groupby("variant", sort=False):
             colour, sizes = colour_of(own["strategy"].iloc[0]), own["aircraft"]
             middle, low, high = values.loc[own.index].to_numpy().T
-            axes.plot(sizes, middle, "o-", color=colour, markersize=3, label=variant)
+            axes.plot(sizes, middle, "o-", color=colour, ms=3, label=variant_in_words(str(variant)))
             band = np.minimum(low, top), np.minimum(high, top)
             axes.fill_between(sizes, *band, color=colour, alpha=0.15, linewidth=0)
         axes.set(xlabel="aircraft", ylabel=label, xticks=table["aircraft"].unique(), ylim=(0, top))
@@ -129,10 +127,8 @@ def ratio_against_speed(found: Diagnosis) -> Figure:
     speeds = [variant.max_speed_kt or 0 for variant in variants]
     colours = style.BLUE, style.GREEN, style.RED
     for size, ratio, colour in zip(paper["aircraft"], paper["cost_ratio"], colours, strict=True):
-        own = {
-            kt: v.by_size[size] for kt, v in zip(speeds, variants, strict=True) if size in v.by_size
-        }
-        medians = [one.estimate[0] for one in own.values()]
+        own = {v.max_speed_kt or 0: v.by_size[size] for v in variants if size in v.by_size}
+        medians = [one.median for one in own.values()]
         axes.plot([*own], medians, "o-", color=colour, markersize=3, label=f"{size} aircraft")
         band = np.reshape([one.interval or one.estimate for one in own.values()], (-1, 2)).T
         axes.fill_between([*own], *band, color=colour, alpha=0.12, linewidth=0)
@@ -146,25 +142,4 @@ def ratio_against_speed(found: Diagnosis) -> Figure:
     axes.set(xlabel="greatest speed of constraint (3), in kt (L1)", ylim=(1, None))
     axes.set_ylabel("distributed over centralized deviation")
     axes.legend()
-    return figure
-
-
-def tables(ours: pd.DataFrame, theirs: pd.DataFrame) -> Figure:
-    """The rows of all three tables, which `label` names."""
-    figure, panels = style.panels(3, 3, 2.8 if style.is_narrow() else 3.4, sharey=True)
-    for axes, measure in zip(panels, ("route_changes", "objective_nm", "runtime_s"), strict=True):
-        rows = np.arange(len(ours))
-        values = [
-            pd.to_numeric(frame[measure].astype("str").str.lstrip("<>"), errors="coerce")
-            for frame in (ours, theirs)
-        ]
-        axes.hlines(rows, values[0], values[1], color=style.PALE, linewidth=0.8)
-        axes.plot(values[0], rows, "o", color=style.BLUE, markersize=4.5, label="ours")
-        axes.plot(values[1], rows, label=_PUBLISHED, **_STAR)
-        axes.set_xlabel(LABELS[measure])
-        axes.set_yticks(rows, ours["label"])
-        axes.set_ylim(len(ours) - 0.5, -0.5)
-    axes.set_xscale("log")
-    style.log_axis(axes.xaxis)
-    style.legend(figure, 2)
     return figure

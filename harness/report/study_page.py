@@ -7,21 +7,21 @@ import numpy as np
 import pandas as pd
 
 from harness import seams
-from harness.paper import claims
-from harness.paper.comparison import by_fleet
+from harness.paper import findings
+from harness.paper.reproduction import COST_STUDIES, shipped
 from harness.report import study_figures
-from harness.report.page import Block, Picture, Section, TableBlock
+from harness.report.page import Picture, Section, TableBlock
 from harness.study import intervals, ratios
 from harness.study.aggregates import (
     aggregates,
     cost_ratios,
-    of_printed_formulation,
+    on_any_traffic,
     scale_of,
     solved,
     stopped,
 )
 from harness.study.folder import Study, load_study
-from harness.support.markdown import counted, in_words, ranged
+from harness.support.markdown import counted, in_words, ranged, variant_in_words
 
 MOST_NAMED = 4  # variants, in the finding
 OF_MEDIANS = (
@@ -30,11 +30,6 @@ OF_MEDIANS = (
     "95% interval for a proportion. Both say how well these seeds fix the figure, and not how "
     "widely single runs vary, which the boxes in the pictures show."
 )
-OF_CLAIMS = (
-    "These intervals are of another kind: they come from drawing the instances again at random, "
-    "with replacement (a bootstrap). A run that a limit stopped counts with the whole range from "
-    "its lower bound to its answer, which can make them far wider."
-)
 
 
 def of_folder(folder: Path) -> list[Section]:
@@ -42,41 +37,47 @@ def of_folder(folder: Path) -> list[Section]:
     return [seams.load(seams.study_kind(study.runs.columns).study_page)(study)]
 
 
-def of_study(study: Study, prefix: str = "", title: str = "", verdicts: bool = True) -> Section:
-    """Without `verdicts` where the page gives each claim one elsewhere."""
-    runs, papers = study.runs, study.of_papers_problem()
-    blocks: list[Block] = [
-        f"{_finding(runs)} {_shortfalls(runs)}",
-        TableBlock("Beside our answer", *ratios.for_people(runs)),
-        TableBlock("How the runs ended", _endings(runs)),
-        TableBlock("Costs and times", *_costs(runs)),
-    ]
+def of_study(study: Study) -> Section:
+    runs, main = study.runs, of_costs(study, "", f"The {study.name} study")
+    blocks = list(main.blocks)
+    if study.record.get("fingerprint") == shipped("claims").record["fingerprint"]:
+        found = findings.on_cost(study, *map(shipped, COST_STUDIES[1:]))
+        blocks.insert(2, TableBlock("The paper's claims", findings.table(found[:-1])))
+    blocks.append(TableBlock("How the runs ended", _endings(runs)))
+    blocks.append(TableBlock("Costs and times", *_costs(runs)))
+    trends = intervals.intervals(runs)
+    blocks.append(TableBlock("With 95% intervals", _trends(trends), [OF_MEDIANS]))
     if runs["aircraft"].nunique() >= intervals.FEWEST_SIZES:
-        trends = intervals.intervals(runs)
         caption, draw = "As the fleet grows, with those intervals.", study_figures.against_fleet
-        blocks.append(TableBlock("With 95% intervals", _trends(trends), [OF_MEDIANS]))
-        blocks.append(Picture(prefix + "against-fleet", caption, partial(draw, trends)))
-    if len(judged := _claims_judged(papers)):
-        judged = judged if verdicts else judged.drop(columns="verdict")
-        blocks.append(TableBlock("The paper's claims, by fleet size", judged, [OF_CLAIMS]))
-    blocks += _pictures(runs, papers, prefix)
-    return Section(title or f"The {study.name} study", blocks)
+        blocks.append(Picture("against-fleet", caption, partial(draw, trends)))
+    blocks += [_spread(study, name, "") for name in ("runtime_s", "spread") if name in runs]
+    caption = "Cost against time. A run without an answer counts as infinitely costly in the ratio."
+    draw = partial(study_figures.cost_against_time, runs)
+    return Section(main.title, [*blocks, Picture("cost-against-time", caption, draw)])
+
+
+def of_costs(study: Study, prefix: str, title: str) -> Section:
+    """A study's finding, and its main figures."""
+    runs, measures = study.runs, ["objective_nm", "route_changes"]
+    measures = ["cost_ratio", *measures] if cost_ratios(runs).notna().any() else measures
+    main, *others = (_spread(study, measure, prefix) for measure in measures)
+    table = TableBlock("Beside the baseline", *ratios.for_people(runs))
+    return Section(title, [f"{_finding(runs)} {_shortfalls(runs)}", main, table, *others])
 
 
 def _finding(runs: pd.DataFrame) -> str:
-    """Over all fleet sizes. The tables go by size."""
-    beside = ratios.beside_baseline(runs, by=["variant"]).set_index("variant")
-    others = beside.drop(runs.loc[runs["strategy"] == "centralized", "variant"])
-    ratio = others["median_deviation_ratio"].dropna().sort_values()
-    if ratio.empty:
-        variants = counted(runs["variant"].nunique(), "variant")
-        return f"This study has {variants}, and none to compare with centralized control."
-    named = ratio if len(ratio) <= MOST_NAMED else ratio.iloc[[0, -1]]
-    figures = [f"{times:.2f} times as much under {variant}" for variant, times in named.items()]
-    between = in_words(figures) if named is ratio else "from " + " to ".join(figures)
+    """Over all fleet sizes. Of many variants, those with the fewest settings of their own."""
+    beside = ratios.beside_baseline(runs, by=["variant"]).dropna(subset="median_deviation_ratio")
+    beside = beside[beside["variant"].map(on_any_traffic) != beside["against"]]
+    if beside.empty:
+        return f"This study has {counted(runs['variant'].nunique(), 'variant')}, and no ratio."
+    beside = beside.sort_values("variant", key=lambda own: own.str.count("="), kind="stable")
+    beside = beside[beside["against"] == beside["against"].iloc[0]][:MOST_NAMED]
+    named = beside[["variant", "median_deviation_ratio"]].to_numpy()
+    figures = in_words([f"{x:.2f} times as much under {variant_in_words(v)}" for v, x in named])
     return (
-        f"Beside centralized control, aircraft deviate {between}. Each figure is a median, over "
-        "the instances that both resolved."
+        f"Beside {variant_in_words(beside['against'].iloc[0])}, aircraft deviate {figures}. Each "
+        "figure is a median, over the instances that both resolved."
     )
 
 
@@ -112,9 +113,8 @@ def _costs(runs: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     table = table.drop(columns=table.loc[:, "runs":"failure_rate"].columns)
     table = table.loc[:, table.replace(0, np.nan).notna().any()]
     note = (
-        "The cost ratio is to the centralized optimum, or to the centralized answer where optima "
-        "are seldom proven. Unlike the ratios above, it counts a run without an answer as "
-        "infinitely costly (inf). Deviation and route changes are of the resolved runs."
+        "Unlike the ratios above, the cost ratio counts a run without an answer as infinitely "
+        "costly (inf). Deviation and route changes are of the resolved runs."
     )
     return table.rename(columns={"median_objective_nm": f"median deviation ({scale.unit})"}), [note]
 
@@ -127,29 +127,8 @@ def _trends(trends: pd.DataFrame) -> pd.DataFrame:
     return trends[["aircraft", "variant"]].assign(**columns)
 
 
-def _claims_judged(runs: pd.DataFrame) -> pd.DataFrame:
-    """At the paper's own fleet sizes. The claims about time belong to the printed formulation."""
-    runs = runs[runs["aircraft"].isin(claims.MODEST_COST.fleets)]
-    printed = of_printed_formulation(runs)
-    rows = [
-        {"claim": f"{claim.text}: it holds if {claim.rule}"} | row
-        for claim in (*claims.ON_COST, *claims.ON_TIME)
-        for row in by_fleet(printed if claim.is_about_time else runs, claim).to_dict("records")
-    ]
-    return pd.DataFrame(rows).fillna("-").rename(columns={"the claim": "verdict"})
-
-
-def _pictures(runs: pd.DataFrame, papers: pd.DataFrame, prefix: str) -> list[Picture]:
-    measures, pictures = ["objective_nm", "route_changes", "runtime_s"], []
-    if cost_ratios(runs).notna().any():
-        measures.append("cost_ratio")
-    if "spread" in runs:
-        measures.append("spread")
-    for measure in measures:
-        label = study_figures.label_of(measure, scale_of(runs))
-        caption = f"{label[0].upper()}{label[1:]}: a dot for each run, and a box round the middle"
-        draw = partial(study_figures.distribution, runs, measure, papers)
-        pictures.append(Picture(prefix + measure.replace("_", "-"), f"{caption} half.", draw))
-    caption = "Cost against time. A run without an answer counts as infinitely costly in the ratio."
-    draw = partial(study_figures.cost_against_time, runs)
-    return [*pictures, Picture(prefix + "cost-against-time", caption, draw)]
+def _spread(study: Study, measure: str, prefix: str) -> Picture:
+    label = study_figures.label_of(measure, scale_of(study.runs))
+    caption = f"The {label}: a dot for each run, and a box round the middle half."
+    draw = partial(study_figures.distribution, study.runs, measure, study.of_papers_problem())
+    return Picture(prefix + measure.replace("_", "-"), caption, draw)

@@ -16,7 +16,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 BLUE, ORANGE, GREEN = "#0072B2", "#E69F00", "#009E73"
-RED, PURPLE, SKY = "#D55E00", "#CC79A7", "#56B4E9"
+RED, PURPLE, SKY = "#D00000", "#CC79A7", "#56B4E9"
 GREY, PALE = "#777777", "#C8C8C8"
 STRATEGY_COLOURS = {
     "centralized": BLUE,

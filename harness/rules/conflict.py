@@ -1,7 +1,5 @@
 """Who is too close to whom, and when."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 from harness.traffic.scenario import Scenario
@@ -51,10 +49,10 @@ class Conflict:
             return names[self.p], f"weather {self.q.index + 1}"
         return names[self.p], names[self.q]
 
-    def overlaps(self, other: Conflict) -> bool:
+    def overlaps(self, other: "Conflict") -> bool:
         return self.pair == other.pair and self.first <= other.last and other.first <= self.last
 
-    def without(self, other: Conflict) -> list[Conflict]:
+    def without(self, other: "Conflict") -> "list[Conflict]":
         """The parts before and after the other, if that is of the same pair."""
         if self.pair != other.pair or other.first > other.last:
             return [self]

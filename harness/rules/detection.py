@@ -59,9 +59,7 @@ def same_level(
     changed = (np.abs(flown - planned) > TOLERANCE_NM)[np.stack([i, j, i_end, j_end])].any(axis=0)
     limit = gap_needed(rules, changed) - TOLERANCE_NM
     start, end = flown[i] - flown[j], flown[i_end] - flown[j_end]
-    return _all_negative(
-        np.stack([start - limit, -start - limit], 1), np.stack([end - limit, -end - limit], 1)
-    )
+    return _all_negative(*(np.stack([gap - limit, -gap - limit], 1) for gap in (start, end)))
 
 
 def _all_negative(start: Floats, end: Floats) -> tuple[Floats, Floats]:
@@ -79,13 +77,9 @@ def in_weather(
     plan, found = scenario.plan, []
     for q, front in zip(fronts_of(scenario), scenario.weather, strict=True):
         cells, (normals, edges) = np.flatnonzero(touching(plan, involving)), front.sides()
-        start, end = (
-            (points[c] - front.shift(plan, plan.step[c])) @ normals.T
-            - edges
-            - margin_nm
-            + TOLERANCE_NM
-            for c in (cells, cells + plan.flies_on[cells])
-        )
+        ends = cells, cells + plan.flies_on[cells]
+        seen = (points[c] - front.shift(plan, plan.step[c]) for c in ends)
+        start, end = (at @ normals.T - edges - margin_nm + TOLERANCE_NM for at in seen)
         enter, leave = _all_negative(start, end)
         inside = cells[enter < leave]
         own = runs(plan.aircraft[inside], plan.aircraft[inside], plan.step[inside])

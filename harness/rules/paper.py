@@ -38,18 +38,13 @@ class PaperRulebook(Rulebook):
         return l1(vectors)
 
     def _usual_speeds(self) -> tuple[float, float]:
-        return (
-            self.settings.min_speed_kt * self.plan.nm_per_kt,
-            self.settings.max_speed_kt * self.plan.nm_per_kt,
-        )
+        knot = self.plan.nm_per_kt
+        return self.settings.min_speed_kt * knot, self.settings.max_speed_kt * knot
 
     def _speed_and_turn_misses(self, cells: Ints, points: Floats) -> list[Floats]:
         speed = l1(points[cells + 1] - points[cells])
-        return [
-            self.vmin[cells] - speed,
-            speed - self.vmax[cells],
-            *self._cone_misses(cells, points),
-        ]
+        misses = [self.vmin[cells] - speed, speed - self.vmax[cells]]
+        return misses + self._cone_misses(cells, points)
 
     def _too_close(
         self, points: Floats, involving: Mask, among: Mask, limit: float

@@ -1,7 +1,5 @@
 """What the model and the strategies need to know of any rules."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property
@@ -33,9 +31,8 @@ class Rulebook(ABC):
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.plan, self.settings = scenario, scenario.plan, scenario.rules
-        self.swept = self.limits_turns = (
-            scenario.rules.swept
-        )  # so a move is tied to the one before it
+        self.swept = scenario.rules.swept
+        self.limits_turns = self.swept  # so a move is tied to the one before it
 
     # ---- What each set of rules says for itself
 
@@ -76,7 +73,7 @@ class Rulebook(ABC):
         """[cell, xy]: every legal move advances vmin or more along this."""
         return unit(self.heading[cells])
 
-    def relaxed(self) -> Rulebook:
+    def relaxed(self) -> "Rulebook":
         """Rules for bounds: where the model approximates a limit, they allow too much."""
         return self
 
@@ -149,10 +146,8 @@ class Rulebook(ABC):
     def require_some_speed(self) -> None:
         if (none := self.vmin > self.vmax).any():
             name = self.plan.names[self.plan.aircraft[none.argmax()]]
-            raise InputError(
-                f"aircraft {name!r}: its minimum speed is above its maximum; "
-                "set both min_speed_kt and max_speed_kt"
-            )
+            cause = "its minimum speed is above its maximum; set both min_speed_kt and max_speed_kt"
+            raise InputError(f"aircraft {name!r}: {cause}")
 
     def advance(self, cells: Ints, normals: Floats) -> tuple[Floats, Floats]:
         """[cell, normal]: the least and the most that a legal move gains along a normal."""

@@ -47,7 +47,5 @@ def find(strategy: str | Strategy, parameters: Collection[str] = ()) -> tuple[st
     module = importlib.import_module(f"{__name__}.{strategy.replace('-', '_')}")
     if parameters and strategy in HEEDS:
         cause = f"the {strategy} strategy has no parameter {min(parameters)}"
-        raise InputError(
-            f"{cause}; parameters are for a strategy or a model of your own", key="parameters"
-        )
+        raise InputError(f"{cause}; only a strategy or a model of your own has any", "parameters")
     return strategy, module.resolve

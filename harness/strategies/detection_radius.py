@@ -40,8 +40,4 @@ def fly(sky: Airspace, replan: Replan) -> None:
 
 def detected_conflicts(sky: Airspace, p: int, detected: set[int]) -> list[Conflict]:
     """Weather is forecast, so everybody knows of it."""
-    return [
-        c
-        for c in sky.conflicts(p)
-        if c.p in detected and (c.q in detected or c.q not in sky.aircraft)
-    ]
+    return [c for c in sky.conflicts(p) if detected.issuperset(c.aircraft)]

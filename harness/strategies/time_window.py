@@ -35,9 +35,8 @@ def _merged_windows(sky: Airspace, conflict: Conflict) -> Iterator[Window]:
         movers = affected(sky, conflict, start, end)
         others = [c for c in sky.conflicts() if c.p in movers or c.q in movers]
         spans = [(c.first - FIRST_RADIUS, c.last + FIRST_RADIUS) for c in others]
-        starts, ends = zip(
-            (start, end), *(s for s in spans if s[0] < end and s[1] > start), strict=True
-        )
+        met = [(start, end), *(span for span in spans if span[0] < end and span[1] > start)]
+        starts, ends = zip(*met, strict=True)
         if (min(starts), max(ends)) == (start, end):
             yield movers, start, end
             start, end = start - (growth := next(growths)), end + growth
@@ -60,11 +59,8 @@ def affected(sky: Airspace, conflict: Conflict, start: int, end: int) -> list[in
     # Over a whole window, each aircraft can travel 2·w·vmax.
     speeds_kt = (sky.limits(p).max_speed_kt[own.start : own.stop - 1] for p, own in windows.items())
     travel = np.array([kt.sum() for kt in speeds_kt]) * sky.step_s / 3600
-    i, j = (
-        scipy.spatial.KDTree(position)
-        .query_pairs(2 * travel.max() + minsep, output_type="ndarray")
-        .T
-    )
+    tree = scipy.spatial.KDTree(position)
+    i, j = tree.query_pairs(2 * travel.max() + minsep, output_type="ndarray").T
     dx, dy = (position[j] - position[i]).T
     closing = travel[i] + travel[j]
     if sky.options.filter == "closing":

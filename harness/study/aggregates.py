@@ -61,10 +61,8 @@ def on_any_traffic(variant: str) -> str:
 def baselines(runs: pd.DataFrame) -> pd.DataFrame:
     """For each run, the run that its ratios are taken against: the study's `baseline` on the same
     traffic, or else the cheapest centralized run with the same settings too."""
-    same, chosen = (
-        [*_TRAFFIC, "model_sha256", "fixed_share", *SETTINGS],
-        runs["strategy"] == "centralized",
-    )
+    same = [*_TRAFFIC, "model_sha256", "fixed_share", *SETTINGS]
+    chosen = runs["strategy"] == "centralized"
     if "baseline" in runs:
         same, chosen = [*_TRAFFIC], runs["variant"].map(on_any_traffic) == runs["baseline"]
     same = [name for name in dict.fromkeys(same) if name in runs]
@@ -108,12 +106,10 @@ def aggregates(runs: pd.DataFrame) -> pd.DataFrame:
             row["changes_each"] = good["changes"].sum() / max(good["route_changes"].sum(), 1)
             row["mean_off_route"] = good["off_route"].astype(float).mean()
         if "spread" in group:
-            spreads = group[[name for name in group if str(name).startswith("spread")]].astype(
-                float
-            )
+            spreads = group.filter(regex="^spread").astype(float)
             row |= {
-                "spreads_measured": spreads["spread"].count(),
-                "max_spread": spreads["spread"].max(),
+                "spreads_measured": group["spread"].count(),
+                "max_spread": group["spread"].max(),
             }
             row |= {f"mean_{name}": value for name, value in spreads.mean().items()}
         rows.append(row)

@@ -135,7 +135,7 @@ def on_dask(tasks: list[Task], scheduler: str, progress: Callable[[str], None]) 
         from distributed import Client, as_completed
     except ImportError:
         raise SetupError(
-            "--scheduler needs Dask: run `make dask`, or `pip install '.[dask]'`"
+            "--scheduler needs Dask: `make dask`, or `pip install '.[dask]'`"
         ) from None
     try:
         client = Client(scheduler, timeout=CONNECT_S)

@@ -14,21 +14,13 @@ from typing import Any
 import numpy as np
 
 from harness import seams, strategies
-from harness.engines.model import Model
 from harness.errors import InputError, InputWarning, require_choice, require_number
 from harness.formats import toml_file
 from harness.formats.model_file import read_model
 from harness.options import Options
+from harness.rules import conflicting_pairs
 from harness.study.aggregates import on_any_traffic
-from harness.study.task import (
-    KIND_KEYS,
-    PARAMETER,
-    RUN_KEYS,
-    Task,
-    TrafficFile,
-    conflicting_pairs,
-    models_of,
-)
+from harness.study.task import KIND_KEYS, PARAMETER, RUN_KEYS, Task, TrafficFile, models_of
 from harness.support import assets
 from harness.support.markdown import first_few
 from harness.support.text import read_text
@@ -49,9 +41,6 @@ class Experiment:
     tasks: list[Task]
     traffic: dict[str, Any]  # its `files`, or the generator's keywords
     baseline: str | None = None  # the variant that every ratio is taken against
-
-    def models(self) -> list[Model]:
-        return models_of(self.tasks)
 
 
 def experiment_at(path: Path) -> Path:
@@ -101,7 +90,7 @@ def read_experiment(
                 raise InputError(f"{name} = true gives no ratios, so no baseline", "baseline")
             require_choice("baseline", baseline, {on_any_traffic(t.variant): 0 for t in tasks})
     experiment = Experiment(path.stem, tasks, traffic, baseline)
-    if edits := experiment.models()[0].edits:
+    if edits := models_of(experiment.tasks)[0].edits:
         text = f"trajectory.mod has been edited ({first_few(edits)}), so these runs are of a "
         warnings.warn(f"{text}model of your own", InputWarning, stacklevel=3)
     return experiment
@@ -160,9 +149,8 @@ def _generated(contents: dict[str, Any], common: Task) -> tuple[dict[str, Any], 
         for size, side in itertools.product(_distinct("aircraft", contents["aircraft"]), sides)
     ]
     most = MOST_RUNS // len(kinds)
-    return traffic, [
-        replace(kind, seed=seed) for kind in kinds for seed in _seeds(contents, kind, most)
-    ]
+    found = [replace(kind, seed=seed) for kind in kinds for seed in _seeds(contents, kind, most)]
+    return traffic, found
 
 
 def _seeds(contents: dict[str, Any], kind: Task, most: int) -> list[int]:
@@ -299,9 +287,8 @@ def _read(task: Task, name: str) -> Scenario:
         try:
             scenario = task.scenario()
         except InputError as error:
-            raise InputError(
-                str(error), error.key if error.key in task.given else "files"
-            ) from None
+            key = error.key if error.key in task.given else "files"
+            raise InputError(str(error), key) from None
     for warning in caught:
         text = str(warning.message)
         warnings.warn(text if name in text else f"{name}: {text}", warning.category, stacklevel=6)

@@ -6,7 +6,7 @@ import json
 import logging
 import os
 from collections import defaultdict
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -19,7 +19,7 @@ from harness.study.experiment import PAPERS_TRAFFIC
 from harness.study.reads import are_unchanged
 from harness.study.runs import MEASURES, Row
 from harness.study.task import PARAMETER, RUN_KEYS, Task
-from harness.support.stored import naming, read_record
+from harness.support.stored import read_csv, read_record
 from harness.traffic.generator import generate
 
 log = logging.getLogger(__name__)
@@ -58,15 +58,6 @@ def load_study(folder: Path) -> Study:
         raise InputError(f"{folder}: the study is not finished; run `minsep study` again to resume")
     runs = read_csv(path, _NEEDED, dtype={"window": "str", "code": "str"})
     return Study(str(record.get("experiment", folder.name)), runs, record)
-
-
-def read_csv(path: Path, needed: Iterable[str], dtype: Any = None) -> pd.DataFrame:
-    with naming(path):
-        frame = pd.read_csv(path, dtype=dtype)
-    for column in needed:
-        if column not in frame:
-            raise InputError(f"{path}, line 1: the column {column} is missing")
-    return frame
 
 
 def runs_frame(rows: list[Row]) -> pd.DataFrame:
@@ -118,10 +109,8 @@ class Journal:
     def finished(self, task: Task) -> Row | None:
         """One that failed is to be tried again, and so is one whose strategy read other files."""
         row = self.latest(task)
-        is_valid = (
-            row and row["status"] != "failed" and are_unchanged(row.get("reads", {}), task.folder)
-        )
-        return row if is_valid else None
+        is_current = row and are_unchanged(row.get("reads", {}), task.folder)
+        return row if row and is_current and row["status"] != "failed" else None
 
     def latest(self, task: Task) -> Row | None:
         rows = self.rows.get(task.stamp, {})

@@ -18,7 +18,7 @@ from harness.study import executors
 from harness.study.experiment import Experiment, read_experiment
 from harness.study.folder import Journal, csv_text, journal_in, load_study, runs_frame
 from harness.study.runs import Row, heading
-from harness.study.task import Task, fingerprint
+from harness.study.task import Task, fingerprint, models_of
 from harness.support import assets, outputs
 from harness.support.markdown import counted, first_few, in_words
 from harness.support.outputs import json_text
@@ -95,11 +95,8 @@ def run_grid(
         remote = scheduler and due and executors.on_dask(due, scheduler, progress)
         journal.carry_out(remote or executors.locally(due, jobs), tell)
         rows = [_as_named_now(task, journal.latest(task) or earlier[task.key]) for task in tasks]
-        rows = (
-            [row | {"baseline": experiment.baseline} for row in rows]
-            if experiment.baseline
-            else rows
-        )
+        if experiment.baseline:
+            rows = [row | {"baseline": experiment.baseline} for row in rows]
         _write(folder, rows, record | {"jobs": "dask" if scheduler else jobs})
     return len(due)
 
@@ -114,7 +111,7 @@ def _record(experiment: Experiment) -> dict[str, Any]:
     }
     if "files" in experiment.traffic:
         record["usual_rules"] = experiment.tasks[0].usual_rules
-    if own := [model.record() for model in experiment.models() if model.is_own]:
+    if own := [model.record() for model in models_of(experiment.tasks) if model.is_own]:
         record["models"] = own
     return record
 
@@ -141,9 +138,8 @@ def _require_nothing_lost(
     is_empty = not journal.rows and not (folder / "runs.csv").exists()
     if before.get("fingerprint") == record["fingerprint"] or is_empty:
         return
-    is_kept = before.get("experiment") == record["experiment"] and not all(
-        map(_is_a_fingerprint, journal.rows)
-    )
+    is_stamped = not all(map(_is_a_fingerprint, journal.rows))
+    is_kept = is_stamped and before.get("experiment") == record["experiment"]
     if not (is_kept or shares_a_run):
         raise InputError(
             f"{folder}: it holds the runs of another experiment, or runs that its journal.jsonl "
@@ -177,18 +173,10 @@ def _as_named_now(task: Task, row: Row) -> Row:
 def _write(folder: Path, rows: list[Row], record: dict[str, Any]) -> None:
     runs = runs_frame(rows)
     text, path = csv_text(runs), folder / "runs.csv"
-    record |= {
-        "runs": len(runs),
-        "runs_sha256": hashlib.sha256(text.encode()).hexdigest(),
-        "machine": assets.machine(),
-    }
-    files = {
-        "runs.csv": text,
-        "aggregates.csv": csv_text(
-            seams.load(seams.study_kind(runs.columns).study).aggregates(runs)
-        ),
-        "study.json": json_text(record),
-    }
+    sha256 = hashlib.sha256(text.encode()).hexdigest()
+    record |= {"runs": len(runs), "runs_sha256": sha256, "machine": assets.machine()}
+    summed = seams.load(seams.study_kind(runs.columns).study).aggregates(runs)
+    files = {"runs.csv": text, "aggregates.csv": csv_text(summed), "study.json": json_text(record)}
     is_as_before = path.is_file() and path.read_bytes() == text.encode()
     outputs.write(folder, "study", files, outdates=[] if is_as_before else ["report"])
     _warn_of_what_does_not_compare(runs[runs["status"] != "failed"])

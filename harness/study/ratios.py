@@ -23,9 +23,8 @@ EXPLAINED = (
 def beside_baseline(
     runs: pd.DataFrame, by: Sequence[str] = ("aircraft", "variant")
 ) -> pd.DataFrame:
-    runs = runs.assign(
-        **runs.reindex(columns=["extra_distance_nm", "lower_bound_nm"]).astype(float)
-    )
+    optional = runs.reindex(columns=["extra_distance_nm", "lower_bound_nm"])
+    runs = runs.assign(**optional.astype(float))
     base, rows = baselines(runs), []
     hindrances = {
         "the plans have no conflict": runs["conflicting_pairs"] == 0,

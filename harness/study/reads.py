@@ -23,18 +23,9 @@ _watchers: list[dict[str, str | None]] = []  # at most one: the hash of each, or
 
 
 @contextlib.contextmanager
-def watched(folder: Path, is_wanted: bool) -> Iterator[dict[str, str]]:
+def watched(folder: Path) -> Iterator[dict[str, str]]:
     """At its end, this holds the hash of each file, by its path from the folder."""
-    if not is_wanted:
-        yield {}
-        return
-    with _one_at_a_time:  # a cluster's worker may have several threads
-        yield from _watched(folder)
-
-
-def _watched(folder: Path) -> Iterator[dict[str, str]]:
-    _listen()
-    reads, seen, imported = dict[str, str](), dict[str, str | None](), builtins.__import__
+    reads, seen = dict[str, str](), dict[str, str | None]()
 
     def noting(name: str, scope: Any = None, *rest: Any, **keywords: Any) -> Any:
         module = imported(name, scope, *rest, **keywords)
@@ -44,22 +35,23 @@ def _watched(folder: Path) -> Iterator[dict[str, str]]:
                 reads[LIBRARY + top] = _of_library(top)
         return module
 
-    _watchers.append(seen)
-    builtins.__import__ = noting  # type: ignore[assignment]
-    try:
-        yield reads
-    finally:
-        builtins.__import__ = imported
-        _watchers.clear()
+    with _one_at_a_time:  # a cluster's worker may have several threads
+        _listen()
+        _watchers.append(seen)
+        imported, builtins.__import__ = builtins.__import__, noting  # type: ignore[assignment]
+        try:
+            yield reads
+        finally:
+            builtins.__import__ = imported
+            _watchers.clear()
     reads |= {os.path.relpath(path, folder): own for path, own in seen.items() if own is not None}
 
 
 def are_unchanged(reads: Mapping[str, str], folder: Path) -> bool:
-    return all(
-        own
-        == (_of_library(name[len(LIBRARY) :]) if name.startswith(LIBRARY) else _of(folder / name))
-        for name, own in reads.items()
-    )
+    def now(name: str) -> str:
+        return _of_library(name[len(LIBRARY) :]) if name.startswith(LIBRARY) else _of(folder / name)
+
+    return all(now(name) == own for name, own in reads.items())
 
 
 @cache
@@ -97,6 +89,5 @@ def _of_library(name: str) -> str:
         return ""
     places = spec.submodule_search_locations or ()
     files = sorted(file for place in places for file in Path(place).rglob("*.py"))
-    return hashlib.sha256(
-        "".join(map(digest, files or [Path(spec.origin or "")])).encode()
-    ).hexdigest()
+    digests = "".join(map(digest, files or [Path(spec.origin or "")]))
+    return hashlib.sha256(digests.encode()).hexdigest()

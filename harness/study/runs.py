@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from harness.errors import InputError, InputWarning, SetupError, UnreadParameter
+from harness.rules import conflicting_pairs
 from harness.study.reads import watched
-from harness.study.task import Task, conflicting_pairs, shown
+from harness.study.task import Task, shown
 from harness.support import assets
 from harness.support.credentials import without_secrets
 
@@ -22,12 +23,7 @@ MEASURES = (
 )  # fmt: skip
 
 
-def run_task(
-    task: Task,
-    jobs: int = 1,
-    tell: Tell = None,
-    code: str | None = None,
-) -> Row:
+def run_task(task: Task, jobs: int = 1, tell: Tell = None, code: str | None = None) -> Row:
     """`code` is that of the study's own process, which a cluster's worker must have too."""
     if code not in (None, assets.code()):
         raise SetupError(f"this worker's minsep has the code {assets.code()}, the study's {code}")
@@ -37,16 +33,14 @@ def run_task(
         warnings.simplefilter("ignore", InputWarning)  # those about a file were given on reading it
         warnings.simplefilter("always", UnreadParameter)
         scenario = task.scenario()
-        with watched(task.folder, task.is_own_strategy) as reads:
+        with watched(task.folder) if task.is_own_strategy else contextlib.nullcontext() as reads:
             result, row = task.kind.run(task, scenario, jobs, tell)
     row |= {"reads": reads} if reads else {}
     for warning in caught:
         if isinstance(warning.message, UnreadParameter):
             row["unread_parameters"] = " ".join(warning.message.names)
         else:
-            warnings.warn_explicit(
-                warning.message, warning.category, warning.filename, warning.lineno
-            )
+            warnings.warn(warning.message, stacklevel=2)
     if task.keep:
         result.save(task.keep)
         row["result"] = "/".join(task.keep.parts[-2:])

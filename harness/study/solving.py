@@ -1,15 +1,10 @@
 """A study's usual kind of run: each is solved once. Another kind offers the same five names."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 
 from harness import runner
-from harness.airspace.ledger import Ledger
-from harness.engines.session import Session
 from harness.errors import InputError, require_number
-from harness.milp.problem import Outcome, Problem
 from harness.result import Result
 from harness.rules import Conflict, find_conflicts
 from harness.study import aggregates as summed
@@ -34,26 +29,13 @@ def aggregates(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def run(task: Task, scenario: Scenario, jobs: int, tell: Tell) -> tuple[Result, Row]:
-    movers: list[int] = []
     if "disturb_nm" in task.given:
         result, more = stability.measure(task)
     else:
-        ledger = partial(_Counting, movers=movers) if task.strategy == "time-window" else Ledger
-        result = runner.run(scenario, task.strategy, task.options(jobs), tell, ledger)
-        more = {"mean_movers": float(np.mean(movers))} if movers else {}
+        result = runner.run(scenario, task.strategy, task.options(jobs), tell)
+        is_windowed = task.strategy == "time-window" and result.movers
+        more = {"mean_movers": float(np.mean(result.movers))} if is_windowed else {}
     return result, row_of(task, result) | more
-
-
-class _Counting(Ledger):
-    """Notes how many aircraft each replan takes in."""
-
-    def __init__(self, scenario: Scenario, session: Session, movers: list[int]) -> None:
-        super().__init__(scenario, session)
-        self.movers = movers
-
-    def optimise(self, problem: Problem, whole: bool, work_s: float | None = None) -> Outcome:
-        self.movers.append(len(problem.movers))
-        return super().optimise(problem, whole, work_s)
 
 
 def row_of(task: Task, result: Result) -> Row:

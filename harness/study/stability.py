@@ -65,22 +65,18 @@ class Conservative(Ledger):
             for route in routes[p]:
                 held = points.copy()
                 held[own] = route
-                found = optimise(
-                    replace(problem, current=held, free=free & ~own), self.session
-                ).points
-                if (
-                    found is not None
-                    and problem.cost(found) <= ceiling
-                    and problem.is_solved_by(found)
-                ):
+                rest = replace(problem, current=held, free=free & ~own)
+                found = optimise(rest, self.session).points
+                if found is None or problem.cost(found) > ceiling:
+                    continue
+                if problem.is_solved_by(found):
                     points, free = found, free & ~own
                     break
         return replace(outcome, points=points)
 
     def _old_routes(self, cells: Mask) -> list[Floats]:
-        return list(
-            {points[cells].tobytes(): points[cells] for points in self.history[::-1]}.values()
-        )
+        routes = (points[cells] for points in reversed(self.history))
+        return list({route.tobytes(): route for route in routes}.values())
 
 
 def measure(task: Task) -> tuple[Result, dict[str, Any]]:
@@ -91,10 +87,8 @@ def measure(task: Task) -> tuple[Result, dict[str, Any]]:
     disturbed, p = disturb(scenario, task.seed, task.given["disturb_nm"])
     careful = partial(Conservative, history=history, disturbed=p)
     after = run(disturbed, task.strategy, options, new_ledger=careful)
-    found: dict[str, Any] = {
-        "disturbed": scenario.plan.names[p],
-        "disturbed_status": str(after.status),
-    }
+    found: dict[str, Any] = {"disturbed": scenario.plan.names[p]}
+    found["disturbed_status"] = str(after.status)
     if before.conflict_free and after.conflict_free:
         conflicts = [c for s in (scenario, disturbed) for c in find_conflicts(s, s.plan.points)]
         partners = {r for c in conflicts if p in c.aircraft for r in c.aircraft}

@@ -18,7 +18,6 @@ from harness.errors import InputError, require_number
 from harness.formats.model_file import read_model
 from harness.formats.reader import read
 from harness.options import Options
-from harness.rules import find_conflicts
 from harness.runner import OPTIONS, options_for
 from harness.support.text import read_bytes, read_text
 from harness.support.units import in_own_units
@@ -30,18 +29,10 @@ _OPTION_KEYS = [key for key in OPTIONS if key not in ("jobs", "keep_data")]
 _SETTING_KEYS = [key for key in SETTINGS if key not in ("aircraft", "weather")]
 READING_KEYS = ("speeds", "starts")  # of the generator
 # Those that only another kind of run has, by its name.
-KIND_KEYS = {
-    name: seams.load(k.study_keys) for name, k in seams.table("RUNS").items() if k.study_keys
-}
-RUN_KEYS = (
-    "strategy",
-    *_OPTION_KEYS,
-    *_SETTING_KEYS,
-    *READING_KEYS,
-    "disturb_nm",
-    "fixed_share",
-    *chain(*KIND_KEYS.values()),
-)
+_KINDS = seams.table("RUNS").items()
+KIND_KEYS = {name: seams.load(kind.study_keys) for name, kind in _KINDS if kind.study_keys}
+_OWN_KEYS = (*READING_KEYS, "disturb_nm", "fixed_share", *chain(*KIND_KEYS.values()))
+RUN_KEYS = ("strategy", *_OPTION_KEYS, *_SETTING_KEYS, *_OWN_KEYS)
 PARAMETER = "parameters."  # before each one's name, which may be an option's too
 
 
@@ -97,9 +88,8 @@ class Task:
         model, plain = read_model(options.model, options.parameters), read_model(options.model)
         if with_parameters and model != plain:
             return model
-        return replace(
-            plain, known_as="" if plain.edits else self.model_hashes.get(str(plain.text), "")
-        )
+        known_as = "" if plain.edits else self.model_hashes.get(str(plain.text), "")
+        return replace(plain, known_as=known_as)
 
     @property
     def is_own_strategy(self) -> bool:
@@ -123,10 +113,9 @@ class Task:
         scenario, share = self._traffic(), self.given.get("fixed_share", 0)
         require_number("fixed_share", share, 0, 1)
         names, own = scenario.plan.names, dict(scenario.aircraft)
-        for p in np.random.default_rng([self.seed, 2]).permutation(len(names))[
-            : round(share * len(names))
-        ]:
-            own[names[p]] = replace(own.get(names[p], Aircraft()), fixed=True)
+        drawn = np.random.default_rng([self.seed, 2]).permutation(names)
+        for name in drawn[: round(share * len(names))].tolist():
+            own[name] = replace(own.get(name, Aircraft()), fixed=True)
         return replace(scenario, aircraft=own)
 
     def _traffic(self) -> Scenario:
@@ -157,15 +146,11 @@ class Task:
 
     def hash_of_texts(self) -> str:
         """Of the traffic's files, the strategy and the model, wherever they lie."""
-        paths = [
-            *(self.file.paths if self.file else ()),
-            *[Path(self.strategy)] * self.is_own_strategy,
-        ]
+        paths = list(self.file.paths if self.file else ())
+        paths += [Path(self.strategy)] * self.is_own_strategy
         texts = [hashlib.sha256(read_bytes(path)).hexdigest() for path in paths]
-        built_in, model = (
-            "" if self.is_own_strategy else self.strategy,
-            self.model(with_parameters=False),
-        )
+        built_in = "" if self.is_own_strategy else self.strategy
+        model = self.model(with_parameters=False)
         return _hash([texts, built_in, model.sha256 if model.is_own else ""])
 
     def identity(self) -> str:
@@ -191,10 +176,6 @@ def _rules_of_pattern(pattern: str) -> str:
 def shown(value: Any) -> Any:
     """In a name or a cell. Only a model can be several files."""
     return "+".join(map(str, value)) if isinstance(value, list | tuple) else value
-
-
-def conflicting_pairs(scenario: Scenario) -> int:
-    return len({c.pair for c in find_conflicts(scenario, scenario.plan.points)})
 
 
 def models_of(tasks: list[Task]) -> list[Model]:

@@ -33,16 +33,14 @@ _HEADERS = {
     "manoeuvres": rf"{_TRACKS},turn_deg,[a-z_,]+,instruction",
     "messages": "aircraft,t_s,routes_sent,routes_lost,reports_lost",
 } | dict.fromkeys(("plan", "trajectories", "flown", "commanded"), rf"{_TRACKS}(,rules)?")
-_RUN_SHA256 = (
-    "3a51627717d3abeb8d87e1ada39bf9822a644f02344ba79298df39b56960a506"  # of trajectory.run
-)
+_RUN_SHA256 = "3a51627717d3abeb8d87e1ada39bf9822a644f02344ba79298df39b56960a506"
 
 
 def upgrade(name: str, record: Record) -> Record:
     """The contents of that JSON file, as today's release would have written them."""
     record = record | {key: x for key, x in _MISSING.get(name, {}).items() if key not in record}
-    if isinstance(record.get("scenario"), dict):
-        record["scenario"] = {"min_altitude_ft": "none"} | record["scenario"]
+    if isinstance(scenario := record.get("scenario"), dict):
+        record["scenario"] = {"min_altitude_ft": "none"} | scenario
     if isinstance(record.get("options"), dict):
         record["options"] = without_secrets(record["options"])
     return record
@@ -67,9 +65,8 @@ def _named_by(folder: Path, kind: str, record: Record) -> list[str]:
     if kind == "solves":
         return [f"{n + 1:05d}/trajectory.dat" for n in range(record["solves"])]
     if kind == "study":
-        is_same = record["fingerprint"] and _sha256(folder / "runs.csv") == record.get(
-            "runs_sha256"
-        )
+        sha256 = _sha256(folder / "runs.csv")
+        is_same = record["fingerprint"] and sha256 == record.get("runs_sha256")
         return ["aggregates.csv", *["runs.csv"] * (is_same or "runs_sha256" not in record)]
     if kind == "reproduce":
         tables = "table1", "table2", "time_window"
@@ -83,9 +80,8 @@ def _named_by(folder: Path, kind: str, record: Record) -> list[str]:
     if kind == "simulation":
         costs = {"flown.csv": record["objective_nm"], "commanded.csv": record["commanded_nm"]}
         return ["messages.csv", *_deviating(folder, costs)]
-    names = _deviating(
-        folder, {"trajectories.csv": (record.get("resolved") or record)["objective_nm"]}
-    )
+    deviation_nm = (record.get("resolved") or record)["objective_nm"]
+    names = _deviating(folder, {"trajectories.csv": deviation_nm})
     with contextlib.suppress(OSError, KeyError, TypeError, ValueError):
         names += ["score.json", "flown.csv"] * ("ours" in json.loads(_text(folder / "score.json")))
     is_kept = (record.get("model") or {}).get("statements") == _text(folder / "statements.mod")

@@ -48,10 +48,21 @@ def counted(count: int, noun: str) -> str:
 
 def heading(column: object) -> str:
     """A column's name in words: `median_runtime_s` is `median runtime (s)`."""
-    words = (
-        str(column).replace("objective_nm", "objective value_nm").replace("p90", "90th-percentile")
-    )
+    words = str(column).replace("objective_nm", "objective value_nm")
+    words = words.replace("p90", "90th-percentile")
     return re.sub(r"_s$", " (s)", re.sub(r"_nm$", " (n.m.)", words)).replace("_", " ")
+
+
+def variant_in_words(variant: str) -> str:
+    """`distributed max_speed_kt=850` is `distributed (max speed 850 kt)`."""
+    strategy, *settings = re.split(r" (?=\w+=)", variant)
+    words = []
+    for key, _, value in (setting.partition("=") for setting in settings):
+        name, unit = re.sub(r"_(nm|kt|ft|s|deg)$", r" \1", key).partition(" ")[::2]
+        unit = unit.replace("nm", "n.m.") * value[-1:].isdigit()  # or it has a unit of its own
+        text = {"true": name, "false": f"no {name}"}.get(value, f"{name} {value} {unit}")
+        words.append(text.replace("_", " ").strip())
+    return strategy + f" ({', '.join(words)})" * bool(words)
 
 
 def table(frame: pd.DataFrame) -> str:

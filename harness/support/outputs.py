@@ -14,7 +14,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from harness.errors import InputError
-from harness.support import earlier_releases
+from harness.support import assets, earlier_releases
 
 DERIVED = ("report", "export")  # the kinds that are made of a folder's other files
 _PLAN = ".plan"  # in the hidden folder: the hash of each file that may be replaced or deleted
@@ -22,11 +22,14 @@ _PLAN = ".plan"  # in the hidden folder: the hash of each file that may be repla
 
 def listed(folder: Path, kind: str) -> dict[str, str]:
     """By name. The list is in the form of `sha256sum`."""
-    if not (path := folder / f".minsep-{kind}").is_file():
+    if (path := folder / f".minsep-{kind}").is_file():
+        rows = (line.partition("  ") for line in path.read_text(errors="replace").splitlines())
+        found = {name: own for own, _, name in rows if name[:1] not in "/" and "../" not in name}
+    else:
         names = earlier_releases.files_of(folder, kind)
-        return {name: digest(folder / name) for name in names if (folder / name).is_file()}
-    rows = (line.partition("  ") for line in path.read_text(errors="replace").splitlines())
-    return {name: own for own, _, name in rows if name[:1] not in "/" and "../" not in name}
+        found = {name: digest(folder / name) for name in names if (folder / name).is_file()}
+    # In a checkout's results/, the published tables are the originals, and no copies.
+    return {n: found[n] for n in found if (folder / n).parent.resolve() != assets.PUBLISHED}
 
 
 def require_room(
@@ -60,9 +63,8 @@ def write(
     data = {name: text.encode() if isinstance(text, str) else text for name, text in files.items()}
     old, new = listed(folder, kind), {n: hashlib.sha256(d).hexdigest() for n, d in data.items()}
     touched = [*new, *([] if adds or kind in DERIVED else old)]
-    _require_unchanged(
-        folder, [n for n in touched if digest(folder / n) != new.get(n)], old, inputs
-    )
+    changing = [name for name in touched if digest(folder / name) != new.get(name)]
+    _require_unchanged(folder, changing, old, inputs)
 
     going = {} if adds else dict(old)
     for other in outdates:
@@ -138,9 +140,7 @@ def _require_unchanged(
         if path.is_dir() or any(parent.is_file() for parent in path.parents):
             cause = "a folder has that name, or a file has its folder's"
         elif digest(path) not in ("", ours.get(name)):
-            cause = (
-                "it has been edited" if name in ours else "this command did not write it as it is"
-            )
+            cause = "it has been edited" if name in ours else "this command did not write it so"
         if cause:
             raise InputError(
                 f"{path}: not replaced, since {cause}; move it, or choose another --out"

@@ -1,7 +1,5 @@
 """When to stop. Every loop asks one of these, and none reads the clock for itself."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 import threading
@@ -14,6 +12,9 @@ from typing import TypeVar
 Item = TypeVar("Item")
 Found = TypeVar("Found")
 
+# With neither --gap nor --time-limit, a search with no hope of a proof ends early.
+QUIET_S = 8.0  # of work without a saving; later ones are seldom worth the wait
+SAVING = 0.003  # of the answer's cost: polishing goes on finding smaller ones for long
 LAG = 8  # a task does not see the work of so many before it, which may still be running
 
 ROUNDING = 1e-4  # in the objective's unit: a bound this near an answer leaves no gap
@@ -145,15 +146,15 @@ class Stop:
     def now(self) -> float:
         return time.monotonic() if self.work_s is None else self.stall.work.now()
 
-    def after(self, seconds: float) -> Stop:
+    def after(self, seconds: float) -> "Stop":
         if self.work_s is None:
             return replace(self, deadline=min(self.deadline, self.now() + seconds))
         return self.after_work(seconds)
 
-    def after_work(self, seconds: float) -> Stop:
+    def after_work(self, seconds: float) -> "Stop":
         return replace(self, work_deadline=min(self.work_deadline, self.stall.work.now() + seconds))
 
-    def share(self, share: float) -> Stop:
+    def share(self, share: float) -> "Stop":
         """After that share of what is left."""
         if self.work_s is None:
             return self.after(share * self.remaining_s)

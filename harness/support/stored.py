@@ -1,15 +1,18 @@
-"""The door through which every stored JSON record is read."""
+"""The door through which every stored record and table is read."""
 
 import contextlib
+import io
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from harness.errors import InputError
 from harness.support.earlier_releases import upgrade
 from harness.support.outputs import finish_writing
-from harness.support.text import not_too_deep, read_text
+from harness.support.text import decoded, not_too_deep, read_bytes, read_text
 
 FORMAT = 1
 
@@ -39,3 +42,15 @@ def naming(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from None
     except OSError as error:
         raise InputError(f"{path}: cannot read: {error.strerror}") from None
+
+
+def read_csv(
+    path: Path, needed: Iterable[str], encoding: str | None = None, **how: Any
+) -> pd.DataFrame:
+    """A table as we write them."""
+    text = decoded(path, read_bytes(path), encoding)
+    with naming(path):
+        frame = pd.read_csv(io.StringIO(text), **how)
+    if missing := [column for column in needed if column not in frame]:
+        raise InputError(f"{path}, line 1: the column {missing[0]} is missing")
+    return frame

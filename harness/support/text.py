@@ -81,10 +81,8 @@ def not_too_deep(source: object) -> Iterator[None]:
 
 def require_at_most(source: object, count: float, most: int, what: str) -> None:
     if count > most:
-        raise InputError(
-            f"{source}: {count:,.0f} {what}, and the limit is {most:,}; "
-            "split the traffic by time or by area"
-        )
+        advice = "split the traffic by time or by area"
+        raise InputError(f"{source}: {count:,.0f} {what}, and the limit is {most:,}; {advice}")
 
 
 def read_bytes(path: Path) -> bytes:

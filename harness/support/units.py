@@ -26,9 +26,8 @@ def in_own_unit(key: str, value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [in_own_unit(key, item) for item in value]
     ending = next((ending for ending in _BY_ENDING if str(key).endswith(ending)), None)
-    if not (
-        ending and isinstance(value, str) and (match := re.fullmatch(_WITH_UNIT, value.lower()))
-    ):
+    match = isinstance(value, str) and re.fullmatch(_WITH_UNIT, value.lower())
+    if not (ending and match):
         return value
     (own, sizes), unit = _BY_ENDING[ending], match[2].replace(".", "")
     if unit not in sizes:

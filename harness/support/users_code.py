@@ -16,10 +16,8 @@ from harness.support import assets
 
 _LIBRARIES = sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()
 _OURS = str(assets.PACKAGE), str(assets.TEMPLATES)
-_INSTALLED = (
-    *(os.path.realpath(place) + os.sep for place in (*_LIBRARIES, *_OURS)),
-    str(assets.MODEL),
-)
+_FOLDERS = (os.path.realpath(place) + os.sep for place in (*_LIBRARIES, *_OURS))
+_INSTALLED = (*_FOLDERS, str(assets.MODEL))
 
 
 def load(path: Path) -> Callable[[Any], None]:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from harness.errors import InputError, require_choice, require_number
-from harness.traffic.geometry import l1, unit
+from harness.traffic.geometry import l1
 from harness.traffic.scenario import Scenario
 from harness.traffic.settings import PaperRules
 from harness.traffic.tracks import USUAL_STEP_S, Floats, Tracks
@@ -39,19 +39,7 @@ def generate(
     require_number("side_nm", side_nm, 1, 1e5)
     rng = np.random.default_rng(seed)
     draw = partial(_crossing, rng, side_nm, starts)
-    return _fly(aircraft, steps, rng, draw, PaperRules().separation_nm, speeds)
-
-
-def generate_field(aircraft: int, seed: int = 0) -> Scenario:
-    """Straight flights in all directions, starting all over a square of 30 per 200 n.m. square."""
-    require_fleet(aircraft, seed)
-    rng, side_nm = np.random.default_rng(seed), SIDE_NM * np.sqrt(aircraft / 30)
-
-    def draw() -> tuple[Floats, Floats]:
-        return rng.uniform(0, side_nm, 2), unit(np.array(rng.uniform(0, 2 * np.pi)))
-
-    # Twice the separation: at less, some of a thousand pairs start too close to be separated.
-    return _fly(aircraft, STEPS, rng, draw, 2 * PaperRules().separation_nm)
+    return straight_flights(aircraft, steps, rng, draw, PaperRules().separation_nm, speeds)
 
 
 def require_fleet(aircraft: int, seed: int, steps: int = STEPS) -> None:
@@ -67,13 +55,10 @@ def separated_start(
     for _ in range(_TRIES):
         if is_clear((drawn := draw())[0]):
             return drawn
-    raise InputError(
-        "no room for so many separated starts; ask for fewer aircraft, a longer side, or "
-        "--pattern field"
-    )
+    raise InputError("no room for so many starts; ask for fewer aircraft, or a longer side")
 
 
-def _fly(
+def straight_flights(
     aircraft: int,
     steps: int,
     rng: np.random.Generator,

@@ -17,10 +17,6 @@ def as_complex(vectors: Floats) -> Vectors:
     return np.asarray(vectors[..., 0] + 1j * vectors[..., 1])
 
 
-def as_pairs(vectors: Vectors) -> Floats:
-    return np.stack([vectors.real, vectors.imag], axis=-1)
-
-
 def l1(vectors: Floats) -> Floats:
     return np.abs(vectors[..., 0]) + np.abs(vectors[..., 1])
 
@@ -57,13 +53,3 @@ def closest_approach(relative: Floats) -> tuple[Floats, Floats, float]:
     if distance <= HEAD_ON_NM:
         return left, left, distance
     return nearest[i] / distance, left, distance
-
-
-def straight_legs(route: Floats, first: int, last: int, within: float) -> list[tuple[int, int]]:
-    """Cut the route between these rows until one velocity flies each leg, within so much."""
-    chord = np.linspace(route[first], route[last], last - first + 1)
-    astray = np.linalg.norm(route[first : last + 1] - chord, axis=1)
-    if astray.max() <= within:
-        return [(first, last)]
-    cut = first + int(astray.argmax())
-    return straight_legs(route, first, cut, within) + straight_legs(route, cut, last, within)

@@ -1,6 +1,6 @@
 """Between latitude and longitude and the plane in which conflicts are resolved."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -11,10 +11,6 @@ from harness.support.units import METRES_PER_NM
 
 Pair = tuple[NDArray[np.float64], NDArray[np.float64]]
 
-# The projection stretches distances across the radius by 0.13% at the first, 1.4% at the second.
-WIDE_NM, WIDEST_NM = 300, 1000
-_MOST_CURVED_NM = 3432  # the radius of the ellipsoid's curvature, where that is greatest
-
 
 @dataclass(frozen=True)
 class Origin:
@@ -23,14 +19,6 @@ class Origin:
     latitude: float
     longitude: float
     scale: float = 1.0  # of the plane, beside the projection
-
-    def holding(self, radius_nm: float) -> "Origin":
-        """Shrunk, so that no two aircraft are nearer on the globe than on the plane.
-
-        That holds to a tenth beyond this radius, since aircraft leave their plans.
-        """
-        angle = 1.1 * radius_nm / _MOST_CURVED_NM
-        return replace(self, scale=round(float(np.sinc(angle / np.pi)), 6))
 
     def stored(self) -> dict[str, float]:
         return {key: value for key, value in asdict(self).items() if (key, value) != ("scale", 1)}

@@ -48,12 +48,10 @@ class Reading:
         """Raise InputError if the traffic is too wide for one."""
 
     def add(self, file: str, format: str, columns: dict[str, str], rows: int) -> None:
-        same = [one for one in self.inputs if (one["format"], one["columns"]) == (format, columns)]
-        self.inputs += (
-            [] if same else [{"files": [], "format": format, "columns": columns, "rows": 0}]
-        )
-        own = (same or self.inputs)[-1]
-        own |= {"files": [*own["files"], file], "rows": own["rows"] + rows}
+        for one in self.inputs:
+            if (one["format"], one["columns"]) == (format, columns):
+                return one.update(files=[*one["files"], file], rows=one["rows"] + rows)
+        self.inputs.append({"files": [file], "format": format, "columns": columns, "rows": rows})
 
     def warn(self, text: str) -> None:
         self.warnings.append(text)

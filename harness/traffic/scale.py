@@ -71,8 +71,3 @@ class Scale:
 
     def rate(self, ft_min: float) -> str:
         return f"{ft_min * METRES_PER_FT / 60:.3g} m/s" if self.metric else f"{ft_min:g} ft/min"
-
-    @property
-    def spoken_kt(self) -> float:
-        """An instruction gives a speed in whole knots, or in tenths of m/s."""
-        return 0.1 / M_S_PER_KT if self.metric else 1.0

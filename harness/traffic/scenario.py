@@ -1,10 +1,8 @@
 """What is to be resolved: planned tracks, and the rules that they must come to obey."""
 
-from __future__ import annotations
-
 import difflib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
@@ -18,15 +16,7 @@ from harness.support.declared import checked, declared, option
 from harness.support.units import in_own_units
 from harness.traffic.flight import resampled
 from harness.traffic.reading import Reading
-from harness.traffic.settings import (
-    NO_FLOOR,
-    PLAN_FLOOR,
-    Aircraft,
-    PaperRules,
-    Rules,
-    all_rules,
-    rules_asked_by,
-)
+from harness.traffic.settings import NO_FLOOR, PLAN_FLOOR, Aircraft, PaperRules, Rules, all_rules
 from harness.traffic.tracks import Floats, Tracks
 from harness.traffic.weather import Weather, on_plane
 
@@ -64,10 +54,10 @@ class Scenario:
             cause = f"level changes need heights on one datum, but {self.reading.no_common_datum}"
             raise InputError(cause, "level_changes")
 
-    def replace(self, **settings: Any) -> Scenario:
+    def replace(self, **settings: Any) -> "Scenario":
         """A copy with other settings. docs/formats.md explains them, as a scenario file's keys."""
         require_keys(settings, SETTINGS)
-        if self.rules_are_open and (asked := rules_asked_by(settings)):
+        if self.rules_are_open and (asked := _rules_asked_by(settings)):
             settings.setdefault("rules", asked)
         is_open = self.rules_are_open and "rules" not in settings
         name = settings.pop("rules", self.rules.name)
@@ -90,7 +80,7 @@ class Scenario:
             )
         return replace(self, plan=plan, rules=rules, rules_are_open=is_open, **settings)
 
-    def for_papers_model(self) -> Scenario:
+    def for_papers_model(self) -> "Scenario":
         """Under the paper's rules, unless something has named others."""
         return self.replace(rules="paper") if self.rules_are_open else self
 
@@ -103,7 +93,7 @@ class Scenario:
             "min_altitude_ft": {None: NO_FLOOR, math.inf: PLAN_FLOOR}.get(floor_ft, floor_ft),
             "objective": self.objective,
             "fuel_kg_h": self.fuel_kg_h,
-            "aircraft": {name: _own_settings(own) for name, own in self.aircraft.items()},
+            "aircraft": {name: asdict(own) for name, own in self.aircraft.items()},
             "weather": [asdict(front) for front in self.weather],
         }
 
@@ -129,7 +119,7 @@ class Scenario:
         if self.reading:
             self.reading.require_one_plane(self, who_needs)
 
-    def only(self, aircraft: Sequence[int]) -> Scenario:
+    def only(self, aircraft: Sequence[int]) -> "Scenario":
         """With just these aircraft, given in ascending order, and numbered anew."""
         plan = self.plan.only(aircraft)
         own = {name: self.aircraft[name] for name in plan.names if name in self.aircraft}
@@ -148,9 +138,11 @@ class Scenario:
         return values
 
 
-def _own_settings(own: Aircraft) -> dict[str, Any]:
-    """Without a floor that was not given, so that an older result's come back as they were."""
-    return {k: v for k, v in asdict(own).items() if k != "min_altitude_ft" or v is not None}
+def _rules_asked_by(keys: Iterable[str]) -> str | None:
+    """The paper's or the real rules, if one of these settings belongs to them and not to both."""
+    both = [kind for kind in all_rules() if kind.name in ("paper", "real")]
+    owners = ([kind.name for kind in both if key in declared(kind)] for key in keys)
+    return next((names[0] for names in owners if len(names) == 1), None)
 
 
 def require_keys(table: Mapping[str, Any], known: Sequence[str]) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -76,10 +76,8 @@ class Rules:
         """Under other rules, what was at its default takes their default."""
         kind, usual = rules_named(name), vars(type(self)())
         for key in given.keys() - declared(kind):
-            owners = owners_of(key)
-            cause = (
-                f"{key} belongs to the {in_words(owners)} rules, but the {name} rules are in force"
-            )
+            owners = [one.name for one in all_rules() if key in declared(one)]
+            cause = f"{key} belongs to the {in_words(owners)} rules, not the {name} rules"
             raise InputError(f"{cause}; give --rules {owners[0]}", key=key)
         values = {k: v for k, v in vars(self).items() if v != usual[k] and k in declared(kind)}
         if "separation_nm" in given:
@@ -170,19 +168,8 @@ def all_rules() -> list[type[Rules]]:
     return [rules_named(name) for name in seams.table("RULES")]
 
 
-def owners_of(key: str) -> list[str]:
-    """The rules that have this setting."""
-    return [kind.name for kind in all_rules() if key in declared(kind)]
-
-
 def step_and_scale_of(settings: Mapping[str, Any]) -> Rules:
     """The rules, as far as reading needs them before the rest."""
     keys = ("step_s", "separation_nm", "vertical_ft", "wobble_ft", "units")
     given = {key: settings[key] for key in keys if key in settings}
     return PaperRules().changed(settings.get("rules", "paper"), given)
-
-
-def rules_asked_by(keys: Iterable[str]) -> str | None:
-    """The paper's or the real rules, if one of these settings belongs to them and not to both."""
-    owners = ({"paper", "real"}.intersection(owners_of(key)) for key in keys)
-    return next((names.pop() for names in owners if len(names) == 1), None)

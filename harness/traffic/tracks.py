@@ -1,7 +1,5 @@
 """Where each aircraft is at each time step."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -57,7 +55,7 @@ class Tracks:
         origin: Origin | None = None,
         step_s: float = USUAL_STEP_S,
         scale: Scale = AIRLINERS,
-    ) -> Tracks:
+    ) -> "Tracks":
         """Join one array of (x, y) or (x, y, z) rows per aircraft."""
         lengths = [len(route) for route in routes]
         firsts = [0] * len(routes) if first_steps is None else first_steps
@@ -139,22 +137,21 @@ class Tracks:
         """Of these points from the tracks' own: the paper's objective, without altitudes."""
         return float(np.abs(points - self.points)[:, :2].sum())
 
-    def at(self, points: Floats) -> Tracks:
+    def at(self, points: Floats) -> "Tracks":
         """The same aircraft and steps, at other points."""
         climbs = bool(points[:, 2].any())
         return replace(self, points=points, has_altitude=self.has_altitude or climbs)
 
-    def only(self, aircraft: Sequence[int]) -> Tracks:
+    def only(self, aircraft: Sequence[int]) -> "Tracks":
         """These aircraft, given in ascending order, numbered anew."""
         return self.part(np.flatnonzero(np.isin(self.aircraft, aircraft)))
 
-    def part(self, cells: Ints) -> Tracks:
+    def part(self, cells: Ints) -> "Tracks":
         """These cells, given in ascending order, with their aircraft numbered anew."""
         numbers, aircraft = np.unique(self.aircraft[cells], return_inverse=True)
         names = tuple(self.names[p] for p in numbers)
-        return replace(
-            self, names=names, aircraft=aircraft, step=self.step[cells], points=self.points[cells]
-        )
+        step, points = self.step[cells], self.points[cells]
+        return replace(self, names=names, aircraft=aircraft, step=step, points=points)
 
     def axes(self, points: Floats) -> Floats:
         """[(east, north), ..., xy]: where 1 n.m. towards each takes an aircraft at these points."""
@@ -202,8 +199,5 @@ def tracks_csv(tracks: Tracks, rules: str) -> str:
         form = f"%.{trimmed.get(column, tracks.decimals)}f"
         texts = [form % value for value in frame[column].tolist()]
         frame[column] = [t.rstrip("0").rstrip(".") for t in texts] if column in trimmed else texts
-    return frame.to_csv(
-        index=False,
-        date_format="%Y-%m-%dT%H:%M:%S" + (".%fZ" if tracks.step_s % 1 else "Z"),
-        lineterminator="\n",
-    )
+    dates = "%Y-%m-%dT%H:%M:%S" + (".%fZ" if tracks.step_s % 1 else "Z")
+    return frame.to_csv(index=False, date_format=dates, lineterminator="\n")

@@ -45,13 +45,6 @@ class Weather:
         """How far it has drifted at each step, as (x, y, 0)."""
         return np.outer(steps, [*self.drift_kt, 0]) * plan.nm_per_kt
 
-    def widened(self, margin_nm: float) -> "Weather":
-        """With each edge so much farther out."""
-        after = self.sides()[0][:, :2]
-        before = np.roll(after, 1, axis=0)
-        outwards = (before + after) / (1 + (before * after).sum(axis=1, keepdims=True))
-        return Weather((self.polygon_nm + margin_nm * outwards).tolist(), self.drift_kt)
-
     def sides(self) -> tuple[Floats, Floats]:
         """Each edge's outward unit normal (x, y, 0), and how far along it the edge lies."""
         corners = np.array(self.polygon_nm)
@@ -75,9 +68,7 @@ def on_plane(settings: Mapping[str, Any], origin: Origin | None) -> dict[str, An
         raise InputError(f"{key} must be a list of [latitude, longitude] corners", key=key)
     corners_nm = np.column_stack(origin.to_plane(*corners.T))
     if (nearest := np.hypot(*corners_nm.T).min()) > FARTHEST_NM:
-        raise InputError(
-            f"{key} is {nearest:,.0f} n.m. from the traffic; is the latitude first?", key=key
-        )
+        raise InputError(f"{key} is {nearest:,.0f} n.m. from the traffic; is latitude first?", key)
     return settings | {"polygon_nm": corners_nm.tolist()}
 
 

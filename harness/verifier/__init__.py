@@ -40,7 +40,7 @@ class Verification:
 
 
 def conflicts_of(scenario: Scenario, flown: Tracks) -> list[Loss]:
-    return _judge(scenario, flown).losses()
+    return Judge(scenario, _tracks(scenario, flown)).losses()
 
 
 def closest_of(scenario: Scenario, flown: Tracks) -> Closest:
@@ -56,10 +56,6 @@ def closest_of(scenario: Scenario, flown: Tracks) -> Closest:
     return closest
 
 
-def _judge(scenario: Scenario, flown: Tracks) -> Judge:
-    return Judge(scenario, _tracks(scenario, flown))
-
-
 def _tracks(scenario: Scenario, flown: Tracks) -> list[Track]:
     plan = scenario.plan
     return at_steps(flown, np.abs(flown.points - plan.points)[:, 2] > TOLERANCE * plan.scale.up)
@@ -72,10 +68,7 @@ def as_planned(scenario: Scenario) -> list[Loss]:
 
 
 def check(
-    scenario: Scenario,
-    flown: Tracks,
-    spoken: pd.DataFrame | None = None,
-    lost: Sequence[Loss] = (),
+    scenario: Scenario, flown: Tracks, spoken: pd.DataFrame | None = None, lost: Sequence[Loss] = ()
 ) -> Verification:
     """With `spoken` instructions, the tracks that their words give must keep the separation too.
 
@@ -91,7 +84,7 @@ def check(
     ):
         mismatch = ("the trajectories do not cover the plan's aircraft and times",)
         return Verification(mismatch, broken_limits=mismatch)
-    judge = _judge(scenario, flown)
+    judge = Judge(scenario, _tracks(scenario, flown))
     conflicts = [*judge.losses(), *lost]
     broken = list(map(str, motion_violations(scenario, flown)))
     too_close = [
@@ -107,8 +100,6 @@ def check(
         broken_limits=tuple(broken),
         conflicts=tuple(conflicts),
         objective_nm=plan.deviation_nm(flown.points),
-        route_changes=len(
-            set(plan.aircraft[plan.offsets(flown.points) > ROUTE_CHANGE_NM].tolist())
-        ),
+        route_changes=len(np.unique(plan.aircraft[plan.offsets(flown.points) > ROUTE_CHANGE_NM])),
         closest_approach_nm=judge.closest_approach(),
     )

@@ -68,12 +68,11 @@ class Judge:
                 start_s, end_s, nm, at_s, feet = self._closest(passes, inside_ft, swept=False)
             is_loss = nm < limit_nm
             if counts:
+                at = (
+                    (self._at(passes.i, t), self._at(passes.j, t)) for t in (start_s, at_s, end_s)
+                )
                 is_loss &= np.any(
-                    [
-                        counts(self._at(passes.i, t)[:, :3]) & counts(self._at(passes.j, t)[:, :3])
-                        for t in (start_s, at_s, end_s)
-                    ],
-                    axis=0,
+                    [counts(one[:, :3]) & counts(other[:, :3]) for one, other in at], 0
                 )
             pair = self.track[passes.i], self.track[passes.j]
             found.append(np.column_stack([*pair, start_s, end_s, nm, at_s, feet])[is_loss])
@@ -89,7 +88,7 @@ class Judge:
     ) -> list[tuple[int, Loss]]:
         """Into weather, with the track's number. The tracks must be on the scenario's plane."""
         plan, found = self.scenario.plan, [np.empty((0, 7))]
-        legs = np.flatnonzero(np.diff(self.track) == 0)
+        legs, tolerance_nm = np.flatnonzero(np.diff(self.track) == 0), TOLERANCE * plan.scale.across
         for number, front in enumerate(self.scenario.weather, 1):
             # Seen from the drifting polygon, a leg is still a straight line.
             drift = complex(*front.drift_kt) * (self.t - plan.start_s) / 3600
@@ -98,34 +97,21 @@ class Judge:
             corners = [complex(*corner) for corner in front.polygon_nm]  # anticlockwise
             for corner, following in zip(corners, corners[1:] + corners[:1], strict=True):
                 edge = (following - corner) / abs(following - corner)
-                depth = (
-                    ((position - corner) / edge).imag - inside_nm - TOLERANCE * plan.scale.across
-                )
+                depth = ((position - corner) / edge).imag - inside_nm - tolerance_nm
                 first, gain = depth[legs], depth[legs + 1] - depth[legs]
                 crossing = -first / np.where(gain == 0, 1e-18, gain)
                 enter = np.where(gain >= 0, np.maximum(enter, crossing), enter)
                 leave = np.where(gain < 0, np.minimum(leave, crossing), leave)
             i = legs[is_in := enter < leave]
             start_s, end_s = (self.t[i] + s[is_in] * np.diff(self.t)[i] for s in (enter, leave))
-            stays = np.column_stack(
-                [self.track[i], 0 * i + number, start_s, end_s, 0 * i, start_s, i]
-            )
+            stays = np.column_stack([self.track[i], 0 * i + number, start_s, end_s, 0 * i, i, i])
             if counts:
                 stays = stays[np.any([counts(self._at(i, t)[:, :3]) for t in (start_s, end_s)], 0)]
             found.append(stays)
+        inside = partial(Loss, closest_nm=0.0, is_weather=True)
         return [
-            (
-                p,
-                Loss(
-                    (self.names[p], f"weather {number}"),
-                    start_s,
-                    end_s,
-                    0.0,
-                    start_s,
-                    is_weather=True,
-                ),
-            )
-            for p, number, (start_s, end_s, *_) in _joined(np.concatenate(found), 0)
+            (p, inside((self.names[p], f"weather {n}"), start_s, end_s, closest_at_s=start_s))
+            for p, n, (start_s, end_s, *_) in _joined(np.concatenate(found), 0)
         ]
 
     def closest_approach(self, among: Mask | None = None) -> float | None:
@@ -186,9 +172,8 @@ class Judge:
         goes_on = passes.end_s < self.t[self.last[self.track[[passes.i, passes.j]]]].min(axis=0)
         end_s = np.where(goes_on, np.minimum(end_s, passes.end_s - 1e-4 * plan.step_s), end_s)
         last = np.floor((end_s - plan.start_s) / plan.step_s + 1e-6)
-        number, n = _counted(
-            (last - first + 1).clip(0).astype(int) * (nm < self.rules.separation_nm)
-        )
+        steps = (last - first + 1).clip(0).astype(int)
+        number, n = _counted(steps * (nm < self.rules.separation_nm))
         t = plan.start_s + plan.step_s * (first[number] + n)
         return Passes(passes.i[number], passes.j[number], t, t)
 
@@ -237,9 +222,8 @@ class Judge:
                 closable = (c - a + d - b)[:, 4:]
                 is_near = (_sizes(a - b) + _sizes(c - d) - closable < 2 * limits).all(axis=1)
                 is_straight = (first == last).all(axis=0)
-                yield Passes(first[0], first[1], times[start], times[end]).where(
-                    is_near & is_straight
-                )
+                passes = Passes(first[0], first[1], times[start], times[end])
+                yield passes.where(is_near & is_straight)
                 if (halved := is_near & ~is_straight).any():
                     middles = (first + last + 1) // 2
                     middle = rank[np.where(np.less(*(last - first)), *middles[::-1])][halved]

@@ -2,20 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from harness.traffic.tracks import FT_PER_LEVEL, Floats, Ints, Mask, Tracks
-
-
-class Gap(NamedTuple):
-    """A time for which the rows lack an aircraft's position, altitude or velocity."""
-
-    start_s: float
-    end_s: float
-    known_s: tuple[float, ...]  # the good rows beside it: one, or one at each end
-    lacks: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +17,7 @@ class Track:
     feet: Floats
     off_level: Mask  # where it is not at its planned altitude
     aircraft: int = 0  # its number among the rows
-    gaps: tuple[Gap, ...] = ()
+    gaps: tuple[Any, ...] = ()  # for a reader, the times at which its rows lack something
 
     def only(self, rows: Ints | slice) -> "Track":
         keys = "t", "points", "feet", "off_level"
@@ -38,13 +29,6 @@ class Track:
             np.interp(t, self.t, own) for own in (*self.points.T, self.feet, self.off_level)
         )
         return replace(self, t=t, points=np.column_stack(xyz), feet=feet, off_level=off > 0)
-
-    def earlier(self, by_s: float) -> "Track":
-        gaps = (
-            Gap(start_s - by_s, end_s - by_s, tuple(t - by_s for t in known_s), lacks)
-            for start_s, end_s, known_s, lacks in self.gaps
-        )
-        return replace(self, t=self.t - by_s, gaps=tuple(gaps))
 
 
 def at_steps(flown: Tracks, off_level: Mask) -> list[Track]:

@@ -61,7 +61,7 @@ def test_a_licence_that_another_program_holds_is_named_and_not_passed_over(licen
     ],
 )
 def test_each_refusal_gets_its_advice(said, advice, is_in_use):
-    error = licences.gurobi_refusal(said)
+    error = licences.refusal("Gurobi", said)
     assert advice in str(error) and said in str(error)
     assert isinstance(error, LicenceInUse) == is_in_use
 

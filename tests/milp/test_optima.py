@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 import harness
 from harness.engines.choice import versions
 from harness.engines.session import Session
+from harness.extensions.real.patterns import generate_field
 from harness.milp.problem import Problem
 from harness.support.stop import Stop
-from harness.traffic.generator import generate_field
 
 PROVEN = [name.removesuffix(".csv") for name in OPTIMA.dropna().index]
 

@@ -28,22 +28,17 @@ def study(ratios, pairwise=1.35):
                     for name, cost in costs.items()
                 ]
     common = {"conflicting_pairs": 3, "route_changes": 4, "unproven_replans": 0, "rules": "paper"}
-    return pd.DataFrame(rows).assign(**common, time_limit_s=60, runtime_s=1.0)
+    return pd.DataFrame(rows).assign(
+        **common, time_limit_s=60, runtime_s=1.0, closest_approach_nm=3
+    )
 
 
-@pytest.mark.parametrize(
-    ("printed", "faster", "wider", "said"),
-    [
-        (1.7, 1.2, 1.6, "only loosening (3), the greatest speed, can"),
-        (1.7, 1.2, 1.6, "1.70 as printed, and 1.20 with a greatest speed of 850 kt"),
-        (1.7, 1.6, 1.2, "only widening the cone"),
-        (1.7, 1.6, 1.6, "Nothing that we changed"),
-        (1.2, 1.2, 1.2, "gives a median ratio of 1.20, as the paper does"),
-    ],
-)
-def test_other_rows_give_another_cause(printed, faster, wider, said):
-    runs = study({"": printed, "max_speed_kt=850": faster, "cone_deg=89": wider})
-    assert said in causes.diagnose(runs).cause()
+@pytest.mark.parametrize(("ratio", "explains"), [(1.25, True), (1.6, False)])
+def test_the_straight_line_is_the_explanation_only_if_its_runs_come_near_the_paper(ratio, explains):
+    runs = study({"": 1.7, "model=models/straight-line.mod": ratio, "max_speed_kt=850": 1.2})
+    cause = causes.diagnose(runs).cause()
+    assert cause.startswith("Our best explanation is a hypothesis") == explains
+    assert f"then {ratio:.2f}, {ratio:.2f} and {ratio:.2f}" in cause and "than 3.0 n.m." in cause
 
 
 def test_the_share_of_giving_way_alone():
@@ -60,7 +55,7 @@ def test_the_papers_ratios_are_unlikely_only_among_seeds_far_from_them():
 def test_a_variant_without_the_largest_fleet_is_shown_but_not_compared():
     runs = study({"": 1.7, "cone_deg=89": 1.2})
     found = causes.diagnose(runs[(runs["aircraft"] < 30) | ~runs["variant"].str.contains("cone")])
-    assert found.cause().startswith("Nothing")
+    assert [variant.name for variant in found.at_all_sizes] == [causes.AS_PRINTED]
     assert found.ratios().iloc[1].tolist()[-2:] == ["-", "-"]
 
 

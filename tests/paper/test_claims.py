@@ -9,6 +9,8 @@ from cases import made_up
 from harness.paper import claims, findings, judging, published, readings, reproduction, runtimes
 from harness.paper.claims import FASTER, TOO_SLOW, Verdict
 from harness.paper.reproduction import Timings, evidence_for
+from harness.report.reproduction_page import of_reproduction
+from harness.report.study_page import of_folder
 from harness.support import assets
 
 RESULTS = assets.STUDIES.parent
@@ -56,7 +58,7 @@ def timed(centralized_s, distributed_s, solver="highs", aircraft=10):
 )
 def test_a_capped_run_bounds_its_ratio_from_one_side(seconds, ours, verdict):
     found = judging.judge(timed(*seconds), FASTER)
-    assert (found.ours, found.verdict) == (ours, verdict)
+    assert (found.row()["ours"], found.verdict) == (ours, verdict)
 
 
 @pytest.mark.parametrize(
@@ -94,22 +96,33 @@ def test_no_finding_rests_on_the_tight_formulations_runtimes(evidence):
 
 
 def test_only_the_claims_on_time_are_left_open_and_the_readme_says_what_the_studies_do(evidence):
-    on_cost, on_time = findings.on_cost(evidence), findings.on_time(evidence)
+    on_cost, on_time = findings.on_cost(*evidence.on_cost), findings.on_time(evidence)
     assert not {Verdict.NEEDS_GUROBI, Verdict.INCONCLUSIVE} & {f.verdict for f in on_cost}
     readme = (assets.ROOT / "README.md").read_text().replace("**", "")
     for f in on_cost:
-        assert f"| {f.claim} | {f.verdict} | {f.paper} | {f.ours} | {f.why} |" in readme
+        assert f"| {f.claim} | {f.verdict} | {f.paper} | {f.ours} |" in readme
     assert [f.verdict for f in on_time] == [Verdict.NEEDS_GUROBI] * 4  # they share a row
-    assert f"{on_time[0].paper} faster | {on_time[0].ours} | {on_time[0].why} |" in readme
-    for f in on_cost + on_time:
-        assert f.headline in (RESULTS / "comparison.md").read_text()
+    assert f"| {on_time[0].verdict} | distributed control is {on_time[0].paper} faster |" in readme
+    assert on_cost[1].why.partition("But a")[2] in " ".join(readme.split())
+
+
+def test_every_page_gives_a_claim_the_same_verdict(evidence, minsep):
+    found = findings.on_cost(*evidence.on_cost) + findings.on_time(evidence)
+    for text in ((RESULTS / "comparison.md").read_text(), minsep("diff", RESULTS).out):
+        assert all(f"{f.headline}." in text and text.count(f"{f.claim}:") == 1 for f in found)
+    pages = of_reproduction(RESULTS), of_folder(RESULTS / "studies" / "claims")
+    for sections, count in zip(pages, (len(found), 4), strict=True):
+        tables = [b.rows for s in sections for b in s.blocks if "verdict" in getattr(b, "rows", ())]
+        said = [tuple(row) for table in tables for row in table[["claim", "verdict"]].to_numpy()]
+        assert said[:count] == [(f.claim, f.verdict) for f in found[:count]]
+        assert len(dict(said)) == len(said)
 
 
 def test_level_changes_are_judged_on_the_same_instances():
     level, free = made_up([2.0] * 6 + [9.0] * 9), made_up([1.5] * 6)
     runs = pd.concat([level.assign(level_changes=False), free.assign(level_changes=True)])
     found = judging.level_changes(runs)
-    assert (found.instances, found.ours, found.verdict) == (6, "0.750", Verdict.FAILS)
+    assert (found.instances, found.median, found.verdict) == (6, 0.75, Verdict.FAILS)
 
 
 def test_where_two_aircraft_can_resolve_all_most_conflicts_first_changes_at_most_three():
@@ -138,7 +151,7 @@ def test_a_verdict_that_flips_names_its_reading(midway, questions):
     ).reset_index()
     judged = readings.judged(runs, claims.MODEST_COST)
     assert len(judged) == 4 and readings.deciding(judged, claims.MODEST_COST) == questions
-    verdict = findings.across_readings(made_up([1.7] * 5), runs, claims.MODEST_COST)
+    verdict = findings._modest_cost(made_up([1.7] * 5), runs).verdict
     assert verdict == (Verdict.DEPENDS if questions else Verdict.FAILS)
 
 

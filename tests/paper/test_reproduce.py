@@ -68,6 +68,16 @@ def test_it_writes_what_it_has_and_resumes_without_repeating(minsep, tmp_path, s
 
 
 @pytest.mark.rest
+def test_a_checkouts_published_tables_are_never_taken_for_copies(
+    minsep, tmp_path, solved, monkeypatch
+):
+    """Its list may name them, as that of any other folder does."""
+    assert [minsep("reproduce", "--out", tmp_path).status for _ in "12"] == [130, 0]
+    monkeypatch.setattr(assets, "PUBLISHED", tmp_path.resolve() / "published")
+    assert minsep("reproduce", "--out", tmp_path).status == 0
+    assert len(list(tmp_path.glob("published/*.csv"))) == 3
+
+
 def test_earlier_results_stay_whole_until_a_restarted_run_ends(minsep, tmp_path, solved):
     before = {path: path.read_text() for path in copy_of_results(tmp_path).iterdir()}
     assert minsep("reproduce", "--out", tmp_path).status == 130

@@ -8,7 +8,7 @@ from cases import DATA, head_on, line, reference, scenario
 from playwright.sync_api import expect, sync_playwright
 
 import harness
-from harness.extensions.real.deliveries import generate_drones
+from harness.extensions.real.patterns import generate_drones
 from harness.report import write_report
 from harness.support import assets
 
@@ -178,4 +178,84 @@ def test_the_reproduction_names_the_paper_and_has_table_1_on_its_first_screen(op
     assert len(set(headings)) == len(headings) == 7
     for size in (DESK, PHONE):
         page.set_viewport_size(size)
-        assert not page.evaluate(FAULTS_OF_TEXT, "#tables svg, #causes svg, #claims-runtime-s svg")
+        assert not page.evaluate(FAULTS_OF_TEXT, "#causes svg, #claims-cost-ratio svg")
+        assert not page.evaluate(IS_TOO_WIDE)
+    colours = page.locator(".verdict").evaluate_all(
+        "all => all.map(one => [one.textContent, getComputedStyle(one).backgroundColor])"
+    )
+    assert len({dict(colours)[word] for word in ("holds", "does not hold", "is not settled")}) == 3
+
+
+BOTH_WIDTHS = pytest.mark.parametrize("size", [PHONE, DESK], ids=["phone", "desk"])
+
+
+def at(page, size):
+    page.set_viewport_size(size)
+    page.reload()
+    assert not page.evaluate(IS_TOO_WIDE)
+    return page
+
+
+@pytest.mark.every(2)
+@BOTH_WIDTHS
+def test_play_begins_before_the_manoeuvre_at_the_speed_that_is_chosen(opened, size):
+    page = at(opened(harness.solve(head_on(2, 60))), size)
+    page.clock.install()
+    page.clock.pause_at(2e9)
+    page.select_option("#view", "0")
+    closest = float(page.input_value("#time"))
+    page.select_option("#speed", "1")
+    page.click("#play")
+    start = float(page.input_value("#time"))
+    assert start < closest - 4 and page.locator("#sky .aircraft.lost").count() == 0
+    page.clock.run_for(2000)
+    slowly = float(page.input_value("#time"))
+    page.select_option("#speed", "4")
+    page.clock.run_for(2000)
+    gains = slowly - start, float(page.input_value("#time")) - slowly
+    assert gains == pytest.approx((2, 8), abs=0.2)
+
+
+@pytest.mark.rest
+@BOTH_WIDTHS
+def test_aircraft_in_one_place_are_both_seen(opened, size):
+    page = at(opened(harness.solve(head_on(0, 20), idle)), size)
+    assert not page.locator("#sky .ring:visible").count()
+    page.locator("#time").fill("10")
+    assert page.locator("#sky .ring:visible").count() == 1
+
+
+@pytest.mark.rest
+@BOTH_WIDTHS
+def test_a_scores_page_plays_the_tracks_that_were_scored(opened, size):
+    plan = head_on(2, 20)
+    page = at(opened(harness.score(plan, plan.frame())), size)
+    page.locator("#time").fill("10")
+    assert page.locator("#sky .pair.lost").count() == 1
+    page.select_option("#whose", "ours")
+    assert page.locator("#sky .pair.lost").count() == 0
+    ours = page.locator("section").last.inner_text()
+    assert "as flown" not in ours and "in L1" in ours and "in a straight line" in ours
+
+
+@pytest.mark.rest
+@BOTH_WIDTHS
+def test_a_simulation_shows_its_lost_messages_in_the_picture(opened, size):
+    flown = harness.simulate(head_on(2, 20), message_loss=1)
+    page = at(opened(flown), size)
+    page.locator("#sky").scroll_into_view_if_needed()
+    page.locator("#time").fill(f"{flown.said()[0][0] / 15 + 1:g}")
+    expect(page.locator("#radio")).to_contain_text("is lost")
+    expect(page.locator("#radio")).to_be_in_viewport(ratio=1)
+    assert any(", unheard for " in text for text in page.locator("#sky text").all_text_contents())
+    assert "When, as planned" in page.locator(".encounters th").all_text_contents()
+
+
+@pytest.mark.rest
+@BOTH_WIDTHS
+def test_a_study_names_its_variants_in_words_beside_their_ratios(opened, size):
+    page = at(opened(assets.STUDIES / "negotiation"), size)
+    table = page.get_by_role("region", name="Beside the baseline")
+    assert "negotiation (fixed share 0.2)" in table.inner_text() and "=" not in table.inner_text()
+    ratio = table.locator("th", has_text="deviation ratio").bounding_box()
+    assert ratio["x"] + ratio["width"] <= size["width"]

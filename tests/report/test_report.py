@@ -113,10 +113,17 @@ def test_a_scores_page_begins_with_what_the_flown_tracks_break(tmp_path):
     assert "our own answer" in ours.title and "Our centralized strategy" in ours.blocks[1]
 
 
+def titled(blocks, title):
+    [block] = [block for block in blocks if getattr(block, "title", None) == title]
+    return block
+
+
 def test_a_studys_page_opens_with_its_finding_and_counts_the_runs_that_a_limit_stopped():
     runs = made_up([1.5, 2, 2, np.inf]).assign(rules="drone", time_limit_s=15)
     runs.loc[runs["strategy"] == "centralized", ["status", "runtime_s"]] = "feasible", 15.0
-    finding, _, endings, costs, *_ = of_study(Study("own", runs, RECORD)).blocks
+    finding, main, *rest = of_study(Study("own", runs, RECORD)).blocks
+    endings, costs = (titled(rest, title) for title in ("How the runs ended", "Costs and times"))
+    assert main.name == "cost-ratio"
     assert "2.00 times as much under distributed" in finding
     assert "7 ended conflict-free. A limit stopped 4 of these" in finding
     assert endings.rows["answer, stopped at its limit"].tolist() == [4, 0]
@@ -127,7 +134,7 @@ def test_a_study_of_four_fleet_sizes_shows_the_trend():
     sizes = [10, 20, 30, 40]
     runs = [made_up([size / 10] * 7 + [np.inf]).assign(aircraft=size) for size in sizes]
     blocks = of_study(Study("own", pd.concat(runs, ignore_index=True), RECORD)).blocks
-    trends, picture = blocks[4:6]
+    picture = blocks[blocks.index(trends := titled(blocks, "With 95% intervals")) + 1]
     assert trends.rows["share_resolved"].tolist()[-1] == "0.875 (0.529 to 0.978)"  # by Wilson
     [costs] = [n for n in picture.draw().axes[0].lines if n.get_label() == "distributed"]
     assert costs.get_xydata() == pytest.approx(np.array([[size, size / 10] for size in sizes]))

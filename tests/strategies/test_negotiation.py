@@ -178,7 +178,7 @@ def test_aircraft_that_do_not_cooperate_stay_on_their_plans(tmp_path):
 
 
 def test_a_run_that_leaves_conflicts_keeps_its_cost_as_partial(tmp_path):
-    (tmp_path / "one.py").write_text("def resolve(sky):\n    sky.replan([sky.conflicts()[0].p])")
+    (tmp_path / "one.py").write_text("def resolve(sky):\n    sky.replan([sky.conflicts()[0].q])")
     [row] = study(tmp_path, "[[run]]\nstrategy = 'one.py'")[0].to_dict("records")
     assert (
         row["conflicts_left"] and np.isnan(row["objective_nm"]) and row["partial_objective_nm"] > 0

@@ -9,7 +9,7 @@ from cases import head_on
 
 import harness
 from harness.errors import InputError
-from harness.extensions.real.deliveries import generate_drones
+from harness.extensions.real.patterns import generate_drones
 from harness.support import assets
 
 SIDESTEP = assets.EXPERIMENTS / "examples" / "sidestep.py"

@@ -15,6 +15,7 @@ from harness.support.stored import read_record
 
 STUDIES = sorted(path.name for path in assets.STUDIES.iterdir())
 FAST = ["altitude", "causes", "claims", "readings", "sensitivity", "stability", "statements"]
+FAST += ["negotiation"]
 SAMPLE = 6  # rows of each, of different variants where it has as many
 
 

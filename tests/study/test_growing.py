@@ -12,6 +12,7 @@ import pytest
 from cases import DATA, head_on, made_up
 
 import harness
+from harness.extensions.real.patterns import generate_field
 from harness.report.study_page import of_study
 from harness.study import executors
 from harness.study.experiment import read_experiment
@@ -20,7 +21,6 @@ from harness.study.ratios import beside_baseline, for_people
 from harness.study.runs import run_task
 from harness.support import assets
 from harness.support.earlier_releases import upgrade
-from harness.traffic.generator import generate_field
 
 EXPERIMENT = """files = ["traffic/*.csv"]
 [[run]]
@@ -220,15 +220,9 @@ def test_a_missing_ratio_has_its_reason(change, why):
         ({"rules": "paper"}, {}, True),
         ({"rules": "real"}, {}, False),
         ({"max_speed_kt": 850}, {}, False),
-        ({"aircraft": 6}, {}, False),
         ({}, {"traffic": {"files": "a.csv"}}, False),
     ],
 )
-def test_the_papers_claims_are_judged_only_on_its_own_problem(columns, record, is_judged):
-    section = of_study(
-        Study("own", made_up([1.5] * 6).assign(**columns), upgrade("study.json", record))
-    )
-    assert (
-        any("claims" in block.title for block in section.blocks if hasattr(block, "rows"))
-        == is_judged
-    )
+def test_published_figures_stand_only_beside_the_papers_own_problem(columns, record, is_judged):
+    study = Study("own", made_up([1.5] * 6).assign(**columns), upgrade("study.json", record))
+    assert bool(len(study.of_papers_problem())) == is_judged

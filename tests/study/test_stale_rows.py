@@ -42,7 +42,7 @@ def test_an_installed_library_counts_and_a_file_that_is_only_written_does_not(tm
         f"import math, pytest\ndef resolve(sky): open({str(tmp_path / 'log')!r}, 'a').close()"
     )
     path = sys.path.copy()
-    with reads.watched(tmp_path, True) as found:
+    with reads.watched(tmp_path) as found:
         users_code.load(tmp_path / "s.py")(None)
     assert set(found) == {"s.py", "import pytest"} and sys.path == path
     assert reads.are_unchanged(found, tmp_path)

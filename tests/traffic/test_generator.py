@@ -3,8 +3,9 @@ import pytest
 from scipy.spatial.distance import pdist
 
 import harness
-from harness.study.task import conflicting_pairs
-from harness.traffic.generator import SPEEDS, generate_field
+from harness.extensions.real.patterns import generate_field
+from harness.rules import conflicting_pairs
+from harness.traffic.generator import SPEEDS
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -21,15 +21,15 @@ from harness.cli import display
 from harness.engines import pool
 from harness.engines.session import Answered
 from harness.errors import OverLicence, SetupError, require_number
-from harness.extensions.real.deliveries import generate_drones
+from harness.extensions.real.patterns import generate_drones, generate_field
 from harness.extensions.simulation.run import simulate
 from harness.formats.reader import read
 from harness.options import FORMULATIONS, SOLVERS
+from harness.rules import conflicting_pairs
 from harness.runner import solve
-from harness.study.task import conflicting_pairs
 from harness.support import assets, markdown, outputs
 from harness.support.units import METRES_PER_NM
-from harness.traffic.generator import generate, generate_field
+from harness.traffic.generator import generate
 from harness.traffic.geometry import unit
 from harness.traffic.scenario import Scenario
 from harness.traffic.settings import PaperRules
@@ -95,9 +95,8 @@ def _cases(cap_s: float) -> Iterator[Case]:
         yield Case("formulations", name, reference(name), f"{formulation} {solver}", options)
     for size, (how, options) in product((10, 20, 30), STRATEGIES.items()):
         for seed in range(20 if size == 30 else 5):
-            yield Case(
-                "strategies", f"{size} aircraft", partial(generate, size, seed), how, options
-            )
+            make = partial(generate, size, seed)
+            yield Case("strategies", f"{size} aircraft", make, how, options)
     for seed in range(TAIL_SEEDS):
         yield Case("tail", "30 aircraft", partial(generate, 30, seed), "centralized")
     for name in (*(f"box30-{n}" for n in (0, 1, 2, 3, 4, 9, 10)), "field100", "circle4"):
@@ -115,9 +114,8 @@ def _cases(cap_s: float) -> Iterator[Case]:
         options = {"model": examples / "fair.mod", "time_limit_s": 60}
         yield Case("model", name, reference(name), "fair.mod", options)
     for name, how in product(("box10-5", "box20-0", "circle4", "circle8"), both):
-        yield Case(
-            "real", name, reference(name, "real"), how, STRATEGIES[how] | {"time_limit_s": 15}
-        )
+        options = STRATEGIES[how] | {"time_limit_s": 15}
+        yield Case("real", name, reference(name, "real"), how, options)
     yield Case("real", "1000 aircraft", _real_field, "centralized", {"time_limit_s": 60})
     meeting = partial(_crowd, 20, "real", False, True)
     yield Case("real", "20 meet at a point", meeting, "centralized", {"time_limit_s": 15})
@@ -202,9 +200,8 @@ def _measure(case: Case) -> dict[str, Any]:
 
 def _summary(runs: pd.DataFrame) -> pd.DataFrame:
     """The medians of the seeds of each instance and run."""
-    seeds = (
-        runs.drop(columns="part").dropna(axis=1, how="all").groupby(["instance", "run"], sort=False)
-    )
+    measured = runs.drop(columns="part").dropna(axis=1, how="all")
+    seeds = measured.groupby(["instance", "run"], sort=False)
     ended = seeds["status"].agg(lambda own: ", ".join(own.unique())).rename("ended")
     table: list[Any] = [seeds.size().rename("seeds"), ended, seeds.median(numeric_only=True)]
     return pd.concat(table, axis=1).reset_index()

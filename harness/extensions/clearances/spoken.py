@@ -11,18 +11,24 @@ from itertools import groupby, product
 
 import numpy as np
 
-from harness.extensions.clearances.parameters import CLEARANCES
 from harness.extensions.clearances.verifier import REJOIN_NM
 from harness.milp.problem import Problem
 from harness.support.stop import Stop
+from harness.support.units import M_S_PER_KT
 from harness.traffic import manoeuvres
-from harness.traffic.geometry import length, straight_legs, unit
+from harness.traffic.geometry import length, unit
 from harness.traffic.instructions import Instruction, heading_and_speed
 from harness.traffic.scale import Scale
 from harness.traffic.settings import TOLERANCE_NM
 from harness.traffic.tracks import FT_PER_LEVEL, Floats
 
 USUAL_ROUNDING = np.radians(0.25)  # of a heading
+# How near the spoken legs keep to the route: the first makes a wide turn one corner, and the
+# last takes an instruction at nearly every change.
+TOLERANCES_NM = (0.5, 0.15, 0.05, 0.01)
+WORDINGS = 20  # kept from leg to leg; with fewer, more routes need more legs
+OVERTIME_S = 0.7  # beyond the time limit, after which a route's first wording is taken
+SPARE_NM = 0.02  # of the margin, left for an aircraft that is rounded later
 Heights = tuple[Floats, list[Instruction]]
 
 
@@ -40,9 +46,9 @@ class _Said:
 def instructions_for(problem: Problem, stop: Stop) -> list[Instruction]:
     """For the current routes. One aircraft after another must be clear of the others as spoken."""
     points, given = problem.current.copy(), []
-    last_try = Stop().after(stop.remaining_s + CLEARANCES.overtime_s)
+    last_try = Stop().after(stop.remaining_s + OVERTIME_S)
     for p in np.unique(problem.plan.aircraft[(points != problem.plan.points).any(axis=1)]).tolist():
-        flight = _Route(problem.moving([p], points), p, 2 if stop() else CLEARANCES.wordings)
+        flight = _Route(problem.moving([p], points), p, 2 if stop() else WORDINGS)
         points, own = flight.safest(last_try)
         given += own
     return [_shrunk(one, problem.plan.stands_for) for one in given]
@@ -51,11 +57,18 @@ def instructions_for(problem: Problem, stop: Stop) -> list[Instruction]:
 def _shrunk(one: Instruction, scale: Scale) -> Instruction:
     """From the model's scale to the traffic's own."""
     kt, ft = one.speed_kt, one.level_ft
-    return replace(
-        one,
-        speed_kt=kt and (kt[0] * scale.across, kt[1] * scale.across),
-        level_ft=ft and (ft[0] * scale.up, ft[1] * scale.up),
-    )
+    kt = kt and (kt[0] * scale.across, kt[1] * scale.across)
+    return replace(one, speed_kt=kt, level_ft=ft and (ft[0] * scale.up, ft[1] * scale.up))
+
+
+def straight_legs(route: Floats, first: int, last: int, within: float) -> list[tuple[int, int]]:
+    """Cut the route between these rows until one velocity flies each leg, within so much."""
+    chord = np.linspace(route[first], route[last], last - first + 1)
+    astray = np.linalg.norm(route[first : last + 1] - chord, axis=1)
+    if astray.max() <= within:
+        return [(first, last)]
+    cut = first + int(astray.argmax())
+    return straight_legs(route, first, cut, within) + straight_legs(route, cut, last, within)
 
 
 class _Route:
@@ -72,13 +85,11 @@ class _Route:
         problem, heights = self.problem, list(self._heights())
         off_nm = length(manoeuvres.nearest_on_route(problem.plan, problem.current, self.p)[1])
         # Room to spare is for the aircraft that are still to be rounded.
-        for spare_nm, tolerance_nm in product((CLEARANCES.spare_nm, 0), CLEARANCES.tolerances_nm):
+        for spare_nm, tolerance_nm in product((SPARE_NM, 0), TOLERANCES_NM):
             if stop():
                 self.wordings = 1
                 break
-            near = (
-                {c.pair for c in problem.conflicts(problem.current, spare_nm)} if spare_nm else ()
-            )
+            near = {c.pair for c in problem.conflicts(problem.current, spare_nm) if spare_nm}
             for said, (z, levels) in product(self._wordings(tolerance_nm), heights):
                 points = problem.current.copy()
                 points[self.cells] = np.column_stack([said.xy, z])
@@ -89,7 +100,7 @@ class _Route:
                     and all(c.pair in near for c in problem.conflicts(points, spare_nm))
                 ):
                     return points, _merged(said.given, levels)
-        said, (z, levels) = self._wordings(CLEARANCES.tolerances_nm[-1])[0], heights[-1]
+        said, (z, levels) = self._wordings(TOLERANCES_NM[-1])[0], heights[-1]
         points = problem.current.copy()
         points[self.cells] = np.column_stack([said.xy, z])
         return points, _merged(said.given, levels)
@@ -99,12 +110,11 @@ class _Route:
     def _wordings(self, tolerance_nm: float) -> list[_Said]:
         """A beam search, leg by leg. The nearest to the route come first."""
         last, slack = len(self.cells) - 1, 2 if tolerance_nm > 0.1 else 0
-        is_exact = tolerance_nm == CLEARANCES.tolerances_nm[-1]
+        is_exact = tolerance_nm == TOLERANCES_NM[-1]
         beam = [_Said(self.route[:1, :2], (self.own[0][0], self.own[1][0]))]
         for corner, is_planned in self._legs(tolerance_nm):
-            ends = (
-                [last] if corner == last else range(corner - slack, min(corner + slack + 1, last))
-            )
+            ends = range(corner - slack, min(corner + slack + 1, last))
+            ends = range(last, last + 1) if corner == last else ends
             longer = []
             for end in ends:  # each keeps its own best: a shorter flight has had less to miss
                 found = [said for said in beam if len(said.xy) == end + 1] + [
@@ -133,9 +143,8 @@ class _Route:
                     # One whole heading cannot keep so near to a long leg.
                     drift_nm = USUAL_ROUNDING * length(self.route[end] - self.route[start])
                     parts = min(int(drift_nm / tolerance_nm) + 1, end - start)
-                    yield from (
-                        (start + (end - start) * n // parts, False) for n in range(1, parts + 1)
-                    )
+                    for n in range(1, parts + 1):
+                        yield start + (end - start) * n // parts, False
             first = last
 
     def _choices(
@@ -148,7 +157,8 @@ class _Route:
         east, north = np.linalg.solve(axes.T, move)
         degrees, cells = round(np.degrees(np.arctan2(east, north))), self.cells[now:end]
         plan = self.problem.plan
-        knot = plan.stands_for.spoken_kt / plan.stands_for.across  # or whatever is spoken instead
+        # A speed is spoken in whole knots, or in tenths of m/s.
+        knot = (0.1 / M_S_PER_KT if plan.stands_for.metric else 1.0) / plan.stands_for.across
         kt = knot * round(np.hypot(east, north) / plan.nm_per_kt / knot)
         if not is_exact:  # where it is, half a knot too much makes up for half a knot too little
             kt = min(kt, knot * int(rulebook.vmax[cells].max() / plan.nm_per_kt / knot + 1e-6))
@@ -170,9 +180,8 @@ class _Route:
         given = said.given
         if holding != said.holding:
             resumes = holding == (None, None)
-            turns, paces = (
-                resumes or new != old for new, old in zip(holding, said.holding, strict=True)
-            )
+            changes = zip(holding, said.holding, strict=True)
+            turns, paces = (resumes or new != old for new, old in changes)
             heading = (said.flying[0], degrees[0]) if turns else None
             speed = (said.flying[1], kt[0]) if paces else None
             given += (Instruction(int(self.cells[now]), heading, speed, resumes=resumes),)
@@ -181,9 +190,8 @@ class _Route:
 
     def _outlook(self, said: _Said) -> float:
         """A miss at the end of a leg is carried into the next."""
-        return said.price + 10 * float(
-            ((said.xy[-1] - self.route[len(said.xy) - 1, :2]) ** 2).sum()
-        )
+        miss = said.xy[-1] - self.route[len(said.xy) - 1, :2]
+        return said.price + 10 * float((miss**2).sum())
 
     # ---- Levels
 
@@ -206,16 +214,13 @@ class _Route:
         z, given, level = route.copy(), [], None
 
         def next_z(t: int, level: float | None) -> float:
-            unguided, wanted = (
-                z[t] + planned[t + 1] - planned[t],
-                planned[t + 1] if level is None else level,
-            )
+            unguided = z[t] + planned[t + 1] - planned[t]
+            wanted = planned[t + 1] if level is None else level
             return float(np.clip(wanted, unguided - rate, unguided + rate))
 
         for t in range(len(z) - 1):
-            is_due = (
-                t in reached if reached is not None else abs(next_z(t, level) - route[t + 1]) > 1e-6
-            )
+            is_astray = abs(next_z(t, level) - route[t + 1]) > 1e-6
+            is_due = is_astray if reached is None else t in reached
             if is_due:
                 at = t + 1 if reached is None else reached[t]
                 resumes = abs(route[at] - planned[at]) <= TOLERANCE_NM

@@ -7,7 +7,6 @@ from typing import cast
 import numpy as np
 
 from harness.engines.session import Session
-from harness.extensions.clearances.parameters import CLEARANCES
 from harness.extensions.real.first_answer import first_answer
 from harness.extensions.real.rulebook import RealRulebook
 from harness.milp.answers.incumbent import Incumbent
@@ -23,6 +22,15 @@ from harness.traffic.geometry import unit
 from harness.traffic.tracks import Floats, Ints
 
 USUAL_TURN, USUAL_SPEED_SHARE = np.radians(10), 0.01  # changes of size 1
+# Prices are in n.m. of deviation.
+CHANGE_NM = 100.0  # of an instruction: about what one whole manoeuvre deviates
+ASTRAY_NM = 10_000.0  # of each n.m. off route at the end: all but forbidden
+# Added to the size of each change, round by round, so that the small ones vanish last.
+SOFTENINGS = (1.0, 0.2, 0.03, 0.01, 0.01, 0.01, 0.01)
+SETTLED_NM = 0.02  # a route that moves less in a round is left as it is
+LEAD_STEPS = 24  # a straight leg starts earlier than a late swerve does
+MOST_CELLS = 700  # in one solve, as whole routes move
+POLISH_ROUNDS = 2  # straightening undoes what more would gain
 
 
 def solve_clearances(problem: Problem, session: Session, patience: Stop) -> Outcome:
@@ -34,7 +42,7 @@ def solve_clearances(problem: Problem, session: Session, patience: Stop) -> Outc
         points = _patched(problem, levels_then_turns(problem, session), points)
         problem = replace(problem, levels_held=True)
     best = Incumbent(problem, session, lambda: 0.0, partial(weighed, problem))
-    best.offer(SuccessiveLP(problem, session, points).polished(CLEARANCES.polish_rounds))
+    best.offer(SuccessiveLP(problem, session, points).polished(POLISH_ROUNDS))
     # A replan of everything leaves time for finding the words. One among many is short anyway.
     stop = patience if problem.is_whole else session.stop
     best.offer(_straightened(problem, best.routes, session, stop))  # 3. Few legs.
@@ -102,25 +110,23 @@ class Straightening(SuccessiveLP):
         is_off = problem.free & (np.abs(points - plan.points).sum(axis=1) > 1e-6)
         for p in np.unique(plan.aircraft[is_off]).tolist():
             first = plan.step[is_off & (plan.aircraft == p)].min()
-            free[plan.cells(p, first - CLEARANCES.lead_steps)] = True
-        super().__init__(
-            replace(problem, current=points, free=free & problem.free), session, points
-        )
+            free[plan.cells(p, first - LEAD_STEPS)] = True
+        moving = replace(problem, current=points, free=free & problem.free)
+        super().__init__(moving, session, points)
         self._window = self.problem.free.copy()
-        self._softening = CLEARANCES.softenings[0]
+        self._softening = SOFTENINGS[0]
 
     def straighten(self, stop: Stop) -> bool:
         """Whether what comes of it is an answer."""
         moving = self._window.copy()
-        for softening in CLEARANCES.softenings:
+        for softening in SOFTENINGS:
             if stop() or not moving.any():
                 break
             self._softening, self._unsettled, before = softening, moving.copy(), self.points.copy()
-            self._round(CLEARANCES.most_cells, polishing=True)
-            if softening < CLEARANCES.softenings[0]:
-                moving = self._window & (
-                    np.abs(self.points - before).sum(axis=1) > CLEARANCES.settled_nm
-                )
+            self._round(MOST_CELLS, polishing=True)
+            if softening < SOFTENINGS[0]:
+                moved_nm = np.abs(self.points - before).sum(axis=1)
+                moving = self._window & (moved_nm > SETTLED_NM)
         return self.separate()
 
     def _tables(self, small: Problem, cells: Ints) -> Tables:
@@ -131,17 +137,16 @@ class Straightening(SuccessiveLP):
 
 
 def weighed(problem: Problem, points: Floats) -> Floats:
-    """Each cell's share of what clearances are chosen by: the cost, and CLEARANCES' prices."""
+    """Each cell's share of what clearances are chosen by: the cost, and the prices above."""
     plan, prices = problem.plan, np.zeros(len(points))
     for change in manoeuvres.changes(problem.scenario, points):
-        prices[change.cell] = CLEARANCES.change_nm * (1 + change.parts) / 2
+        prices[change.cell] = CHANGE_NM * (1 + change.parts) / 2
     ends, (angle, share) = plan.bounds[1:] - 1, manoeuvres.steering(plan, points)
     is_turned = np.abs(angle[ends - 1]) > manoeuvres.LEAST_TURN
-    prices[ends] = CLEARANCES.change_nm * (
-        is_turned | (abs(share[ends - 1] - 1) > manoeuvres.LEAST_SPEED_SHARE)
-    )
+    is_paced = abs(share[ends - 1] - 1) > manoeuvres.LEAST_SPEED_SHARE
+    prices[ends] = CHANGE_NM * (is_turned | is_paced)
     for p, (aside_nm, above) in manoeuvres.off_route(plan, points).items():
-        prices[ends[p]] += CLEARANCES.change_nm + CLEARANCES.astray_nm * (aside_nm + abs(above))
+        prices[ends[p]] += CHANGE_NM + ASTRAY_NM * (aside_nm + abs(above))
     return problem.objective.cost(points) + _scale(problem) * prices
 
 
@@ -157,15 +162,13 @@ def _corners(problem: Problem, turns: Ints, ends: Ints, softening: float) -> Tab
     turn = np.diff(angle, prepend=0) / USUAL_TURN
     speed = np.abs(np.diff(share, prepend=1)) / USUAL_SPEED_SHARE
     # A turn that is too wide for one step goes on in the next, as one change.
-    is_hard = (
-        np.abs(turn) * USUAL_TURN
-        > manoeuvres.HARD_TURN * cast(RealRulebook, problem.rulebook).swerve
-    )
+    swerve = cast(RealRulebook, problem.rulebook).swerve
+    is_hard = np.abs(turn) * USUAL_TURN > manoeuvres.HARD_TURN * swerve
     hard = np.abs(turn) * is_hard
     turn = np.abs(turn) + np.roll(hard, 1) + np.roll(hard, -1)
     # Half the price is for the instruction, so a new speed is cheaper beside a turn.
     shared = 1 / (turn + speed + softening)
-    half = _scale(problem) * CLEARANCES.change_nm / 2
+    half = _scale(problem) * CHANGE_NM / 2
     turn_price = half * (shared + 1 / (turn + softening)) / USUAL_TURN
     speed_price = half * (shared + 1 / (speed + softening)) / USUAL_SPEED_SHARE
     corners = np.union1d(turns, ends)
@@ -182,6 +185,6 @@ def _homes(problem: Problem, ends: Ints) -> Tables:
         move, _ = manoeuvres.nearest_on_route(plan, problem.current, plan.aircraft[end])
         ahead, left_nm = unit(problem.rulebook.heading[move]), problem.rulebook.v0[move:end].sum()
         home = plan.points[move, :2] + left_nm * ahead
-        price = CLEARANCES.astray_nm * _scale(problem)[end]
+        price = ASTRAY_NM * _scale(problem)[end]
         homes.append((plan.aircraft[end] + 1, plan.step[end], *home, *ahead, price))
     return {"HOMES": homes}

@@ -134,9 +134,8 @@ def _hear(
     right_deg = _turn_deg(_heading_deg(before), heading_deg)
     if turn and abs(right_deg) > 0.1 and turn[1] != ("right" if right_deg > 0 else "left"):
         yield f"from {_heading_deg(before):03.0f}, {turn[2]} is the other way"
-    if not np.isclose(
-        _said_ft(level, level_ft), row["level_ft"], rtol=0, atol=1.01, equal_nan=True
-    ):
+    said_ft = _said_ft(level, level_ft)
+    if not np.isclose(said_ft, row["level_ft"], rtol=0, atol=1.01, equal_nan=True):
         yield "level_ft is not what the words say"
     if level:
         told.level_ft = None if _RESUME_LEVEL in words else row["level_ft"]

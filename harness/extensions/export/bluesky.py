@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from harness.extensions.clearances.spoken import straight_legs
 from harness.support.units import METRES_PER_NM
-from harness.traffic.geometry import straight_legs
 from harness.traffic.manoeuvres import Change, changes
 from harness.traffic.scenario import Scenario
 from harness.traffic.tracks import FT_PER_LEVEL, Floats, Ints, Tracks

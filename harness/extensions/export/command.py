@@ -84,14 +84,11 @@ def _on_globe(arguments: Namespace, as_spoken: bool = False) -> harness.Result:
     result = load_whole(arguments.folder)
     if as_spoken and result.spoken is not None:
         result = replace(result, tracks=words.as_spoken(result.scenario, result.spoken)[0])
-    result = replace(
-        result, scenario=result.scenario.replace(**given(arguments, ["separation_nm"]))
-    )
+    scenario = result.scenario.replace(**given(arguments, ["separation_nm"]))
+    result = replace(result, scenario=scenario)
     if result.tracks.origin:
         if arguments.origin:
-            raise InputError(
-                f"{arguments.folder}: --origin is for tracks without latitudes; these have them"
-            )
+            raise InputError(f"{arguments.folder}: --origin is for tracks without latitudes")
         return result
     origin = Origin(*(arguments.origin or (0.0, 0.0)))
     require_number("the origin's latitude", origin.latitude, -90, 90)

@@ -21,25 +21,17 @@ def text(result: Result) -> str:
             times = [plan.time_s(t) for t in plan.step[cells]]
             lines = _cut_line(np.column_stack([_coordinates(tracks, tracks.points[cells]), times]))
             t_s = [line[:, -1].round(6).tolist() for line in lines]
-            properties: dict[str, Any] = {
-                "kind": kind,
-                "aircraft": name,
-                "t_s": t_s if len(lines) > 1 else t_s[0],  # shaped as the coordinates are
-            }
+            properties: dict[str, Any] = {"kind": kind, "aircraft": name}
+            properties["t_s"] = t_s if len(lines) > 1 else t_s[0]  # shaped as the coordinates are
             if kind == "resolved":
-                properties["deviation_nm"] = round(
-                    float(offsets[cells, :2].sum()), 4 + plan.scale.more_decimals
-                )
+                deviation_nm = float(offsets[cells, :2].sum())
+                properties["deviation_nm"] = round(deviation_nm, 4 + plan.scale.more_decimals)
                 properties["changed"] = bool(offsets[cells].sum(axis=1).max() > ROUTE_CHANGE_NM)
             parts = [line[:, :-1].round(7).tolist() for line in lines]
             features.append(_feature("LineString", parts, properties))
     for number, front in enumerate(result.scenario.weather, 1):
         ring = _coordinates(plan, np.array([*front.polygon_nm, front.polygon_nm[0]]))
-        properties = {
-            "kind": "weather",
-            "name": f"weather {number}",
-            "drift_kt": list(front.drift_kt),
-        }
+        properties = {"kind": "weather", "name": f"weather {number}", "drift_kt": front.drift_kt}
         parts = [[part.round(7).tolist()] for part in _cut_ring(ring)]
         features.append(_feature("Polygon", parts, properties))
     return json.dumps({"type": "FeatureCollection", "features": features}) + "\n"

@@ -13,11 +13,12 @@ import numpy as np
 import pandas as pd
 import pyproj
 
+from harness.extensions.clearances.spoken import straight_legs
 from harness.extensions.export.bluesky import STRAIGHT_NM
 from harness.extensions.export.replay import started
 from harness.support.units import METRES_PER_FT, METRES_PER_NM
 from harness.traffic.flight import Flight
-from harness.traffic.geometry import length, straight_legs
+from harness.traffic.geometry import length
 from harness.traffic.scenario import Scenario
 from harness.traffic.tracks import FT_PER_LEVEL, Floats, Tracks, escaped
 
@@ -76,9 +77,8 @@ def fly_under_mvp(scenario: Scenario, progress: Callable[[str], None]) -> UnderM
                 for _ in range(TICKS_A_SECOND):
                     bluesky.sim.step()
         losses = len({frozenset(pair) for pair in bluesky.traf.cd.lospairs_all})
-    return UnderMVP(
-        _tracks_file(scenario, list(pilots.values())), losses, time.perf_counter() - began
-    )
+    runtime_s = time.perf_counter() - began
+    return UnderMVP(_tracks_file(scenario, list(pilots.values())), losses, runtime_s)
 
 
 def _each_second(traffic: Any, pilots: dict[str, _Pilot], t: int, base_ft: float) -> None:
@@ -117,9 +117,8 @@ def _bearing(xy: Floats, way: Floats) -> float:
 def _tracks_file(scenario: Scenario, pilots: list[_Pilot]) -> str:
     plan, frames = scenario.plan, []
     for name, pilot in zip(plan.names, pilots, strict=True):
-        rows = np.array(
-            [[pilot.t[0], *pilot.route[0]], *(r for r in pilot.rows if r[0] > pilot.t[0])]
-        )
+        later = (row for row in pilot.rows if row[0] > pilot.t[0])
+        rows = np.array([[pilot.t[0], *pilot.route[0]], *later])
         t = np.append(rows[rows[:, 0] < pilot.t[-1], 0], pilot.t[-1])
         x, y, level = Flight(rows[:, 0], rows[:, 1:]).at(t).T
         columns = {"aircraft": escaped(name), "t_s": plan.start_s + t, "x_nm": x, "y_nm": y}
@@ -127,7 +126,6 @@ def _tracks_file(scenario: Scenario, pilots: list[_Pilot]) -> str:
             columns["altitude_ft"] = FT_PER_LEVEL * level
         if plan.origin:
             columns["latitude"], columns["longitude"] = plan.origin.to_globe(x, y)
-        frames.append(
-            pd.DataFrame(columns | {"rules": scenario.rules.name, "resolver": "bluesky-mvp"})
-        )
-    return pd.concat(frames).round(plan.decimals).to_csv(index=False, lineterminator="\n")
+        frames.append(pd.DataFrame(columns))
+    frame = pd.concat(frames).assign(rules=scenario.rules.name, resolver="bluesky-mvp")
+    return frame.round(plan.decimals).to_csv(index=False, lineterminator="\n")

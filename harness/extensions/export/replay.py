@@ -54,13 +54,12 @@ def started(progress: Callable[[str], None], more_settings: str = "") -> Iterato
         import bluesky
     except ImportError:
         raise SetupError(
-            "this needs BlueSky: run `make bluesky`, or `pip install '.[bluesky]'`"
+            "this needs BlueSky: `make bluesky`, or `pip install '.[bluesky]'`"
         ) from None
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
         defaults = Path(bluesky.__file__).parent / "resources" / "default.cfg"
-        Path(folder, "settings.cfg").write_text(
-            f"{defaults.read_text()}\n{SETTINGS}{more_settings}"
-        )
+        settings = f"{defaults.read_text()}\n{SETTINGS}{more_settings}"
+        Path(folder, "settings.cfg").write_text(settings)
         progress("starting")
         bluesky.init(mode="sim", detached=True, workdir=folder)
         yield bluesky, Path(folder)
@@ -90,13 +89,9 @@ def _watch(bluesky: Any, tracks: Tracks, rules: Rules) -> Replay:
         seen.update(traffic.id)
         if not traffic.ntraf or bluesky.sim.simt % 1:
             continue
-        flown = np.column_stack(
-            tracks.origin.to_plane(np.array(traffic.lat), np.array(traffic.lon))
-        )
-        level = (
-            scipy.spatial.distance.pdist(traffic.alt[:, None]) / METRES_PER_FT
-            < rules.vertical_ft - rules.wobble_ft
-        )
+        flown = np.column_stack(tracks.origin.to_plane(*np.array([traffic.lat, traffic.lon])))
+        apart_ft = scipy.spatial.distance.pdist(traffic.alt[:, None]) / METRES_PER_FT
+        level = apart_ft < rules.vertical_ft - rules.wobble_ft
         closest = min(closest, scipy.spatial.distance.pdist(flown)[level].min(initial=np.inf))
         step, between = divmod(int(bluesky.sim.simt), seconds)
         if not between:
@@ -107,9 +102,7 @@ def _watch(bluesky: Any, tracks: Tracks, rules: Rules) -> Replay:
             np.maximum.at(astray, tracks.aircraft[cells], off)
     if missing := set(numbers) - seen:  # or an empty sky would pass for a safe one
         raise SetupError(f"BlueSky did not fly {', '.join(sorted(missing))}")
-    pairs = {
-        tuple(sorted(numbers[callsign] for callsign in pair)) for pair in traffic.cd.lospairs_all
-    }
+    pairs = {tuple(sorted(map(numbers.__getitem__, pair))) for pair in traffic.cd.lospairs_all}
     losses = [tuple(tracks.names[p] for p in pair) for pair in sorted(pairs)]
     strays = [
         f"{name} ({nm:.2f} n.m. and {ft:,.0f} ft off)"

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
+from harness.extensions.objectives import EndingOnRoute
 from harness.milp.dat_rows import Tables, label, rows
-from harness.milp.objective import Modelled, Objective
+from harness.milp.objective import Modelled
 from harness.traffic.settings import ROUTE_CHANGE_NM
 from harness.traffic.tracks import Floats
 
 
-class FewestChanges(Objective):
+class FewestChanges(EndingOnRoute):
     unit, price_nm = "aircraft", 1e3
     one_subproblem_each = True
 

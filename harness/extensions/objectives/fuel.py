@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from harness.extensions.objectives import EndingOnRoute
 from harness.milp.dat_rows import Tables, numbered, rows
-from harness.milp.objective import Modelled, Objective
+from harness.milp.objective import Modelled
 from harness.traffic.geometry import unit
 from harness.traffic.tracks import Floats, Ints
 
@@ -21,7 +22,7 @@ BURN_BASES = _BURNS - BURN_SLOPES * _PACES
 BURN_PER_LEVEL = 0.01  # more of the planned flow, for each 1,000 ft off plan
 
 
-class Fuel(Objective):
+class Fuel(EndingOnRoute):
     unit, price_nm = "kg", 1e4
 
     @property

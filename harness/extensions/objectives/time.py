@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from harness.extensions.objectives import EndingOnRoute
 from harness.milp.dat_rows import Tables
-from harness.milp.objective import Modelled, Objective
+from harness.milp.objective import Modelled
 from harness.traffic.geometry import unit
 from harness.traffic.tracks import Floats
 
 
-class Time(Objective):
+class Time(EndingOnRoute):
     unit, price_nm = "s", 1e3
 
     def value(self, points: Floats) -> Floats:

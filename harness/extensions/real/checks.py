@@ -15,10 +15,8 @@ from harness.verifier.motion import Check, Complex, MoveLimits, cone_checks, own
 def real_limits(scenario: Scenario, own: Aircraft, moves: Complex) -> MoveLimits:
     rules, length = cast(RealRules, scenario.rules), np.abs(moves)
     speeds = rules.min_speed_factor * length, rules.max_speed_factor * length
-    limits, turn = (
-        own_limits(scenario, own, moves, *speeds),
-        np.radians(rules.turn_deg_s * rules.step_s),
-    )
+    limits = own_limits(scenario, own, moves, *speeds)
+    turn = np.radians(rules.turn_deg_s * rules.step_s)
     if turn >= 2 * (limits.cone or 0):  # no heading is more than one turn from another
         return limits
     share = np.maximum(limits.slowest / limits.planned, SLOWEST_SHARE)
@@ -45,9 +43,8 @@ def drone_limits(scenario: Scenario, own: Aircraft, moves: Complex) -> MoveLimit
     if not np.isfinite(top_kt := rules.max_speed_kt):
         top_kt = max(rules.max_speed_factor * (np.abs(moves) / knot).max(), DRONE_DASH_KT)
     push = np.full(len(moves), rules.max_acceleration_m_s2 * rules.step_s**2 / METRES_PER_NM)
-    return own_limits(scenario, own, moves, 0 * knot, top_kt * knot)._replace(
-        cone=None, swerve=push
-    )
+    limits = own_limits(scenario, own, moves, 0 * knot, top_kt * knot)
+    return limits._replace(cone=None, swerve=push)
 
 
 def drone_checks(

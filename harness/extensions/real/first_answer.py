@@ -7,14 +7,9 @@ from functools import cache
 import numpy as np
 
 from harness.engines.session import Session
+from harness.extensions.real import shortest_way as grid
 from harness.extensions.real.other_sides import untangle
 from harness.extensions.real.parameters import TWO_SIDED, WAYS
-from harness.extensions.real.shortest_way import (
-    fits_the_grid,
-    is_worth_negotiating,
-    negotiated,
-    shortest_way,
-)
 from harness.milp.answers.incumbent import neighbourhood
 from harness.milp.answers.levels import levels_then_turns
 from harness.milp.answers.successive_lp import SuccessiveLP, is_a_crowd
@@ -30,8 +25,11 @@ log = logging.getLogger(__name__)
 
 def first_answer(problem: Problem, session: Session, is_brief: bool = False) -> Outcome:
     """A brief search of one aircraft soon gives up, if none of its shortest ways can be flown."""
-    planned, in_time = problem.conflicts(problem.base) if fits_the_grid(problem) else [], session
-    if problem.hint is None and is_a_crowd(planned) and is_worth_negotiating(problem, planned):
+    planned, in_time = (
+        problem.conflicts(problem.base) if grid.fits_the_grid(problem) else [],
+        session,
+    )
+    if problem.hint is None and is_a_crowd(planned) and grid.is_worth_negotiating(problem, planned):
         return _of_a_crowd(problem, session)
     if planned and len(problem.movers) == 1:
         if (points := _by_shortest_way(problem, session)) is not None:
@@ -49,7 +47,7 @@ def is_one_of_many(problem: Problem, session: Session) -> bool:
     if problem.is_whole or problem.is_last_chance or not session.options.replan_nodes:
         return False
     is_lone = len(problem.movers) == 1 and problem.free.sum() < WAYS.most_steps
-    return bool(is_lone) and fits_the_grid(problem) and not problem.climbs
+    return bool(is_lone) and grid.fits_the_grid(problem) and not problem.climbs
 
 
 def _of_a_crowd(problem: Problem, session: Session) -> Outcome:
@@ -59,7 +57,7 @@ def _of_a_crowd(problem: Problem, session: Session) -> Outcome:
 
 
 def _by_negotiation(problem: Problem, session: Session) -> Outcome:
-    slp = SuccessiveLP(problem, session, negotiated(problem, session), is_crowd=True)
+    slp = SuccessiveLP(problem, session, grid.negotiated(problem, session), is_crowd=True)
     return Outcome(Status.FEASIBLE, slp.points) if slp.separate() else Outcome(Status.DEADLOCK)
 
 
@@ -77,7 +75,10 @@ def _from_the_plans(problem: Problem, session: Session) -> Outcome:
 
     @cache
     def relaxed(aircraft: tuple[int, ...]) -> Relaxation:
-        return Relaxation(problem.relaxed.among(aircraft), session)
+        """Without the other aircraft that may move."""
+        kept = ~np.isin(problem.plan.aircraft, np.setdiff1d(problem.movers, aircraft))
+        among = replace(problem.relaxed, free=problem.free & kept, known=problem.known & kept)
+        return Relaxation(among, session)
 
     def is_hopeless(conflict: Conflict) -> bool:
         """Even with the other movers gone."""
@@ -116,7 +117,7 @@ def _from_the_plans(problem: Problem, session: Session) -> Outcome:
 def _by_shortest_way(problem: Problem, session: Session) -> Floats | None:
     p, deep_nm = problem.movers[0], -WAYS.deep * problem.scenario.rules.separation_nm
     for margin, size in WAYS.tries:
-        start = shortest_way(problem, problem.base, p, session.work, margin=margin, size=size)
+        start = grid.shortest_way(problem, problem.base, p, session.work, margin=margin, size=size)
         if not problem.conflicts(start, deep_nm):
             slp = SuccessiveLP(problem, session, start)
             if slp.separate():

@@ -7,7 +7,6 @@ the bound is true. Wherever an answer slips through, an instant or a corner is a
 import numpy as np
 
 from harness.extensions.real.rulebook import Circle
-from harness.milp.parameters import BOUNDS
 from harness.milp.problem import Problem
 from harness.rules import Conflict, Front, detection
 from harness.traffic.geometry import at_instants, closest_approach, length
@@ -18,6 +17,8 @@ GRID = 128  # instants to a step; a power of two is exact in a file
 FIRST_ANGLES = np.radians([10, 35, 145, 170, 190, 215, 325, 350])
 NEAREST_ANGLES = np.radians(1.0)
 FINEST_NM = 2e-4
+SPACING = 0.4  # of the separation, between instants that are added together,
+SPACING_STEPS = 6  # or so many steps, for a pair that closes slowly
 
 
 def closer_look(
@@ -36,9 +37,8 @@ def closer_look(
     depth = zone.depth(flown) + margin_nm
     if not isinstance(conflict.q, Front):
         changed = at_instants(problem.off_level(*conflict.pair, points), when - first) > 1e-6
-        is_level = (
-            np.abs(flown[:, 2]) < detection.gap_needed(problem.scenario.rules, changed) - 1e-4
-        )
+        needed = detection.gap_needed(problem.scenario.rules, changed)
+        is_level = np.abs(flown[:, 2]) < needed - 1e-4
         depth[~(is_level | bool(margin_nm and problem.rulebook.climb))] = -np.inf
     planned_depth = zone.depth(at_instants(base, np.arange(4 * (last - first) + 1) / 4)).max()
     slips = depth > max(precision * max(planned_depth, 0.2), FINEST_NM)
@@ -48,14 +48,14 @@ def closer_look(
         angles = tuple(sorted(((np.arctan2(y, x) + FIRST_ANGLES) % (2 * np.pi)).tolist()))
     normals, clearance = zone.inner_sides(angles)
     is_inside = (flown[:, :2] @ normals.T - clearance).max(axis=1) < -FINEST_NM
-    new, spacing_nm = set(), BOUNDS.spacing * problem.scenario.rules.separation_nm
+    new, spacing_nm = set(), SPACING * problem.scenario.rules.separation_nm
     while slips.any():
         i = np.where(slips, depth, -np.inf).argmax()
         new.add(float(when[i]))
         if isinstance(zone, Circle) and not is_inside[i]:  # so the polygon is to blame
             angles = _with_corner(angles, float(np.arctan2(flown[i, 1], flown[i, 0])))
         is_near = length(flown - flown[i]) < spacing_nm
-        slips &= ~(is_near & (np.abs(when - when[i]) < BOUNDS.spacing_steps))
+        slips &= ~(is_near & (np.abs(when - when[i]) < SPACING_STEPS))
     return new, angles
 
 

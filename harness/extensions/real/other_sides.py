@@ -17,6 +17,9 @@ from harness.support.stop import Stop
 from harness.traffic.tracks import Floats, Mask
 
 Try = tuple[Conflict, Way]
+AT_ONCE = 4  # tries, whatever the number of cores, so that every machine finds the same
+HOPELESS = 1.25  # a try that starts at this multiple of its movers' cost is dropped
+POLISH_ROUNDS = 3  # the first few save the most
 
 
 def untangle(
@@ -89,7 +92,7 @@ class OtherSides:
         tries += [(c, "opposite") for c in dear]
         fresh: list[Try] = []
         for conflict, way in tries:
-            if (conflict.pair, way) not in self._tried and len(fresh) < HEURISTICS.at_once:
+            if (conflict.pair, way) not in self._tried and len(fresh) < AT_ONCE:
                 self._tried.add((conflict.pair, way))
                 fresh.append((conflict, way))
         return fresh
@@ -101,10 +104,10 @@ class OtherSides:
         conflict, way = one
         smaller = _around(self.problem, points, conflict, touching)
         cost = self.problem.objective.cost(points)
-        ceiling = cost.sum() + (HEURISTICS.hopeless - 1) * cost[smaller.free].sum()
+        ceiling = cost.sum() + (HOPELESS - 1) * cost[smaller.free].sum()
         start = points if way == "opposite" else _restarted(smaller, conflict.aircraft)
         slp = SuccessiveLP(smaller, self.session, start, {conflict.pair: way}, forced=[conflict])
-        return slp.polished(HEURISTICS.polish_rounds) if slp.separate(ceiling) else None
+        return slp.polished(POLISH_ROUNDS) if slp.separate(ceiling) else None
 
 
 def _binding(problem: Problem, points: Floats) -> list[Conflict]:

@@ -17,7 +17,6 @@ from harness.milp.dat_rows import label
 from harness.milp.data.encounter import Encounter
 from harness.milp.data.figure1 import render
 from harness.milp.data.tight import tight_tables
-from harness.milp.parameters import BOUNDS
 from harness.milp.problem import Problem
 from harness.rules import Conflict, Front
 from harness.support.stop import Stop
@@ -25,11 +24,17 @@ from harness.traffic.geometry import closest_approach, length
 from harness.traffic.tracks import Ints
 
 LEFT, BEHIND, RIGHT, AHEAD = range(4)  # the sides of a square, anticlockwise
+MOST_STEPS = 25  # to either side of a conflict; a longer bound is slow
+GAP = 0.005  # it is a rough bound anyway
 
 
 class Window(NamedTuple):
     span: float  # the pair may pass while it is planned to be within so many separations
     ramps: float  # cells beyond that, as a multiple of the steps that it takes to move aside
+
+
+# The wide one gives more, and the narrow one overlaps fewer of other pairs'.
+WINDOWS = Window(2.0, 2.0), Window(1.5, 1.4)
 
 
 def passing_bound(
@@ -58,13 +63,10 @@ def passing_bound(
 
     aside = side == (LEFT if short[0] < short[1] else RIGHT)
     growth = (e.rise[-1] - e.rise[0])[side[aside][0]] / (len(e.rise) - 1)
-    margin = min(
-        int(1 + window.ramps * short[aside].mean() / max(growth, 1e-3)), BOUNDS.passing_steps
-    )
-    around = (
-        problem.plan.cells(p, steps[0] - margin, steps[-1] + margin) for p in conflict.aircraft
-    )
-    cells = np.concatenate(list(around))
+    ramp = int(1 + window.ramps * short[aside].mean() / max(growth, 1e-3))
+    margin = min(ramp, MOST_STEPS)
+    span = steps[0] - margin, steps[-1] + margin
+    cells = np.concatenate([problem.plan.cells(p, *span) for p in conflict.aircraft])
     if not len(cells := cells[problem.free[cells]]):
         return nothing
 
@@ -76,8 +78,8 @@ def passing_bound(
         return render(problem, tables)
 
     about = f"a passing bound for {problem.describe(cells)}"
-    nodes = 4 * BOUNDS.passing_steps + 10  # a node for each option
-    return cells, session.solve(data, about, nodes, gap=BOUNDS.passing_gap).bound or 0.0
+    nodes = 4 * MOST_STEPS + 10  # a node for each option
+    return cells, session.solve(data, about, nodes, gap=GAP).bound or 0.0
 
 
 def _steps(problem: Problem, conflict: Conflict, span: float) -> Ints:
@@ -86,7 +88,7 @@ def _steps(problem: Problem, conflict: Conflict, span: float) -> Ints:
     track = problem.relative(*conflict.pair, problem.base)
     steps, middle = np.arange(first, last + 1), (conflict.first + conflict.last + 1) // 2
     is_near = length(track) < span * problem.scenario.rules.separation_nm
-    near = steps[is_near & (np.abs(steps - middle) < BOUNDS.passing_steps)]
+    near = steps[is_near & (np.abs(steps - middle) < MOST_STEPS)]
     if not len(near):
         return near
     steps = np.arange(max(near[0] - 1, first), min(near[-1] + 1, last) + 1)
@@ -107,6 +109,6 @@ def add_passings(groups: GroupBounds, conflicts: list[Conflict], stop: Stop) -> 
         groups.by_group[conflict.pair] = max(groups.by_group[conflict.pair], bound)
 
     conflicts = sorted(conflicts, key=lambda c: c.first - c.last)
-    for window in map(Window._make, BOUNDS.passing_windows):
+    for window in WINDOWS:
         groups.session.map(partial(bound_of, window), conflicts)
     groups.pack()

@@ -109,9 +109,8 @@ class _Search:
         for precision in TWO_SIDED.precisions:
             for nodes in TWO_SIDED.nodes:
                 gap_before = self.best.cost - groups.bound
-                whole.refine(
-                    Effort(nodes, TWO_SIDED.rounds, precision=precision, gap=precision / 4)
-                )
+                effort = Effort(nodes, TWO_SIDED.rounds, precision=precision, gap=precision / 4)
+                whole.refine(effort)
                 groups.add(whole)
                 if not whole.unproven:
                     self._start_again(SuccessiveLP(self.problem, self.session, whole.points))

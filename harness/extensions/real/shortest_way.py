@@ -20,7 +20,7 @@ from harness.milp.problem import Problem
 from harness.rules import Conflict, Front, detection
 from harness.rules.conflict import fronts_of
 from harness.support.stop import Work
-from harness.traffic.geometry import Vectors, as_complex, as_pairs
+from harness.traffic.geometry import Vectors, as_complex
 from harness.traffic.tracks import Floats, Ints, Mask
 
 Prices = NDArray[np.float32]  # an entry for each node of the grid
@@ -58,11 +58,8 @@ def shortest_way(
 
 def is_worth_negotiating(problem: Problem, planned: list[Conflict]) -> bool:
     movers = len(problem.movers)
-    return (
-        2 < movers <= WAYS.most_movers
-        and len(planned) >= WAYS.dense * movers
-        and fits_the_grid(problem)
-    )
+    is_dense = len(planned) >= WAYS.dense * movers
+    return is_dense and 2 < movers <= WAYS.most_movers and fits_the_grid(problem)
 
 
 def negotiated(problem: Problem, session: Session) -> Floats:
@@ -76,6 +73,10 @@ def negotiated(problem: Problem, session: Session) -> Floats:
             break
         points = shortest_way(problem, points, p, session.work, miss_price)
     return points
+
+
+def as_pairs(vectors: Vectors) -> Floats:
+    return np.stack([vectors.real, vectors.imag], axis=-1)
 
 
 def _cheapest_path(sky: "_Sky") -> Vectors:
@@ -124,9 +125,8 @@ class _Sky:
         self._deviation = lru_cache(1)(self._deviation_along)
 
     def offset(self, cell: int) -> complex:
-        return complex(
-            as_complex(self.problem.current[cell] - self.plan.points[cell]) / self.axes[cell]
-        )
+        offset = as_complex(self.problem.current[cell] - self.plan.points[cell])
+        return complex(offset / self.axes[cell])
 
     def jumps(self, cell: int) -> list[tuple[int, int]]:
         """The legal moves, in whole nodes. One of a tenth of a node jumps at every tenth step."""

@@ -24,6 +24,7 @@ MOST_AIRCRAFT = 2000
 # These files have no horizon. Ours ends this long after the last encounter, within limits.
 AFTER_S, SHORTEST_S, LONGEST_S = 600, 1200, 4 * 3600
 _ACRP, _TD = r"^\s*param\s+(v0|cap|n)\s*:=", r"^\s*p0\s*=\s*\{"
+_NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 _ACRP_PARAMS = ("n", "d", "radius", "v0", "cap", "x0", "y0", "l0", "nf")  # nf counts the levels
 
 
@@ -44,9 +45,7 @@ def flights(
     own = next(file for file in files if is_its_own([file]))
     name, text, reading.scale = own.name, own.text, rules.scale
     if len(files) > 1 or how.columns or how.area is not None:
-        raise InputError(
-            f"{name}: a benchmark cannot be joined to other files, and takes no --column or --area"
-        )
+        raise InputError(f"{name}: a benchmark is read alone, and takes no --column or --area")
     parse = _acrp if re.search(_ACRP, text[:100_000], re.MULTILINE) else _td
     return parse(name, text, Period(how.start, how.end, rules.step_s), reading)
 
@@ -65,15 +64,9 @@ def _acrp(source: str, text: str, period: Period, reading: RowReading) -> tuple[
         at, numbers = params[name]
         if count is None and len(numbers) == 1 and numbers[0] > 0:
             return numbers
-        if (
-            count
-            and len(numbers) == 2 * count
-            and sorted(numbers[::2]) == list(range(1, count + 1))
-        ):
+        if count and len(numbers) == 2 * count and {*numbers[::2]} == {*range(1, count + 1)}:
             return numbers[1::2][np.argsort(numbers[::2])]
-        expected = (
-            f"a value for each aircraft from 1 to {count}" if count else "one positive number"
-        )
+        expected = f"a value for each aircraft from 1 to {count}" if count else "one number above 0"
         raise InputError(f"{source}, line {_line(text, at)}: param {name} must have {expected}")
 
     count = int(np.ceil(param("n")[0]))
@@ -147,15 +140,10 @@ def _numbers(source: str, text: str, at: int, part: str) -> Floats:
     """The numbers in a part of the text that starts at `at`."""
     numbers = []
     for word in re.finditer(r"\S+", part):
-        if (
-            not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", word[0])
-            or abs(float(word[0])) > 1e5
-        ):
+        if not re.fullmatch(_NUMBER, word[0]) or abs(float(word[0])) > 1e5:
             hint = "; is a ';' missing before it?" if word[0] == "param" else ""
-            line = _line(text, at + word.start())
-            raise InputError(
-                f"{source}, line {line}: {word[0][:40]!r} is not a usable number{hint}"
-            )
+            place = f"{source}, line {_line(text, at + word.start())}"
+            raise InputError(f"{place}: {word[0][:40]!r} is not a usable number{hint}")
         numbers.append(float(word[0]))
     return np.array(numbers)
 

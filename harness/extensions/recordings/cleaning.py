@@ -137,12 +137,14 @@ def frozen(times: Floats, points_nm: Floats, step_s: float) -> Mask:
     """
     leg_kt = 3600 * np.linalg.norm(np.diff(points_nm, axis=0), axis=1) / np.diff(times)
     repeats = np.append(False, leg_kt == 0)
-    for (legs,) in (
-        scipy.ndimage.find_objects(scipy.ndimage.label(leg_kt == 0)[0]) if repeats.any() else ()
-    ):
+    for legs in runs_of(leg_kt == 0) if repeats.any() else ():
         lasts_s = times[legs.stop] - times[legs.start]
         beside_kt = leg_kt[max(legs.start - 1, 0) : legs.stop + 1].max()
         holds = lasts_s >= ORBIT_S and legs.stop < len(leg_kt) and leg_kt[legs.stop] < FAST_KT
         if holds or (lasts_s > step_s and beside_kt < CANNOT_STOP_KT):
             repeats[legs.start + 1 : legs.stop + 1] = False
     return repeats
+
+
+def runs_of(chosen: Mask) -> list[slice]:
+    return [run for (run,) in scipy.ndimage.find_objects(scipy.ndimage.label(chosen)[0])]

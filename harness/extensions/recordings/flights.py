@@ -1,7 +1,5 @@
 """From the rows of a recording to flights, saying what is set aside on the way."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -35,14 +33,14 @@ class Stretch:
     z: Floats | None
     recorded: bool
 
-    def only(self, keep: Ints | Mask | slice) -> Stretch:
+    def only(self, keep: Ints | Mask | slice) -> "Stretch":
         z = None if self.z is None else self.z[keep]
         return replace(self, rows=self.rows[keep], t=self.t[keep], degrees=self.degrees[keep], z=z)
 
-    def cut_after(self, rows: Ints) -> list[Stretch]:
+    def cut_after(self, rows: Ints) -> "list[Stretch]":
         return [self.only(piece) for piece in np.split(np.arange(len(self.t)), rows + 1)]
 
-    def during(self, start_s: float, end_s: float) -> Stretch:
+    def during(self, start_s: float, end_s: float) -> "Stretch":
         """With a row put in at either end."""
         inner = self.t[(start_s < self.t) & (self.t < end_s)]
         t = np.unique([start_s, *inner, end_s])

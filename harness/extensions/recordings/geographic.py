@@ -12,16 +12,9 @@ from harness.extensions.recordings.flights import Stretch
 from harness.extensions.recordings.globe import in_space, legs_nm, on_great_circles
 from harness.extensions.recordings.smoothing import GAP_S
 from harness.extensions.tables.area import Area
-from harness.extensions.tables.reading import RowReading
+from harness.extensions.tables.reading import ON_GROUND, ON_PAD, RowReading
 from harness.extensions.tables.rivals import other_readings
-from harness.extensions.tables.rows import (
-    ON_GROUND,
-    ON_PAD,
-    as_given,
-    require_one_route_each,
-    says_ground,
-    title,
-)
+from harness.extensions.tables.rows import as_given, require_one_route_each, says_ground, title
 from harness.extensions.tables.sampling import Flights, Period
 from harness.extensions.tables.table import Table
 from harness.support.markdown import counted, first_few
@@ -63,9 +56,8 @@ def read_geographic(
         reading.notes.append(f"flown straight: {counted(gaps, 'leg')} of over {GAP_S} s")
 
     named = _named(parts)
-    found = plane.on_one_plane(
-        tables, rows, named, replace(period, start=start_s, end=end_s), reading, clean
-    )
+    asked = replace(period, start=start_s, end=end_s)
+    found = plane.on_one_plane(tables, rows, named, asked, reading, clean)
     reading.aircraft = {name: part.aircraft for name, part in named.items()}
     given = partial(as_given, reading=reading, limits_s=(start_s, end_s), area=area)
     reading.rows = given(rows)

@@ -2,11 +2,10 @@
 
 import numpy as np
 import pandas as pd
-import scipy
 
+from harness.extensions.recordings.cleaning import runs_of
 from harness.extensions.recordings.globe import legs_nm, points_of
-from harness.extensions.tables.reading import RowReading
-from harness.extensions.tables.rows import ON_GROUND, ON_PAD
+from harness.extensions.tables.reading import ON_GROUND, ON_PAD, RowReading
 from harness.support.markdown import counted
 from harness.traffic.tracks import FT_PER_LEVEL, Floats, Ints, Mask
 
@@ -90,7 +89,7 @@ def _taxiing(t: Floats, kt: Floats, feet: Floats, slow: Mask) -> Mask:
     if np.nanmax(feet) < lowest_ft + CLIMB_FT:
         return taxiing
     rolling_s = t[low & (kt > ROLL_KT)]
-    for (run,) in scipy.ndimage.find_objects(scipy.ndimage.label(slow & low)[0]):
+    for run in runs_of(slow & low):
         first_s, last_s = t[run][[0, -1]]
         by_a_roll = ((first_s - ROLL_S <= rolling_s) & (rolling_s <= last_s + ROLL_S)).any()
         at_an_end = first_s == t[0] or last_s == t[-1]

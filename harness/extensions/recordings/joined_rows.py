@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from harness.extensions.tables.reading import Rows
 from harness.traffic.flight import Flight
 from harness.traffic.projection import Origin
 from harness.traffic.tracks import FT_PER_LEVEL, Floats, Ints, Mask
-from harness.verifier.track import Gap, Track
+from harness.verifier.track import Track
 
 EQUATOR_NM, ECCENTRICITY_2 = 3443.918, 0.00669438  # WGS 84
 # No aircraft covers more than the first, plus the second for each second.
@@ -22,6 +23,15 @@ SILENCE_S = 300
 LANDING_FT_S = 2000 / 60  # down to a runway, and up again
 STRAIGHT_NM = 5  # so long a part of a great circle is as good as straight
 FAR_SIDE_NM = 9000  # beyond it, neighbours on the globe can lie across the plane from each other
+
+
+class Gap(NamedTuple):
+    """A time for which the rows lack an aircraft's position, altitude or velocity."""
+
+    start_s: float
+    end_s: float
+    known_s: tuple[float, ...]  # the good rows beside it: one, or one at each end
+    lacks: str
 
 
 def of_flights(flights: Mapping[str, Flight]) -> Iterator[Track]:

@@ -1,8 +1,8 @@
 """A drone on its pad is not traffic. One that hovers is, so the rows must show the ground."""
 
 import numpy as np
-import scipy
 
+from harness.extensions.recordings.cleaning import runs_of
 from harness.support.units import M_S_PER_KT, METRES_PER_FT, METRES_PER_NM
 from harness.traffic.flight import Flight
 from harness.traffic.tracks import Floats, Ints, Mask
@@ -57,15 +57,6 @@ def flying_rows(t: Floats, points: Floats, feet: Floats, flights: list[Ints]) ->
 def _stays(t: Floats, points: Floats, feet: Floats, end: int) -> list[slice]:
     """The runs of rows in which it stands still at the place and height of this end."""
     there = np.linalg.norm(points - points[end], axis=1) < PAD_NM
-    runs = [
-        run
-        for (run,) in scipy.ndimage.find_objects(
-            scipy.ndimage.label(there & (np.abs(feet - feet[end]) < PAD_FT))[0]
-        )
-    ]
-    return [
-        run
-        for run in runs
-        if 3600 * np.linalg.norm(points[run.stop - 1] - points[run.start])
-        < STILL_KT * np.ptp(t[run])
-    ]
+    runs = runs_of(there & (np.abs(feet - feet[end]) < PAD_FT))
+    ends = ((run, points[run.stop - 1] - points[run.start]) for run in runs)
+    return [run for run, move in ends if 3600 * np.linalg.norm(move) < STILL_KT * np.ptp(t[run])]

@@ -1,5 +1,7 @@
 """Put flights on one plane around their middle."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import scipy
@@ -15,9 +17,13 @@ from harness.extensions.tables.rows import place_of, title
 from harness.extensions.tables.sampling import Flights, Period
 from harness.extensions.tables.table import Table
 from harness.traffic.flight import Curve, Flight
-from harness.traffic.projection import WIDE_NM, WIDEST_NM, Origin
+from harness.traffic.projection import Origin
 from harness.traffic.scale import Scale
 from harness.traffic.tracks import USUAL_STEP_S, Floats
+
+# The projection stretches distances across the radius by 0.13% at the first, 1.4% at the second.
+WIDE_NM, WIDEST_NM = 300, 1000
+MOST_CURVED_NM = 3432  # the radius of the ellipsoid's curvature, where that is greatest
 
 
 def on_one_plane(
@@ -101,12 +107,13 @@ def _centre(
         for part in (part for part in parts if not part.recorded):
             kt = 3600 * legs_nm(in_space(part.degrees)) / np.diff(part.t)
             if kt.max(initial=0) > 4 * FASTEST_KT:
-                raise InputError(
-                    f"{text}, and {part.name} would fly {kt.max():,.0f} kt; mend the row"
-                )
+                raise InputError(f"{text}, so {part.name} flies {kt.max():,.0f} kt; mend the row")
         reading.too_wide = f"{text}, over the {WIDEST_NM:,} n.m. that a plane can hold"
     else:
-        origin = origin.holding(radius.max())
+        # Shrunk, so that no two aircraft are nearer on the globe than on the plane. That holds to
+        # a tenth beyond the radius, since aircraft leave their plans.
+        angle = 1.1 * radius.max() / MOST_CURVED_NM
+        origin = replace(origin, scale=round(float(np.sinc(angle / np.pi)), 6))
     if radius.max() > WIDE_NM:
         reading.is_wide = True
         reading.notes.append("the traffic is wide, so its conflicts are measured on the globe")

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from harness.extensions.recordings.joined_rows import Gap
 from harness.support.status import Cause
 from harness.traffic.scenario import Scenario
 from harness.traffic.tracks import Floats
 from harness.verifier.judge import Counts
 from harness.verifier.loss import Loss
-from harness.verifier.track import Gap, Track
+from harness.verifier.track import Track
 
 AIRLINER_KT, DRONE_KT = 800, 80  # the fastest: the first is in a jet stream
 TURN_NM_S2 = 0.5 * 9.81 / 1852  # a bank of 27°
@@ -40,9 +41,7 @@ def within_reach(
         return
     rules, told = scenario.rules, set(known)
     doubt: Any = {"cause": Cause.NOT_IN_PLAN, "is_a_doubt": True, "limit_nm": rules.separation_nm}
-    samples = np.concatenate(
-        [_at_steps(scenario, one, p, limits_s) for p, one in enumerate(tracks)]
-    )
+    samples = np.vstack([_at_steps(scenario, one, p, limits_s) for p, one in enumerate(tracks)])
     by_time, done = samples[np.argsort(samples[:, 1], kind="stable")], set()
     for p, t, *point, feet, off_nm, off_ft in by_time[by_time[:, -2:].any(axis=1)]:
         if (p := int(p)) in done:
@@ -67,8 +66,8 @@ def _at_steps(scenario: Scenario, track: Track, p: int, limits_s: tuple[float, f
     """Rows of p, the time, x, y, z, the altitude, and how far off it may be in n.m. and in ft."""
     plan = scenario.plan
     ends_s = [*track.t[[0, -1]], *(t for gap in track.gaps for t in gap[:2])]
-    ends_s = np.nan_to_num(ends_s, neginf=plan.start_s, posinf=plan.time_s(plan.step.max()))
-    first, last = (plan.step_at(t) for t in np.clip([min(ends_s), max(ends_s)], *limits_s))
+    finite_s = np.nan_to_num(ends_s, neginf=plan.start_s, posinf=plan.time_s(plan.step.max()))
+    first, last = (plan.step_at(t) for t in np.clip([min(finite_s), max(finite_s)], *limits_s))
     t = plan.start_s + plan.step_s * np.arange(math.ceil(first), math.floor(last) + 1.0)
     off_nm, off_ft = np.zeros((2, len(t)))
     fastest_nm_s = (AIRLINER_KT if plan.scale.across == 1 else DRONE_KT) / 3600

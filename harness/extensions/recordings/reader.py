@@ -1,30 +1,30 @@
 """The `Reader` of tables as people and programs save them: typed tracks, feeds and logs."""
 
+import os
+import re
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from harness import seams
 from harness.errors import InputError, NothingFlies
 from harness.extensions.real.settings import RealRules
 from harness.extensions.recordings.reconciled import CheckedReading
-from harness.extensions.tables import json_file, sources, table
+from harness.extensions.tables import json_file, sources, table, values
 from harness.extensions.tables.area import Area
-from harness.extensions.tables.reading import RowReading
+from harness.extensions.tables.reading import ON_PAD, RowReading
 from harness.extensions.tables.rivals import other_readings, require_altitude_chosen
 from harness.extensions.tables.rows import (
-    ON_PAD,
     as_given,
-    by_aircraft_column,
     described,
     joined,
-    named_apart,
     place_of,
     require_one_route_each,
     rows_of,
-    rules_of,
     title,
 )
 from harness.extensions.tables.sampling import Flights, Period, on_level, sample
@@ -128,6 +128,41 @@ def _from_tables(
     return _planar(tables, rows, period, reading, origin)
 
 
+def named_apart(tables: list[Table]) -> list[Table]:
+    """A table that names no aircraft is named after its file, and its folder if it needs to be."""
+    endings = r"(?i)\.csv.*|\.(txt|tsv|log|json|parquet)(\.gz)?$"
+    stems = {t.file: re.sub(endings, "", Path(t.file).name) for t in tables if not t.has("name")}
+    if len(set(stems.values())) < len(stems):
+        common = os.path.commonpath([Path(file).absolute().parent for file in stems])
+        folders = {file: Path(file).absolute().parent.relative_to(common) for file in stems}
+        stems = {file: (folders[file] / stem).as_posix() for file, stem in stems.items()}
+    return [replace(table, flight=stems.get(table.file, "")) for table in tables]
+
+
+def by_aircraft_column(table: Table) -> Table:
+    """`aircraft` gives the names if it tells the same aircraft apart as the identifier does."""
+    if not table.has("aircraft"):
+        return table
+    pairs = pd.DataFrame({role: values.texts(table, role) for role in ("name", "aircraft")})
+    pairs = pairs.drop_duplicates()
+    if (pairs["aircraft"] == "").any() or (pairs.nunique() < len(pairs)).any():
+        return table
+    named = table.taking("aircraft", "name")
+    return replace(named, frame=named.frame.drop(columns="callsign", errors="ignore"))
+
+
+def rules_of(table: Table) -> str | None:
+    """Those that its column names, if it has one."""
+    if not table.has("rules") or values.is_missing(table, "rules").all():
+        return None
+    table = table.where(~values.is_missing(table, "rules"))
+    named, instead = values.texts(table, "rules").str.lower(), "; mend it, or give --rules"
+    known = seams.table("RULES")
+    table.refuse(~named.isin(known), "rules", f"is none of {', '.join(known)}{instead}")
+    table.refuse(named != named.iloc[0], "rules", f"differs from the rows above{instead}")
+    return str(named.iloc[0])
+
+
 def _as_logs(
     tables: list[Table], rows: pd.DataFrame, how: ReadOptions, reading: RowReading
 ) -> pd.DataFrame:
@@ -145,9 +180,7 @@ def _as_logs(
 def _as_recording(one: Table) -> Table:
     """To ask for cleaning is to say that the rows were measured."""
     if one.layout.source is sources.TRACKS:
-        raise InputError(
-            f"{one.file}: --clean is for latitudes and longitudes, and this has x and y"
-        )
+        raise InputError(f"{one.file}: --clean is for latitudes, and this has x and y")
     if not one.layout.source.recorded:
         return replace(one, layout=replace(one.layout, source=sources.RECORDING))
     return one
@@ -157,10 +190,8 @@ def _own_rules(tables: list[Table]) -> dict[str, Any]:
     """Those that the files name, or that a drone's log implies."""
     named = {rules_of(one): one.file for one in tables}
     if len(named) > 1:
-        said = (
-            f"{file} names {f'the {name}' if name else 'no'} rules" for name, file in named.items()
-        )
-        raise InputError(f"{in_words(list(said))}; give --rules")
+        said = [f"{file} names {name or 'no'} rules" for name, file in named.items()]
+        raise InputError(f"{in_words(said)}; give --rules")
     of_drones = all(one.layout.source.of_drones for one in tables)
     name = next(iter(named), None) or ("drone" if of_drones else None)
     return {"rules": name} if name else {}

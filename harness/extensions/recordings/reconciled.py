@@ -5,13 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from harness.errors import InputError
-from harness.extensions.recordings import joined_rows
-from harness.extensions.recordings.second_opinion import (
-    are_the_plan,
-    conflicts_of_files,
-    on_globe,
-    require_one_answer,
-)
+from harness.extensions.recordings import joined_rows, second_opinion
 from harness.extensions.tables.area import Area
 from harness.extensions.tables.reading import RowReading
 from harness.support.markdown import first_few
@@ -28,23 +22,23 @@ class CheckedReading(RowReading):
     """What the core asks of a reading, answered from the rows."""
 
     def finished(self, scenario: Scenario) -> Scenario:
-        require_one_answer(scenario, self)
+        second_opinion.require_one_answer(scenario, self)
         if self.too_wide:
             return scenario
         return _without_invented_conflicts(_with_smoothed_away_conflicts(scenario, self), self)
 
     def conflicts(self, scenario: Scenario) -> list[Loss]:
-        return conflicts_of_files(scenario, self)
+        return second_opinion.conflicts_of_files(scenario, self)
 
     def lost(self, scenario: Scenario) -> list[Loss]:
-        found = [] if are_the_plan(scenario, self) else self.conflicts(scenario)
+        found = [] if second_opinion.are_the_plan(scenario, self) else self.conflicts(scenario)
         return [loss for loss in found if loss.is_of_reading]
 
     def require_one_plane(self, scenario: Scenario, who_needs: str) -> None:
         if not (self.too_wide and (plan := scenario.plan).origin):
             return
         cell, there = int(np.hypot(*plan.points[:, :2].T).argmin()), "the middle of the traffic"
-        if found := on_globe(scenario.replace(rules="real")):
+        if found := second_opinion.on_globe(scenario.replace(rules="real")):
             first = min(found, key=lambda loss: loss.start_s)
             step = int(plan.step_at(first.closest_at_s))
             cell, there = plan.cell(plan.names.index(first.aircraft[0]), step), "the first conflict"
@@ -59,16 +53,10 @@ def _with_smoothed_away_conflicts(scenario: Scenario, reading: RowReading) -> Sc
     """Nobody can tell whether a conflict that only the jittering rows have was true. So the plan
     goes through the rows there, and the conflict is resolved like any other."""
     plan, rows = scenario.plan, reading.rows
-    smoothed = {
-        name for name, flight in reading.flights.items() if flight.recorded and flight.curve
-    }
+    smoothed = {name for name, one in reading.flights.items() if one.recorded and one.curve}
     if not (smoothed and rows and plan.origin):
         return scenario
-    lost = [
-        loss
-        for loss in as_planned(scenario)
-        if loss.cause == Cause.NOT_IN_PLAN and not loss.is_a_doubt
-    ]
+    lost = [a for a in as_planned(scenario) if a.cause == Cause.NOT_IN_PLAN and not a.is_a_doubt]
     tracks, points, drawn = joined_rows.tracks_of(rows) if lost else [], plan.points.copy(), []
     for name, at_s in ((name, loss.closest_at_s) for loss in lost for name in loss.aircraft):
         own = [t for t in tracks if t.aircraft == reading.aircraft.get(name) and t.t[0] <= at_s]

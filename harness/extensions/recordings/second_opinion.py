@@ -87,9 +87,8 @@ def are_the_plan(scenario: Scenario, reading: RowReading) -> bool:
 
 def on_any_level(loss: Loss) -> Loss:
     """Of a flight without altitude, found with all aircraft on one level."""
-    return replace(
-        loss, cause=Cause.NOT_IN_PLAN, vertical_ft=None, note=NO_ALTITUDE, is_a_doubt=True
-    )
+    doubt = replace(loss, cause=Cause.NOT_IN_PLAN, is_a_doubt=True)
+    return replace(doubt, vertical_ft=None, note=NO_ALTITUDE)
 
 
 def on_globe(scenario: Scenario) -> list[Loss]:
@@ -101,11 +100,8 @@ def on_globe(scenario: Scenario) -> list[Loss]:
     typed = np.full(len(t), False)
     rows = Rows(plan.aircraft, t, degrees, feet, typed, True, dict(enumerate(plan.names)))
     spans_s = reading_of(scenario).spans_s
-    tracks = [
-        part
-        for track in joined_rows.tracks_of(rows)
-        for part in between(track, *spans_s[track.name])
-    ]
+    tracks = joined_rows.tracks_of(rows)
+    tracks = [part for track in tracks for part in between(track, *spans_s[track.name])]
     return [loss for *_, loss in Judge(scenario, tracks).conflicts()]
 
 
@@ -125,9 +121,8 @@ def _in_rows(
     def flight_at(aircraft: int, time_s: float) -> tuple[int, str]:
         """Its place in the plan, and its name there."""
         step = plan.step_at(time_s)
-        off = {
-            p: max(plan.first_step[p] - step, step - plan.last_step[p]) for p in flights[aircraft]
-        }
+        first, last = plan.first_step, plan.last_step
+        off = {p: max(first[p] - step, step - last[p]) for p in flights[aircraft]}
         if not off:
             return len(plan.names), rows.names[aircraft]
         p = min(off, key=off.__getitem__)

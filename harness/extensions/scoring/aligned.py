@@ -8,6 +8,7 @@ import numpy as np
 
 from harness.errors import InputError
 from harness.extensions.recordings import joined_rows
+from harness.extensions.recordings.joined_rows import Gap
 from harness.extensions.tables.reading import RowReading, Rows, reading_of
 from harness.extensions.tables.sampling import Flights
 from harness.support.markdown import first_few
@@ -92,7 +93,7 @@ class Aligned:
         for track in joined_rows.tracks_of(rows) if rows else joined_rows.of_flights(flights):
             own = of_aircraft[track.aircraft]
             name = max(own, key=lambda n: _overlap_s(flights[n].t, track.t), default=track.name)
-            track = replace(track.earlier(self.ahead_s), name=name)
+            track = replace(_earlier(track, self.ahead_s), name=name)
             if rows and rows.on_globe:
                 assert plan.origin
                 track = joined_rows.on_great_circles(track)
@@ -238,3 +239,11 @@ def _overlap_s(one: Floats, other: Floats) -> float:
 
 def _has_altitude(flights: Flights) -> bool:
     return bool(next(iter(flights.by_name.values())).points.shape[1] == 3)
+
+
+def _earlier(track: Track, by_s: float) -> Track:
+    gaps = (
+        Gap(start_s - by_s, end_s - by_s, tuple(t - by_s for t in known_s), lacks)
+        for start_s, end_s, known_s, lacks in track.gaps
+    )
+    return replace(track, t=track.t - by_s, gaps=tuple(gaps))

@@ -68,9 +68,8 @@ def stretch_violations(
         length = np.abs(way) if rules.swept else np.abs(way.real) + np.abs(way.imag)
         yield from first_miss("(3) maximum speed", length - (most[lag:] - most[:-lag]), room)
         if isinstance(rules, RealRules):  # a zigzag, which the paper's rules allow, makes less way
-            yield from first_miss(
-                "(2) minimum speed", least[lag:] - least[:-lag] - ahead.real, room
-            )
+            lacking = least[lag:] - least[:-lag] - ahead.real
+            yield from first_miss("(2) minimum speed", lacking, room)
         if limits.cone is not None:
             left, widest = ahead.imag * np.cos(limits.cone), ahead.real * np.sin(limits.cone)
             yield from first_miss("(5) cone, to the right", -left - widest, room)

@@ -5,16 +5,9 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from harness.cli import arguments as flags
 from harness.cli import display
-from harness.cli.arguments import (
-    SOLVING,
-    TRAFFIC,
-    add_flags,
-    given,
-    given_options,
-    given_scenario,
-    key_and_value,
-)
+from harness.cli.arguments import SOLVING, TRAFFIC, add_flags, given_options, given_scenario
 from harness.extensions.scoring import score as scoring
 from harness.result import FILES
 from harness.rules import rulebook_of
@@ -24,7 +17,8 @@ from harness.support import markdown, outputs
 def score_flags(c: ArgumentParser) -> None:
     add = c.add_argument
     add("--flown", type=Path, nargs="+", action="extend", required=True, metavar="FILE")
-    add("--flown-column", type=key_and_value, action="append", default=[], metavar="ROLE=NAME")
+    column = flags.key_and_value
+    add("--flown-column", type=column, action="append", default=[], metavar="ROLE=NAME")
     add("--json", action="store_true", default=False, help="instead of the table")
     add("--out", type=Path, default=None, metavar="DIR", help="keep both, for a report")
     add_flags(c, *TRAFFIC, *SOLVING)
@@ -37,7 +31,7 @@ def score(arguments: Namespace) -> int:
         outputs.require_room(out, "result", names, inputs)
     # --level would flatten the level changes that were flown.
     keys = ["encoding", *["level"] * (not scenario.rules.level_changes)]
-    options["reading"] = {"columns": dict(arguments.flown_column), **given(arguments, keys)}
+    options["reading"] = {"columns": dict(arguments.flown_column), **flags.given(arguments, keys)}
     with display.progress("our own answer") as progress:
         found = scoring.score(
             scenario, arguments.flown, arguments.strategy, progress=progress, **options
@@ -53,9 +47,8 @@ def score(arguments: Namespace) -> int:
         print(json.dumps(found.summary(), indent=2))
     else:
         losses = [loss.describe(scenario.plan) for loss in found.conflicts]
-        lists = display.facts_and_lists(
-            {}, {"conflicts": losses, "broken limits": found.violations}
-        )
+        faults = {"conflicts": losses, "broken limits": found.violations}
+        lists = display.facts_and_lists({}, faults)
         table = markdown.table(scoring.side_by_side(found.summary(), scenario))
         print("", table, "", *filter(None, [lists]), found.verdict(), sep="\n")
     return int(not found.ok)

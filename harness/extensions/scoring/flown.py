@@ -1,5 +1,6 @@
 """Judge flown tracks: conflicts and limits on their own rows, and costs at the plan's steps."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -58,9 +59,7 @@ def judge_flown(flown: Aligned, ours: Result, has_area: bool, left_out: set[str]
     scored = {*flown.flown_as.values(), *unknown} if has_area else None
     conflicts, closest_nm = _separation(flown, scored)
 
-    cells = {
-        p: _within(plan, plan.cells(p), flown.times(name)) for p, name in flown.flown_as.items()
-    }
+    cells = {p: _within(plan, p, flown.times(name)) for p, name in flown.flown_as.items()}
     cells = {p: own for p, own in cells.items() if len(own) > 1}
     times_s, extra_nm = plan.times_s, 0.0
     routes = {p: flown.at(flown.flown_as[p], times_s[own], p) for p, own in cells.items()}
@@ -69,9 +68,7 @@ def judge_flown(flown: Aligned, ours: Result, has_area: bool, left_out: set[str]
     planned = plan.part(np.concatenate([np.zeros(0, int), *cells.values()]))
     points = np.concatenate([np.zeros((0, 3)), *routes.values()]).round(plan.decimals)
 
-    violations = [
-        f"unknown: {name} is not in the plan" for name in sorted(unknown, key=natural_order)
-    ]
+    violations = [f"unknown: {n} is not in the plan" for n in sorted(unknown, key=natural_order)]
     violations += [*_mismatches(flown, cells, ours.tracks), *_left_out(flown, ours, left_out)]
     violations += _broken_limits(flown, cells, planned, planned.at(points))
     shown = {*flown.flown_as.values(), *unknown, *(n for loss in conflicts for n in loss.aircraft)}
@@ -128,12 +125,10 @@ def _broken_limits(
     noise = {plan.names[p]: flown.noise(flown.flown_as[p]) for p in cells}
     own = {name: scenario.aircraft[name] for name in planned.names if name in scenario.aircraft}
     offsets = length(theirs.points - planned.points)[planned.bounds[:-1]]
-    under_way = [
-        plan.names[p] for p, nm in zip(cells, offsets, strict=True) if _may_be_off(flown, p, nm)
-    ]
-    found = motion_violations(
-        replace(scenario, plan=planned, aircraft=own), theirs, noise, under_way
-    )
+    starts = zip(cells, offsets, strict=True)
+    under_way = [plan.names[p] for p, off_nm in starts if _may_be_off(flown, p, off_nm)]
+    as_planned = replace(scenario, plan=planned, aircraft=own)
+    found = motion_violations(as_planned, theirs, noise, under_way)
     # The end of a track that is over before its plan is judged as an arrival.
     early = {plan.names[p] for p in cells if plan.flies_on[cells[p][-1]]}
     by_rule = {miss[:2]: miss for miss in found if miss.rule != END or miss.aircraft not in early}
@@ -233,9 +228,9 @@ def _short_nm(flown: Aligned, p: int, lasts: bool, our_short_nm: float) -> float
     return 0.0 if is_taken and short_nm <= our_short_nm + TAKEN * separation_nm else short_nm
 
 
-def _within(plan: Tracks, cells: Ints, t: Floats) -> Ints:
-    steps, first, last = plan.step[cells], plan.step_at(t[0]), plan.step_at(t[-1])
-    return cells[(first - ON_STEP <= steps) & (steps <= last + ON_STEP)]
+def _within(plan: Tracks, p: int, t: Floats) -> Ints:
+    first, last = plan.step_at(t[0]) - ON_STEP, plan.step_at(t[-1]) + ON_STEP
+    return plan.cells(p, math.ceil(first), math.floor(last))
 
 
 def _at_steps(flown: Aligned, names: set[str]) -> Tracks:
@@ -251,6 +246,5 @@ def _at_steps(flown: Aligned, names: set[str]) -> Tracks:
         routes[name] = route[:, : 2 + (plan.has_altitude or flown.has_altitude)]
         firsts.append(start)
     start_s, firsts = plan.time_s(min(firsts)), [first - min(firsts) for first in firsts]
-    return Tracks.of(
-        [*routes], [*routes.values()], firsts, start_s, plan.origin, plan.step_s, plan.scale
-    )
+    frame = start_s, plan.origin, plan.step_s, plan.scale
+    return Tracks.of([*routes], [*routes.values()], firsts, *frame)

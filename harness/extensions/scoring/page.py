@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -12,7 +13,8 @@ from harness.formats import result_folder
 from harness.formats.tracks_file import read_steps
 from harness.report import style
 from harness.report.encounters import position
-from harness.report.page import Block, Items, Picture, Section, TableBlock
+from harness.report.page import Block, Items, Picture, Playback, Section, TableBlock
+from harness.report.playback import route_of, span_of
 from harness.report.result_figures import draw_tracks, routes_of, square, xy
 from harness.report.result_page import of_result, separation_asked
 from harness.result import Result
@@ -29,20 +31,35 @@ def of_folder(folder: Path) -> list[Section]:
     scenario, plan, path = result.scenario, result.scenario.plan, folder / "score.json"
     summary = read_record(path, "score")
     flown = read_steps(folder / "flown.csv", plan.step_s, plan.scale)
+    norm = ", in L1" * (not scenario.rules.swept)
     with naming(path):
         losses = [result_folder.loss_of(entry, scenario, False) for entry in summary["conflicts"]]
         notes = [f"Note that {note}." for note in summary["notes"]] + [separation_asked(scenario)]
         draw = partial(_side_by_side, result, flown, losses)
         blocks: list[Block] = [
             str(summary["verdict"]),
-            Items("Their conflicts", [loss.describe(plan) for loss in losses]),
+            Items(f"Their conflicts{norm}", [loss.describe(plan) for loss in losses]),
             Items("The limits that they break", [*map(str, summary["violations"])]),
             TableBlock("Beside our own answer", scoring.side_by_side(summary, scenario), notes),
             Picture("side-by-side", "The flown tracks, and our own answer.", draw),
         ]
     ours = of_result(result, "For comparison: our own answer for the same plans", whose="Our")
+    [shown] = [block for block in ours.blocks if isinstance(block, Playback)]
+    blocks.insert(3, Playback(shown.traffic | _scored(result, flown, losses)))
     about = "All that follows is about the routes that minsep found, and not the flown tracks."
-    return [Section("The flown tracks", blocks), replace(ours, blocks=[about, *ours.blocks])]
+    rest = [about, *(block for block in ours.blocks if block is not shown)]
+    return [Section("The flown tracks", blocks), replace(ours, blocks=rest)]
+
+
+def _scored(result: Result, flown: Tracks, losses: list[Loss]) -> dict[str, Any]:
+    """For the playback. They have times and aircraft of their own."""
+    plan, firsts = result.scenario.plan, flown.times_s[flown.bounds[:-1]]
+    aircraft = [
+        {"name": name, "first": plan.step_at(firsts[p]), "plan": route_of(plan, flown, p)}
+        for p, name in enumerate(flown.names)
+    ]
+    conflicts = [span_of(result.scenario, flown.names, loss) for loss in losses]
+    return {"scored": aircraft, "scoredConflicts": conflicts}
 
 
 def _side_by_side(result: Result, flown: Tracks, losses: list[Loss]) -> Figure:

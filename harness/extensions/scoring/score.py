@@ -74,9 +74,7 @@ class Score(Flown):
                 "last as long. So we give no ratio."
             )
         least, most = (self.objective_nm / best for best in (self.ours.objective_nm, bound))
-        times = " to ".join(
-            dict.fromkeys(f"{ratio:.2f}" for ratio in (max(least, 1), max(most, 1)))
-        )
+        times = " to ".join(dict.fromkeys(f"{max(ratio, 1):.2f}" for ratio in (least, most)))
         return f"{text} They deviate {times} times as much as the optimum."
 
     def save(self, folder: str | os.PathLike[str]) -> None:
@@ -154,7 +152,7 @@ def _chosen(scenario: Scenario, area: Area) -> Scenario:
 
 def side_by_side(summary: Mapping[str, Any], scenario: Scenario) -> pd.DataFrame:
     """Of a score's summary, in words."""
-    scale = scenario.plan.scale
+    scale, limit_nm = scenario.plan.scale, scenario.rules.separation_nm
 
     def column(figures: Mapping[str, Any]) -> dict[str, str]:
         def length(key: str, limit_nm: float = 0.0) -> str:
@@ -162,9 +160,9 @@ def side_by_side(summary: Mapping[str, Any], scenario: Scenario) -> pd.DataFrame
 
         return {
             "conflicts": str(len(figures["conflicts"])),
-            "closest approach": length("closest_approach_nm", scenario.rules.separation_nm),
+            "closest, in a straight line": length("closest_approach_nm", limit_nm),
             "broken limits": str(len(figures["violations"])),
-            "deviation": length("objective_nm"),
+            "deviation, in L1": length("objective_nm"),
             "lower bound on it": length("lower_bound_nm"),
             "extra distance": length("extra_distance_nm"),
             "route changes": str(figures["route_changes"]),

@@ -29,10 +29,7 @@ def simulate(arguments: Namespace) -> int:
         found, is_interrupted = stopped.result, True
     found.save(out)
     losses = [loss.describe(found.tracks) for loss in found.conflicts]
-    print(
-        display.facts_and_lists(
-            found.facts(), {"losses": losses, "broken limits": found.violations}
-        )
-    )
+    faults = {"losses": losses, "broken limits": found.violations}
+    print(display.facts_and_lists(found.facts(), faults))
     print(f"{'written to':<17}{out}")
     return 130 if is_interrupted else int(not found.ok)

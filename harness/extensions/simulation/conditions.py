@@ -1,6 +1,5 @@
 """What a simulation is flown under: the errors of the world, and how the planners meet them."""
 
-import math
 from dataclasses import dataclass
 from functools import partial
 
@@ -47,8 +46,3 @@ class Conditions:
 
 CONDITIONS = list(declared(Conditions))
 STUDY_KEYS = ("error_seed", *CONDITIONS[1:])  # in a study, `seed` is the traffic's
-
-
-def whole_steps(seconds: float, step_s: float) -> int:
-    """Everybody acts at the steps, so a part of one counts in full."""
-    return math.ceil(seconds / step_s - 1e-9)

@@ -1,6 +1,7 @@
 """What a simulation gives, and its folder."""
 
 import os
+from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -82,15 +83,19 @@ class Simulation(FlownTraffic):
             name, lost = row["aircraft"], row["routes_lost"]
             text = f"a new route is sent to {name}" + ", and is lost" * bool(lost)
             if self.options["on_board"]:
-                text = f"{name} takes a new route" + f"; {lost} aircraft did not hear it" * bool(
-                    lost
-                )
+                text = f"{name} sends a new route" + f", which {lost} did not hear" * bool(lost)
             said.append((row["t_s"], f"{self.tracks.clock(row['t_s'])}: {text}"))
         return said
 
-    def unheard(self) -> dict[str, list[int]]:
-        times_s = self.messages.query("reports_lost > 0").groupby("aircraft")["t_s"]
-        return {str(name): [round(self.tracks.step_at(t)) for t in own] for name, own in times_s}
+    def unheard(self) -> dict[str, dict[int, str]]:
+        found, silent_s = defaultdict[str, dict[int, str]](dict), defaultdict[Any, float](float)
+        for row in self.messages.query("reports_lost > 0").to_dict("records"):
+            name, step = row["aircraft"], round(self.tracks.step_at(row["t_s"]))
+            silent_s[name, step] = silent_s[name, step - 1] + self.tracks.step_s
+            how = f"by {row['reports_lost']}"
+            how = how if self.options["on_board"] else f"for {silent_s[name, step]:g} s"
+            found[name][step] = f"unheard {how}"
+        return found
 
     def summary(self) -> dict[str, Any]:
         """The contents of simulation.json."""
@@ -101,16 +106,15 @@ class Simulation(FlownTraffic):
     def facts(self) -> dict[str, str]:
         """The summary, in words."""
         plan, options, scale = self.scenario.plan, self.options, self.scenario.plan.scale
-        losses = (
-            f"{counted(len(self.conflicts), 'loss')} of separation{self.scenario.rules.proviso}"
+        losses = counted(len(self.conflicts), "loss") + " of separation"
+        losses += self.scenario.rules.proviso
+        planned, steps = (
+            counted(self.planned_conflicts, "conflict"),
+            counted(self.steps_flown, "step"),
         )
-        lines = {
-            "outcome": f"{losses}; the plans have {counted(self.planned_conflicts, 'conflict')}"
-        }
+        lines = {"outcome": f"{losses}; the plans have {planned}"}
         if not self.finished:
-            lines["outcome"] = (
-                f"unfinished: {losses} in the first {counted(self.steps_flown, 'step')}"
-            )
+            lines["outcome"] = f"unfinished: {losses} in the first {steps}"
         if self.violations:
             lines["outcome"] += "; the strategy's own routes break the rules' limits"
         if self.closest_approach_nm is not None:

@@ -1,12 +1,13 @@
 """The only way from the world to a planner and back. It loses messages, and delays the rest."""
 
+import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from harness.extensions.simulation.conditions import Conditions, whole_steps
+from harness.extensions.simulation.conditions import Conditions
 from harness.traffic.tracks import Floats, Mask
 
 GROUND = -1  # among the aircraft's numbers
@@ -57,3 +58,8 @@ class Link:
     def arrivals(self, step: int) -> list[tuple[int, Message]]:
         """Each is handed over once, with its receiver."""
         return self._under_way.pop(step, [])
+
+
+def whole_steps(seconds: float, step_s: float) -> int:
+    """Everybody acts at the steps, so a part of one counts in full."""
+    return math.ceil(seconds / step_s - 1e-9)

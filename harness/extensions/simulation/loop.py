@@ -84,9 +84,8 @@ class Loop:
     def _conclude(self, p: int, step: int) -> None:
         """An aircraft gives way alone until it hears that its partners fly their parts."""
         planner = self.planners[p]
-        if not (asked := planner.proposed) or any(
-            planner.has_heard(asked.replacing, asked.replacing)
-        ):
+        asked = planner.proposed
+        if not asked or any(planner.has_heard(asked.replacing, asked.replacing)):
             return
         is_accepted, planner.proposed = all(planner.has_heard(asked.routes, asked.replacing)), None
         if is_accepted and planner.can_fly(p, asked, step):

@@ -19,6 +19,7 @@ from harness.strategies import Strategy
 from harness.traffic.enlarged import into_model, out_of_model
 from harness.traffic.scenario import Scenario
 from harness.traffic.tracks import Floats, Mask
+from harness.traffic.weather import Weather
 
 IMPROVING_S = 0.5  # of work in a replan, after which its best answer will do
 log = logging.getLogger(__name__)
@@ -75,20 +76,16 @@ class Planner:
             points, is_own = self._commanded(ledger, points), is_own or ledger.has_own_routes
             if not (left := self._foreseen(points, now, margin_nm / 2)):
                 break
-            movers = self._movers & np.isin(
-                self.plan.aircraft, [p for c in left for p in c.aircraft]
-            )
+            in_conflict = [p for conflict in left for p in conflict.aircraft]
+            movers = self._movers & np.isin(self.plan.aircraft, in_conflict)
         else:
             log.info("conflicts left: %d; evading", len(left))
             ledger.adopt(evade(ledger.as_left(), left, self.briefing.session))
             points = self._commanded(ledger, points)
         self.proposed = self._proposal(before, points, now) if ledger.wants_partners else None
         self.take(moved := self._changed(before, points), now)
-        return Decision(
-            moved,
-            has_fallen_back=bool(left) or margin_nm < whole_nm,
-            unflyable=self._unflyable(points, [*moved] if is_own else [], now),
-        )
+        unflyable = self._unflyable(points, [*moved] if is_own else [], now)
+        return Decision(moved, bool(left) or margin_nm < whole_nm, unflyable)
 
     def take(self, routes: dict[int, Floats], now: int) -> None:
         for p, route in routes.items():
@@ -110,9 +107,8 @@ class Planner:
             mixed = np.where(partners[:, None], points, alone)
             if self._foreseen(mixed, now, self.briefing.margin_nm / 2, partners):
                 return None
-        routes = {
-            p: points[self.plan.cells(p)] for p in (self.plan.aircraft[self._movers][0], *theirs)
-        }
+        own = self.plan.aircraft[self._movers][0]
+        routes = {own: points[self.plan.cells(own)], **theirs}
         return Proposal(routes, {q: self.routes[q] for q in theirs})
 
     def can_fly(self, p: int, proposal: Proposal, now: int) -> bool:
@@ -158,7 +154,7 @@ class Planner:
             scenario,
             plan=replace(self.plan, points=self.plan.points + drift),
             rules=replace(scenario.rules, separation_nm=scenario.rules.separation_nm + margin_nm),
-            weather=tuple(front.widened(margin_nm) for front in scenario.weather),
+            weather=tuple(widened(front, margin_nm) for front in scenario.weather),
         )
         ledger = _InFlight(believed, self.briefing.session)
         ledger.parameters = self.briefing.parameters
@@ -183,6 +179,14 @@ class Planner:
         return np.where(np.abs(new - points) > 1e-7 * self.plan.scale.across, new, points)
 
 
+def widened(front: Weather, margin_nm: float) -> Weather:
+    """With each edge so much farther out."""
+    after = front.sides()[0][:, :2]
+    before = np.roll(after, 1, axis=0)
+    outwards = (before + after) / (1 + (before * after).sum(axis=1, keepdims=True))
+    return Weather((front.polygon_nm + margin_nm * outwards).tolist(), front.drift_kt)
+
+
 class _InFlight(Ledger):
     """Nothing is proven here: the plans are only believed, and part of them has been flown."""
 
@@ -205,16 +209,13 @@ class _InFlight(Ledger):
         self._conflicts = problem.conflicts(problem.current)
         seen = {c.pair for c in self._conflicts if c.first <= horizon}
         later = {c.pair for c in self._conflicts} - seen
-        self.problem = replace(
-            problem, waived=tuple(Conflict(horizon + 1, last, *p) for p in later)
-        )
+        unseen = tuple(Conflict(horizon + 1, last, *pair) for pair in later)
+        self.problem = replace(problem, waived=unseen)
 
     def adopt(self, points: Floats) -> bool:
         has_moved = bool((points != self.problem.current).any())
-        self.problem = replace(self.problem, current=points)
-        self._conflicts = self.problem.rulebook.conflicts(
-            points, self.problem.free, self.problem.known
-        )
+        self.problem = problem = replace(self.problem, current=points)
+        self._conflicts = problem.rulebook.conflicts(points, problem.free, problem.known)
         return has_moved
 
     def optimise(self, problem: Problem, whole: bool, work_s: float | None = None) -> Outcome:

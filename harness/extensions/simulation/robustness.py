@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -38,9 +39,8 @@ def aggregates(runs: pd.DataFrame) -> pd.DataFrame:
         if len(own):
             row |= {k: int(own[k].sum()) for k in ("planned_conflicts", "losses", "failed_replans")}
             found = {"loss_share": loss_share(own)}
-            found |= {
-                f"median_{k}": median_between(own[k]) for k in ("commanded_nm", "routes_sent")
-            }
+            medians = "commanded_nm", "routes_sent"
+            found |= {f"median_{key}": median_between(own[key]) for key in medians}
             row |= with_ends(found) | {"median_runtime_s": own["runtime_s"].median()}
             row |= {"slowest_replan_s": own["slowest_replan_s"].max()}
         rows.append(row)
@@ -58,17 +58,17 @@ def for_people(runs: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """The table, and the sentences that stand with it."""
     rows = []
     for (aircraft, variant), own in finished(runs).groupby(["aircraft", "variant"], sort=False):
-        scale, (share, *ends) = scale_of(own), loss_share(own)
+        scale = scale_of(own)
         deviation = ranged(*median_between(own["commanded_nm"] * scale.per_nm))
         rows.append(
             {
                 "variant": variant,
+                "losses, % of planned conflicts": ranged(*(100 * x for x in loss_share(own))),
+                "deviation": f"{deviation} {scale.unit}",
                 "aircraft": aircraft,
                 "runs": len(own),
                 "planned conflicts": int(own["planned_conflicts"].sum()),
                 "losses": int(own["losses"].sum()),
-                "losses, % of planned conflicts": ranged(*(100 * x for x in (share, *ends))),
-                "deviation": f"{deviation} {scale.unit}",
                 "routes sent": ranged(*median_between(own["routes_sent"])),
             }
         )
@@ -101,7 +101,8 @@ class Setting:
             yield runs["margin_nm"].iloc[0], runs
 
     def safe(self, strategy: str) -> tuple[float, pd.DataFrame] | None:
-        return next((one for one in self.by_margin(strategy) if loss_share(one[1])[0] < SAFE), None)
+        """The least margin at which the whole interval of the losses lies under SAFE."""
+        return next((one for one in self.by_margin(strategy) if loss_share(one[1])[2] < SAFE), None)
 
 
 def settings(runs: pd.DataFrame) -> list[Setting]:
@@ -124,36 +125,25 @@ def findings(runs: pd.DataFrame) -> dict[str, list[str]]:
     """The answers to each question that these runs can answer."""
     found = settings(runs)
     swept = [one for one in found if len(list(one.by_margin(BOTH[0]))) > 1]
+    least = f"What is the least margin that keeps losses under {SAFE:.0%} of the planned conflicts"
     answers = {
-        f"How much margin does each kind of control need, to lose under {SAFE:.0%} of the "
-        "planned conflicts?": [_margins(one) for one in swept],
-        "Does centralized control stay cheaper once both are that safe?": [
-            _costs(one) for one in swept
-        ],
-        "Which suffers more from lost messages?": [
-            text for one in found for text in _lost_messages(one)
-        ],
+        f"{least}, with 95% confidence?": list(map(_margins, swept)),
+        "Does centralized control stay cheaper once both are that safe?": list(map(_costs, swept)),
+        "Which suffers more from lost messages?": list(chain(*map(_lost_messages, found))),
     }
     return {question: texts for question, texts in answers.items() if texts}
 
 
 def _margins(setting: Setting) -> str:
-    def need(strategy: str) -> str:
-        if safe := setting.safe(strategy):
-            return setting.scale.length(safe[0])
-        most_nm = max(dict(setting.by_margin(strategy)), default=0)
-        return f"more than {setting.scale.length(most_nm)}"
-
-    central, alone = map(need, BOTH)
-    needs = f"centralized control needs {central}, and distributed control {alone}"
-    answer = f"both need {central}" if central == alone else needs
-    return f"With {setting.title}, {answer.removesuffix('.')}."
+    safe = map(setting.safe, BOTH)
+    central, alone = (setting.scale.length(one[0]) if one else "none that we tried" for one in safe)
+    return f"With {setting.title}, {central} for centralized control and {alone} for distributed."
 
 
 def _costs(setting: Setting) -> str:
     central, alone = map(setting.safe, BOTH)
     if not (central and alone):
-        return f"With {setting.title}, no margin that was tried makes both that safe."
+        return f"With {setting.title}, no margin that was tried shows both to be that safe."
     costs = [_by_instance(runs, "commanded_nm") for _, runs in (central, alone)]
     ratio, low, high = median_between(costs[1] / costs[0].where(costs[0] > 0))
     verdict = "yes" if low > 1 else "no" if high < 1 else "these runs cannot tell"

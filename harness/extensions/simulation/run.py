@@ -3,7 +3,7 @@
 import math
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -14,27 +14,21 @@ from harness import strategies, verifier
 from harness.airspace.ledger import OutOfTime, Parameters
 from harness.engines.session import Session
 from harness.errors import InputError, Interrupted, UnreadParameter
-from harness.extensions.simulation.conditions import (
-    CONDITIONS,
-    LOOK_AHEAD_STEPS,
-    Conditions,
-    whole_steps,
-)
+from harness.extensions.simulation.conditions import CONDITIONS, LOOK_AHEAD_STEPS, Conditions
 from harness.extensions.simulation.flight import MESSAGES, Simulation
-from harness.extensions.simulation.link import REPORT, ROUTE
+from harness.extensions.simulation.link import REPORT, ROUTE, whole_steps
 from harness.extensions.simulation.loop import Loop
 from harness.extensions.simulation.planner import Briefing
-from harness.milp.parameters import STALLING
 from harness.milp.problem import Problem
 from harness.options import Options
 from harness.runner import OPTIONS, model_for, options_for, with_rules_for
 from harness.strategies import Strategy
 from harness.support import assets
 from harness.support.declared import explained
+from harness.support.stop import QUIET_S
 from harness.support.text import require_at_most
 from harness.traffic.enlarged import enlarged
 from harness.traffic.scenario import Scenario, require_keys
-from harness.verifier import Loss
 
 MOST_AIRCRAFT = 2000  # each pair has a link of its own
 WITHIN_A_RADIUS = ("detection-radius", "combined")
@@ -73,11 +67,10 @@ def run(
     name, resolve = strategies.find(strategy, options.parameters)
     conditions = with_defaults(conditions, scenario, strategy)
     problem = require_flyable(scenario, options)
-    session = Session(options, quiet_s=STALLING.quiet_s)
+    session = Session(options, quiet_s=QUIET_S)
     session.stop = replace(session.stop, work_s=math.inf)  # so that no share is of the clock
-    steps = (
-        whole_steps(s or 0, plan.step_s) for s in (conditions.look_ahead_s, conditions.delay_s)
-    )
+    spans_s = conditions.look_ahead_s or 0, conditions.delay_s
+    steps = (whole_steps(seconds, plan.step_s) for seconds in spans_s)
     parameters = Parameters(options.parameters)
     briefing = Briefing(
         scenario, problem.rulebook, resolve, parameters, session, conditions.margin_nm, *steps
@@ -158,9 +151,7 @@ def _judged(loop: Loop, strategy: str, steps: int, runtime_s: float) -> Simulati
         scenario.plan.at(points[cells].round(plan.decimals))
         for points in (world.true, world.commanded)
     )
-    lost: Sequence[Loss] = [
-        a for a in planned if a.is_of_reading and a.start_s <= plan.time_s(steps)
-    ]
+    lost = [loss for loss in planned if loss.is_of_reading and loss.start_s <= plan.time_s(steps)]
     verdict = verifier.check(scenario, flown, lost=lost)
     news = sorted({*loop.sent, *(key[:2] for key in loop.link.lost)})
     messages = [

@@ -10,13 +10,15 @@ from harness.extensions.simulation import robustness
 from harness.extensions.simulation import run as simulation
 from harness.extensions.simulation.conditions import STUDY_KEYS, Conditions
 from harness.extensions.simulation.flight import Simulation
+from harness.rules import conflicting_pairs
 from harness.study import runs as of_any_run
 from harness.study.runs import Row, Tell, heading
-from harness.study.task import Task, conflicting_pairs
+from harness.study.task import Task
 from harness.traffic.scenario import Scenario
 
 MEASURES = (*of_any_run.MEASURES, *robustness.ERRORS)
 aggregates = robustness.aggregates
+_OF_ITS_OPTIONS = (*robustness.ERRORS, "engine", "solver", "formulation")
 
 
 def check(task: Task, scenario: Scenario) -> None:
@@ -53,10 +55,7 @@ def run(task: Task, scenario: Scenario, jobs: int, tell: Tell) -> tuple[Simulati
     return flown, heading(task) | {
         "conflicting_pairs": conflicting_pairs(scenario),
         "status": status if flown.finished else "time_limit",
-        **{
-            key: flown.options[key]
-            for key in (*robustness.ERRORS, "engine", "solver", "formulation")
-        },
+        **{key: flown.options[key] for key in _OF_ITS_OPTIONS},
         **{key: getattr(flown, key) for key in _OF_A_SIMULATION},
         **{key: scenario.settings()[key] for key in ("rules", "objective", "units")},
         "losses": len(flown.conflicts),

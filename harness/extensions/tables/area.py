@@ -1,7 +1,5 @@
 """A box of latitudes and longitudes: `--area`."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import astuple, dataclass
 from typing import Any
@@ -22,12 +20,10 @@ class Area:
     east: float
 
     @classmethod
-    def of(cls, given: Any) -> Area:
+    def of(cls, given: Any) -> "Area":
         if not isinstance(given, list | tuple | np.ndarray) or len(given) != 4:
-            raise InputError(
-                f"area must be four numbers of degrees, south, west, north and east, not {given!r}",
-                key="area",
-            )
+            cause = "area must be four numbers of degrees, south, west, north and east"
+            raise InputError(f"{cause}, not {given!r}", "area")
         sides = ("south", "west", "north", "east")
         try:
             for side, value, most in zip(sides, given, (90, 180, 90, 180), strict=True):
@@ -36,14 +32,12 @@ class Area:
             raise InputError(str(error), key="area") from None
         area = cls(*map(float, given))
         if area.south >= area.north or area.west == area.east:
-            raise InputError(
-                f"the area {area} is empty; give south, west, north and east, in this order",
-                key="area",
-            )
+            cause = f"the area {area} is empty; give south, west, north and east, in this order"
+            raise InputError(cause, "area")
         return area
 
     @classmethod
-    def around(cls, latitude: float, longitude: float) -> Area:
+    def around(cls, latitude: float, longitude: float) -> "Area":
         """Some 300 n.m. square, in whole degrees."""
         south, north = max(round(latitude - 2.5), -90), min(round(latitude + 2.5), 90)
         if abs(latitude) > 85:

@@ -260,9 +260,8 @@ def _in_stated_units(
             del found[role]
         elif role != "time" or column.unit:  # which may be a date, such as [UTC]
             expected = column.unit or " or ".join(known)
-            raise InputError(
-                f"{where}: the row of units has {column.header} in {unit!r}, and not in {expected}"
-            )
+            cause = f"the row of units has {column.header} in {unit!r}, and not in {expected}"
+            raise InputError(f"{where}: {cause}")
     return found
 
 
@@ -327,10 +326,8 @@ def _require_positions(where: str, source: Source, columns: Mapping[str, Column]
         needed |= {"latitude": "the latitude", "longitude": "the longitude"}
     for role, what in needed.items():
         if role not in columns:
-            raise InputError(
-                f"{where}: no column gives {what}; name it {_USUAL.get(role, role)}, "
-                f"or give --column {role}=NAME"
-            )
+            advice = f"name it {_USUAL.get(role, role)}, or give --column {role}=NAME"
+            raise InputError(f"{where}: no column gives {what}; {advice}")
 
 
 def _looks_like_altitude(header: str) -> bool:

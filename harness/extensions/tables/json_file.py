@@ -14,9 +14,7 @@ from harness.extensions.tables.columns import count_known
 from harness.extensions.tables.table import Table, from_records
 from harness.support.text import MOST_ROWS, require_at_most
 
-_HALF_A_CHARACTER = (
-    r"(?i)\\ud[89ab]..(?!\\ud[c-f])|(?<!\\ud[89ab]..)\\ud[c-f].."  # a lone surrogate
-)
+_HALF_A_CHARACTER = r"(?i)\\ud[89ab]..(?!\\ud[c-f])|(?<!\\ud[89ab]..)\\ud[c-f].."  # a surrogate
 
 _EXPECTED = (
     'give an array of records such as {"aircraft": "a", "t_s": 0, "x_nm": 0, "y_nm": 0}, or a '
@@ -176,6 +174,4 @@ def _fr24_flight(answer: Record) -> list[Record]:
     callsign = _pick(flight, "identification.callsign")
     name = _pick(flight, _FR24_NAME) or callsign or ""
     points = _from_objects(_pick(flight, "track trail tracks"), _FR24_POINT)
-    return [
-        point | {"fr24_id": name, "callsign": point["callsign"] or callsign} for point in points
-    ]
+    return [one | {"fr24_id": name, "callsign": one["callsign"] or callsign} for one in points]

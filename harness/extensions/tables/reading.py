@@ -1,7 +1,5 @@
 """The rows that a plan was made of, kept beside it for a second opinion."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -17,6 +15,9 @@ from harness.traffic.reading import Reading
 from harness.traffic.scale import Scale
 from harness.traffic.scenario import Scenario
 from harness.traffic.tracks import Floats, Ints, Mask
+
+# Why rows are set aside.
+ON_GROUND, ON_PAD, UNMEASURED = "on the ground", "on a pad", "without a position"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ class Rows:
     unmeasured_s: Mapping[int, Floats] = field(default_factory=dict)  # rows without a position
     is_snapshot: bool = False  # flown on from states; one that has no velocity stays a single row
 
-    def on_level(self, feet: float) -> Rows:
+    def on_level(self, feet: float) -> "Rows":
         return replace(self, feet=np.full(len(self.t), feet))
 
     @cached_property

@@ -52,9 +52,8 @@ def other_readings(tables: list[Table], rows: pd.DataFrame) -> Iterator[tuple[st
         # Another start of the clock, or another datum, parts nobody.
         moved = rows[key] - (rows[key] - rows[column]).median()
         other = rows.assign(**{column: moved.fillna(rows[column])}).sort_values(["aircraft", "t"])
-        if (moved - rows[column]).abs().max() > 1e-3 and not other.duplicated(
-            ["aircraft", "t"]
-        ).any():
+        differs = (moved - rows[column]).abs().max() > 1e-3
+        if differs and not other.duplicated(["aircraft", "t"]).any():
             yield _refusal(table, key, "they give different conflicts"), other
 
 

@@ -1,19 +1,16 @@
 """From a table's cells to rows of numbers. What cannot be read is refused."""
 
-import os
-import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from harness import seams
 from harness.errors import InputError
 from harness.extensions.tables import values
 from harness.extensions.tables.area import Area
 from harness.extensions.tables.columns import ROLES, STATE, squeezed
-from harness.extensions.tables.reading import RowReading, Rows
+from harness.extensions.tables.reading import ON_GROUND, UNMEASURED, RowReading, Rows
 from harness.extensions.tables.rivals import with_rivals
 from harness.extensions.tables.sampling import DAY_S
 from harness.extensions.tables.table import Table
@@ -23,45 +20,8 @@ from harness.traffic.tracks import FARTHEST_NM, FIRST_DATE_S, FT_PER_LEVEL, Floa
 STALE_S = 15  # OpenSky repeats a position for minutes after the last signal
 START_WITHIN_S = 5  # a log whose start is less certain cannot be held against another
 FEW_ROWS = 5  # to lose fewer says nothing about the rest of a flight
-ON_GROUND, ON_PAD = "on the ground", "on a pad"
-UNMEASURED = "without a position"
 _GROUND = ("ground", "Ground", "GROUND", "GND")  # in place of an altitude
 _TRUE = ("true", "t", "1", "1.0", "yes", "y", "wahr", "vrai", "verdadero", "vero")
-
-
-def named_apart(tables: list[Table]) -> list[Table]:
-    """A table that names no aircraft is named after its file, and its folder if it needs to be."""
-    endings = r"(?i)\.csv.*|\.(txt|tsv|log|json|parquet)(\.gz)?$"
-    stems = {t.file: re.sub(endings, "", Path(t.file).name) for t in tables if not t.has("name")}
-    if len(set(stems.values())) < len(stems):
-        common = os.path.commonpath([Path(file).absolute().parent for file in stems])
-        folders = {file: Path(file).absolute().parent.relative_to(common) for file in stems}
-        stems = {file: (folders[file] / stem).as_posix() for file, stem in stems.items()}
-    return [replace(table, flight=stems.get(table.file, "")) for table in tables]
-
-
-def by_aircraft_column(table: Table) -> Table:
-    """`aircraft` gives the names if it tells the same aircraft apart as the identifier does."""
-    if not table.has("aircraft"):
-        return table
-    pairs = pd.DataFrame({role: values.texts(table, role) for role in ("name", "aircraft")})
-    pairs = pairs.drop_duplicates()
-    if (pairs["aircraft"] == "").any() or (pairs.nunique() < len(pairs)).any():
-        return table
-    named = table.taking("aircraft", "name")
-    return replace(named, frame=named.frame.drop(columns="callsign", errors="ignore"))
-
-
-def rules_of(table: Table) -> str | None:
-    """Those that its column names, if it has one."""
-    if not table.has("rules") or values.is_missing(table, "rules").all():
-        return None
-    table = table.where(~values.is_missing(table, "rules"))
-    named, instead = values.texts(table, "rules").str.lower(), "; mend it, or give --rules"
-    known = seams.table("RULES")
-    table.refuse(~named.isin(known), "rules", f"is none of {', '.join(known)}{instead}")
-    table.refuse(named != named.iloc[0], "rules", f"differs from the rows above{instead}")
-    return str(named.iloc[0])
 
 
 def rows_of(table: Table, reading: RowReading, on_globe: bool) -> pd.DataFrame:
@@ -210,9 +170,8 @@ def _by_elapsed(table: Table, clock_s: Floats, reading: RowReading) -> Floats:
         doubt_s = max(tick_s - (began_s[agrees].max() - began_s[agrees].min()), 0)
         cause = f"has no seconds, which leaves the log's start open by {doubt_s:.0f} s"
         table.refuse(agrees & (doubt_s > START_WITHIN_S), "time", f"{cause}; export it again")
-        reading.notes.append(
-            f"{table.file}: the clock has no seconds; the milliseconds give them to {doubt_s:.1f} s"
-        )
+        note = f"the clock has no seconds; the milliseconds give them to {doubt_s:.1f} s"
+        reading.notes.append(f"{table.file}: {note}")
     return np.asarray(began_s[agrees].max() + elapsed_s)
 
 

@@ -1,7 +1,5 @@
 """Positions at any times become positions at the model's steps."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Mapping
@@ -23,6 +21,27 @@ CLOSE_NM = 0.1  # a plan that is farther from a good row says so
 Moment = str | float | None
 
 
+@dataclass(frozen=True)
+class Period:
+    """`--from` and `--to`: seconds, a time of day on the first day, or a date and time."""
+
+    start: Moment = None
+    end: Moment = None
+    step_s: float = USUAL_STEP_S  # at which it is sampled
+
+    def limits(self, source: str, first_s: float, last_s: float) -> tuple[float, float]:
+        start = first_s if self.start is None else _seconds("--from", self.start, first_s)
+        end = last_s if self.end is None else _seconds("--to", self.end, first_s)
+        if start > last_s or end < first_s or start > end:
+            span = f"{utc(first_s)} to {utc(last_s)}" + " UTC" * bool(first_s > FIRST_DATE_S)
+            raise InputError(f"{source}: no traffic between --from and --to; it runs from {span}")
+        return max(start, first_s), min(end, last_s)
+
+    def as_asked(self, start_s: float, end_s: float) -> tuple[float, float]:
+        """Of its `limits`, those that the user gave."""
+        return -math.inf if self.start is None else start_s, math.inf if self.end is None else end_s
+
+
 @dataclass(frozen=True, eq=False)
 class Flights:
     """What a reader makes of its files."""
@@ -39,31 +58,6 @@ class Flights:
         start_s, end_s = self.period.limits(self.source, first_s, last_s)
         require_at_most(self.source, (end_s - start_s) / DAY_S, MOST_DAYS, "days")
         return start_s, end_s
-
-
-@dataclass(frozen=True)
-class Period:
-    """`--from` and `--to`: seconds, a time of day on the first day, or a date and time."""
-
-    start: Moment = None
-    end: Moment = None
-    step_s: float = USUAL_STEP_S  # at which it is sampled
-
-    def limits(self, source: str, first_s: float, last_s: float) -> tuple[float, float]:
-        start = first_s if self.start is None else _seconds("--from", self.start, first_s)
-        end = last_s if self.end is None else _seconds("--to", self.end, first_s)
-        if start > last_s or end < first_s or start > end:
-            span = (
-                f"{pd.Timestamp(first_s, unit='s')} to {pd.Timestamp(last_s, unit='s')} UTC"
-                if first_s > FIRST_DATE_S
-                else f"{first_s:g} to {last_s:g} s"
-            )
-            raise InputError(f"{source}: no traffic between --from and --to; it runs from {span}")
-        return max(start, first_s), min(end, last_s)
-
-    def as_asked(self, start_s: float, end_s: float) -> tuple[float, float]:
-        """Of its `limits`, those that the user gave."""
-        return -math.inf if self.start is None else start_s, math.inf if self.end is None else end_s
 
 
 def _seconds(flag: str, moment: str | float, first_s: float) -> float:
@@ -86,9 +80,8 @@ def on_level(found: Flights, feet: float | None, reading: RowReading) -> Flights
         return np.column_stack([points[:, :2], np.full(len(points), (feet or 0) / FT_PER_LEVEL)])
 
     def levelled(one: Flight) -> Flight:
-        return replace(
-            one, points=level(one.points), curve=one.curve and (lambda t: level(one.at(t)))
-        )
+        curve = one.curve and (lambda t: level(one.at(t)))
+        return replace(one, points=level(one.points), curve=curve)
 
     if feet is not None:
         reading.put_on_level(feet)
@@ -119,9 +112,8 @@ def sample(found: Flights, reading: RowReading) -> Tracks:
     if brief:
         reading.warn(f"{source}: left out, as there for only an instant: {first_few(brief)}")
     require_at_most(source, len(spans), MOST_AIRCRAFT, "aircraft")
-    require_at_most(
-        source, sum(map(len, spans.values())), MOST_CELLS, f"positions at steps of {step_s:g} s"
-    )
+    cells = sum(map(len, spans.values()))
+    require_at_most(source, cells, MOST_CELLS, f"positions at steps of {step_s:g} s")
     skipped = min(steps.start for steps in spans.values())
     routes = [flights[name].covering(start_s + step_s * np.array(spans[name])) for name in spans]
     firsts = [steps.start - skipped for steps in spans.values()]

@@ -1,7 +1,5 @@
 """A table of positions as people save one: CSV in any dialect, Parquet, or a pandas frame."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re
@@ -56,14 +54,13 @@ class Table:
     def at(self, index: object) -> str:
         return f"{self.file}, {self.place} {index}"
 
-    def where(self, keep: Any) -> Table:
+    def where(self, keep: Any) -> "Table":
         return replace(self, frame=self.frame[np.asarray(keep)])
 
-    def taking(self, key: str, role: str) -> Table:
+    def taking(self, key: str, role: str) -> "Table":
         """With another of its columns in this role."""
-        layout = replace(
-            self.layout, columns=self.layout.columns | {role: self.layout.columns[key]}
-        )
+        found = self.layout.columns
+        layout = replace(self.layout, columns=found | {role: found[key]})
         return replace(self, frame=self.frame.assign(**{role: self.frame[key]}), layout=layout)
 
 
@@ -127,9 +124,8 @@ def from_parquet(file: str, data: bytes, given: Mapping[str, str]) -> Table:
         import pyarrow
         import pyarrow.parquet
     except ImportError:
-        raise SetupError(
-            f"{file}: Parquet needs pyarrow: run `make parquet`, or `pip install '.[parquet]'`"
-        ) from None
+        advice = "run `make parquet`, or `pip install '.[parquet]'`"
+        raise SetupError(f"{file}: Parquet needs pyarrow: {advice}") from None
     try:
         parquet = pyarrow.parquet.ParquetFile(io.BytesIO(data))
         require_at_most(file, parquet.metadata.num_rows, MOST_ROWS, "rows")

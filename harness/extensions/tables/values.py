@@ -189,11 +189,8 @@ def _dates(table: Table, role: str, cells: pd.Series) -> Floats:
     if times.isna().any():
         # Only the others, since pandas would swap an ISO date's day and month too.
         others = distinct.where(times.isna(), "")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            loose = pd.to_datetime(
-                others, utc=True, errors="coerce", format="mixed", dayfirst=day_first
-            )
+        with warnings.catch_warnings(action="ignore"):
+            loose = pd.to_datetime(others, "coerce", day_first, utc=True, format="mixed")
         times = pd.DatetimeIndex(times.as_unit("us").where(times.notna(), loose.as_unit("us")))
     values = _since_1970(times)[distinct.get_indexer(pd.Index(cells))]
     table.refuse(~(values > 0), role, "is not a date and time")

@@ -25,9 +25,8 @@ def guess(problem: Problem, points: Floats, large: list[Subproblem], session: Se
     The routes may still break something.
     """
     plan = problem.plan
-    free = problem.moving(
-        np.concatenate([plan.aircraft[list(s.cells)] for s in large]), points
-    ).free
+    crowded = np.concatenate([plan.aircraft[list(s.cells)] for s in large])
+    free = problem.moving(crowded, points).free
     planned = replace(problem, current=np.where(free[:, None], plan.points, points), free=free)
     rules = FixedSides(passing="planned"), FixedSides(passing="roundabout")
     tries = [Relaxation(replace(planned, fixed_sides=rule), session) for rule in rules]
@@ -120,9 +119,8 @@ def rough_answer(problem: Problem, session: Session) -> Floats | None:
     """For large traffic, long before its proof. None if it fails, or all meets at one point."""
     if problem.free.sum() < HEURISTICS.many_cells or not problem.objective.is_deviation:
         return None
-    slp = SuccessiveLP(
-        replace(problem, fixed_sides=FixedSides()), session, problem.base, tuning=ROUGH
-    )
+    fixed = replace(problem, fixed_sides=FixedSides())
+    slp = SuccessiveLP(fixed, session, problem.base, tuning=ROUGH)
     if len(slp.conflicts) < HEURISTICS.many_conflicts or is_a_crowd(slp.conflicts):
         return None
     slp.separate(rounds=HEURISTICS.rough_rounds)

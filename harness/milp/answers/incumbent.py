@@ -7,11 +7,10 @@ from typing import TypeVar
 import numpy as np
 
 from harness.engines.session import Session
-from harness.milp.parameters import STALLING
 from harness.milp.problem import Problem
 from harness.rules import Conflict
 from harness.support.graphs import components
-from harness.support.stop import Stop
+from harness.support.stop import SAVING, Stop
 from harness.traffic.tracks import Floats
 
 Try = TypeVar("Try")
@@ -47,7 +46,7 @@ class Incumbent:
             self.points = best_of(self.problem, self.points, answer, self._price)
         elif answer is not None:
             self.points = answer
-        if (cost := self.cost) < (1 - STALLING.saving) * self._noted_cost:
+        if (cost := self.cost) < (1 - SAVING) * self._noted_cost:
             self._noted_cost = cost
             self.session.stop.stall.note_a_saving()
         self.report()
@@ -68,9 +67,8 @@ class Incumbent:
             return
         cost, bound = map(self.problem.shown, (self.cost, self._bound()))
         self.session.report(cost, bound)
-        if (
-            text := f"the best answer costs {cost:.2f}, and the bound is {bound:.2f}"
-        ) != self._reported:
+        text = f"the best answer costs {cost:.2f}, and the bound is {bound:.2f}"
+        if text != self._reported:
             log.info(text)
             self._reported = text
 

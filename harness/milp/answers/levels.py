@@ -19,9 +19,8 @@ from harness.traffic.tracks import Floats
 
 def levels_then_turns(problem: Problem, session: Session) -> Floats:
     """Whole levels for the conflicts that suit them, and turns for the rest. Some may be left."""
-    slp = SuccessiveLP(
-        replace(problem, levels_held=True), session, _whole_levels(problem, session.stop)
-    )
+    start = _whole_levels(problem, session.stop)
+    slp = SuccessiveLP(replace(problem, levels_held=True), session, start)
     slp.separate()
     return slp.points
 
@@ -69,11 +68,8 @@ def _whole_levels(problem: Problem, stop: Stop) -> Floats:
 
 
 def _outlook(problem: Problem, points: Floats) -> float:
-    turning_nm = (
-        HEURISTICS.turning_nm
-        * problem.objective.dearness
-        * problem.objective.weight[problem.free].max()
-    )
+    objective = problem.objective
+    turning_nm = HEURISTICS.turning_nm * objective.dearness * objective.weight[problem.free].max()
     return float(problem.cost(points) + turning_nm * len(problem.conflicts(points)))
 
 

@@ -73,9 +73,8 @@ class SuccessiveLP:
         for _ in range(rounds):
             if self.is_answer or stalled >= self.tuning.patience or self.session.stop():
                 break
-            miss = self._round(
-                self.tuning.quick_cells if not stalled else self.tuning.most_cells, 4**stalled
-            )
+            cells = self.tuning.most_cells if stalled else self.tuning.quick_cells
+            miss = self._round(cells, 4**stalled)
             least, stalled = min(least, miss), 0 if miss < 0.8 * least else stalled + 1
             if self.problem.cost(self.points) > ceiling:
                 return False
@@ -110,16 +109,9 @@ class SuccessiveLP:
         self, most_cells: int, boldness: int = 1, polishing: bool = False, is_loose: bool = False
     ) -> float:
         """Returns by how much the lines were missed, before it."""
-        problem, session = self.problem, self.session
-        lines = lines_at(
-            problem,
-            self.points,
-            self.conflicts,
-            self._ways,
-            self.usual,
-            self.tuning.near,
-            session.stop,
-        )
+        problem, session, near = self.problem, self.session, self.tuning.near
+        ways, stop = self._ways, session.stop
+        lines = lines_at(problem, self.points, self.conflicts, ways, self.usual, near, stop)
         if session.stop():
             return np.inf
         if is_loose:
@@ -161,9 +153,8 @@ class SuccessiveLP:
         wanted = self.problem.objective.to_model(np.flatnonzero(edges.cumsum()[:-1]))
         self._window[wanted] = True
         # A turn would tie two windows with a short gap between them.
-        self._window = (
-            self._window | scipy.ndimage.binary_closing(self._window, np.ones(4))
-        ) & free
+        self._window |= scipy.ndimage.binary_closing(self._window, np.ones(4))
+        self._window &= free
 
     def _open_windows(self, lines: Lines, broken: Mask, boldness: int) -> Mask:
         """Around each miss, and for whoever is in another's way. Returns the cells in trouble."""
@@ -172,10 +163,8 @@ class SuccessiveLP:
         for depth_nm in np.unique(missed_nm[missed_nm > 0]).tolist():
             missed = lines.where(missed_nm == depth_nm)
             cells = self._cells(np.append(missed.i, missed.j))
-            self._open(
-                cells,
-                boldness * int(self.tuning.margin_steps + self.tuning.steps_per_nm * depth_nm),
-            )
+            steps = int(self.tuning.margin_steps + self.tuning.steps_per_nm * depth_nm)
+            self._open(cells, boldness * steps)
             troubled |= cells
         for conflict in self.conflicts:
             if not troubled[self.problem.plan.cell(conflict.p, conflict.first)]:
@@ -184,9 +173,8 @@ class SuccessiveLP:
         binding = lines.where(room < self.tuning.binding_nm)
         pushed = self._window[binding.i] | (self._window[binding.j] & (binding.j >= 0))
         before = self._window.copy()
-        self._open(
-            self._cells(np.append(binding.i[pushed], binding.j[pushed])), self.tuning.margin_steps
-        )
+        in_the_way = self._cells(np.append(binding.i[pushed], binding.j[pushed]))
+        self._open(in_the_way, self.tuning.margin_steps)
         self._unsettled |= self._window & ~before
         return np.asarray(scipy.ndimage.binary_dilation(troubled, iterations=2))
 
@@ -229,9 +217,8 @@ class SuccessiveLP:
         for own in grouped(cells, label[run[cells]]):
             number = label[run[own[0]]]
             if solved[number] and not self.session.stop():
-                subproblems.append(
-                    (own, lines.where((subproblem_i == number) | (subproblem_j == number)))
-                )
+                binds = (subproblem_i == number) | (subproblem_j == number)
+                subproblems.append((own, lines.where(binds)))
         return sorted(subproblems, key=lambda subproblem: -len(subproblem[0]))
 
     def _solve(

@@ -5,8 +5,6 @@ restriction, and whatever keeps to them is an answer. They are drawn where some 
 the zone, so they give nothing away at those points.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any, Literal
@@ -48,10 +46,10 @@ class Lines:
     def stays(self) -> Mask:
         return np.asarray(~self.normal.any(axis=1))
 
-    def where(self, kept: Mask | Ints) -> Lines:
+    def where(self, kept: Mask | Ints) -> "Lines":
         return Lines(*(getattr(self, f.name)[kept] for f in fields(self)))
 
-    def at_closest_points(self, problem: Problem, points: Floats) -> Lines:
+    def at_closest_points(self, problem: Problem, points: Floats) -> "Lines":
         """Hold each part only where it is closest to a circle, so that it is free to tilt.
 
         That is no longer a restriction. But a part held at both ends tilts only slowly.
@@ -166,9 +164,8 @@ def _best_lines(
     ends = relative_ends(problem, i, j, shares, points)
     if isinstance(q, Front):
         when = problem.plan.step[i, None] + shares
-        ends -= (
-            problem.scenario.weather[q.index].shift(problem.plan, when.ravel()).reshape(-1, 2, 3)
-        )
+        front = problem.scenario.weather[q.index]
+        ends -= front.shift(problem.plan, when.ravel()).reshape(-1, 2, 3)
     clear = ends + shifts[:, None]
     flat = zone.facing(clear[:, 0], clear[:, 1], problem.is_swept(q)).round(7)
     normal, clearance = np.column_stack([flat, np.zeros(len(i))]), zone.reach(flat)

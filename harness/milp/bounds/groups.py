@@ -54,11 +54,8 @@ class GroupBounds:
 
         done = self.session.map(is_done, groups)
         self.pack()
-        log.info(
-            "%d pairs and triples by themselves bring the bound to %.2f",
-            sum(done),
-            self.problem.shown(self.bound),
-        )
+        bound = self.problem.shown(self.bound)
+        log.info("%d pairs and triples by themselves bring the bound to %.2f", sum(done), bound)
         return [group for group, ok in zip(groups, done, strict=True) if not ok]
 
     def add(self, relaxation: Relaxation) -> None:
@@ -79,10 +76,8 @@ class GroupBounds:
         cells, bounds = list(self._found), np.array(list(self._found.values()))
         sizes = np.array([len(own) for own in cells])
         column = np.repeat(np.arange(len(cells)), sizes)
-        shape = len(self.by_cell), len(cells)
-        uses = scipy.sparse.csr_matrix(
-            (np.ones(len(column)), (np.concatenate(cells), column)), shape=shape
-        )
+        entries = np.ones(len(column)), (np.concatenate(cells), column)
+        uses = scipy.sparse.csr_matrix(entries, shape=(len(self.by_cell), len(cells)))
         used = uses[np.flatnonzero(uses.getnnz(axis=1))]
         shares = scipy.optimize.linprog(-bounds, used, np.ones(used.shape[0])).x.clip(min=0)
         shares /= max((used @ shares).max(), 1.0)  # whatever the tolerances

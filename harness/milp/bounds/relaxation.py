@@ -137,9 +137,8 @@ class Relaxation:
                 for p, q, instants in subproblem.apart
                 if not session.stop()  # and then it is not solved
             )
-            return tight_tables(
-                problem, cells, apart, self.with_deviation, effort.nodes == ALL_NODES
-            )
+            is_long = effort.nodes == ALL_NODES
+            return tight_tables(problem, cells, apart, self.with_deviation, is_long)
 
         nodes = None if effort.nodes == ALL_NODES else effort.nodes
         if nodes and effort.stretch > 1 and self.is_promising(subproblem):

@@ -29,9 +29,8 @@ def add(
     tables |= rulebook.limit_tables(problem.base, moves, planned)
     if problem.scenario.rules.level_changes:
         _level_changes(tables, problem, cells, moves, with_deviation)
-    tables |= problem.objective.tables(
-        Modelled(cells[problem.free[cells]], moves, problem.base, conflicts)
-    )
+    modelled = Modelled(cells[problem.free[cells]], moves, problem.base, conflicts)
+    tables |= problem.objective.tables(modelled)
     if tables["TURNS"] or tables["BURNS"]:
         ahead = unit(rulebook.heading[planned]).T
         tables["PLANNED"] = rows(plan, planned, rulebook.v0[planned], *ahead)

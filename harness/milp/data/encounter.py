@@ -5,8 +5,6 @@ to q lies beyond where the problem's base puts it. An *instant* is a step, or a 
 two, at which positions are interpolated.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,7 +40,7 @@ class Encounter:
     fall: Floats  # and shrunk
 
     @classmethod
-    def of(cls, problem: Problem, p: int, q: int, angles: tuple[float, ...] = ()) -> Encounter:
+    def of(cls, problem: Problem, p: int, q: int, angles: tuple[float, ...] = ()) -> "Encounter":
         """`angles` are the corners of the polygon that stands in for a circle."""
         first, last = problem.shared_steps(p, q)
         flat, clearance = problem.rulebook.zone_of(q).inner_sides(angles)
@@ -52,11 +50,8 @@ class Encounter:
             gap = detection.gap_needed(rulebook.settings, changed=bool(rulebook.climb))
             normals = np.vstack([normals, TOP_AND_BOTTOM])
             clearance = np.append(clearance, [gap, gap])
-        wobbles = (
-            not isinstance(q, Front)
-            and rulebook.climb
-            and _comes_within_wobble(problem, planned_gap)
-        )
+        climbs = rulebook.climb and not isinstance(q, Front)
+        wobbles = climbs and _comes_within_wobble(problem, planned_gap)
         if wobbles:
             normals, clearance = np.vstack([normals, AS_PLANNED]), np.append(clearance, 0)
         base = problem.relative(p, q, problem.base) @ normals.T
@@ -111,12 +106,9 @@ class Encounter:
 
 def _comes_within_wobble(problem: Problem, planned_gap: Floats) -> bool:
     """At a step or between two."""
-    least, whole = (
-        detection.gap_needed(problem.scenario.rules, changed) for changed in (False, True)
-    )
-    return bool(np.abs(planned_gap).max() >= least - TOLERANCE_NM) and (
-        np.abs(planned_gap).min() < whole or planned_gap.min() * planned_gap.max() < 0
-    )
+    least, whole = detection.gap_needed(problem.scenario.rules, [False, True])
+    comes_near = np.abs(planned_gap).min() < whole or planned_gap.min() * planned_gap.max() < 0
+    return bool(comes_near and np.abs(planned_gap).max() >= least - TOLERANCE_NM)
 
 
 def _fixed(problem: Problem, p: int, q: int) -> Floats | None:

@@ -6,6 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from harness.engines.job import Answer
+from harness.engines.model import DAT
 from harness.milp.dat_rows import Tables, rows
 from harness.milp.problem import Outcome, Problem
 from harness.support.templating import template
@@ -32,13 +33,8 @@ def figure1(problem: Problem, cells: Ints, moves: Ints, faces: Mask) -> Tables:
 def render(problem: Problem, tables: Tables, figure1_alone: bool = False) -> str:
     minsep, far = float(problem.scenario.rules.separation_nm), problem.rulebook.farthest.max()
     enlarged = 1 / problem.plan.stands_for.across
-    return template("trajectory.dat.j2").render(
-        tables=tables,
-        minsep=minsep,
-        far=math.ceil(far),
-        enlarged=enlarged,
-        figure1_alone=figure1_alone,
-    )
+    numbers = {"minsep": minsep, "far": math.ceil(far), "enlarged": enlarged}
+    return template(f"{DAT}.j2").render(numbers, tables=tables, figure1_alone=figure1_alone)
 
 
 def positions(problem: Problem, cells: Ints, answer: Answer) -> Floats:

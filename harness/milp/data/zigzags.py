@@ -6,13 +6,17 @@ import numpy as np
 
 from harness.milp.dat_rows import Tables, label
 from harness.milp.data.encounter import Encounter
-from harness.milp.parameters import CUTS
 from harness.rules.conflict import aircraft_among
 from harness.rules.paper import DIAMOND, NARROWEST
 from harness.rules.rulebook import Rulebook
 from harness.traffic.geometry import l1, unit
 from harness.traffic.tracks import Floats, Ints, Mask
 
+# Each row slows every node, so few are written.
+LEAST_NM = 1e-3  # a smaller bounce is left out,
+PLAUSIBLE_NM = 1.5  # and so is one off a side that is so much farther than the nearest
+LEAST_RUN = 5  # in fewer moves, it is as quick to ask where the zigzags are
+MOST_COUNTED = 8  # a cheap route has fewer zigzags in one run
 SWING_NM = 0.002  # over the 0.001 from which the model has a row for a swing
 
 
@@ -21,13 +25,13 @@ def add(tables: Tables, e: Encounter, steps: Floats, sides: Mask) -> None:
     pair, sides = (label(e.p), label(e.q)), sides[:, :4]
     lacks = np.where(sides, e.shortfall(steps)[:, :4].clip(min=0), np.inf)
     nearest = lacks.min(axis=1, keepdims=True)
-    is_plausible = lacks <= nearest + CUTS.plausible_nm
+    is_plausible = lacks <= nearest + PLAUSIBLE_NM
     for r in aircraft_among(e.p, e.q):
         n, quadrant = _zigzags(tables, e, r, steps)
         runs = defaultdict(set)
         for end, need in zip((n, n + 1), _needs(e, r, steps[n], quadrant), strict=True):
             bounce = need - lacks[end]
-            wanted = sides[n] & sides[n + 1] & is_plausible[end] & (bounce > CUTS.least_nm)
+            wanted = sides[n] & sides[n + 1] & is_plausible[end] & (bounce > LEAST_NM)
             for i, k in np.argwhere(wanted).tolist():
                 t, j, u = steps[n[i]], quadrant[i], steps[end[i]]
                 tables["BOUNCES"].append((*pair, label(r), t, j, k, u, bounce[i, k]))
@@ -73,7 +77,7 @@ def _corners(rulebook: Rulebook, moves: Ints, quadrants: Ints) -> Floats:
 
 
 def _count(tables: Tables, run: list[tuple[int, float, int]]) -> None:
-    if len(run) >= CUTS.least_run:
+    if len(run) >= LEAST_RUN:
         number = tables["COUNTS"][-1][0] + 1 if tables["COUNTS"] else 0
         tables["RUN_FACES"] += [(number, *face) for face in run]
-        tables["COUNTS"] += [(number, n) for n in range(min(len(run), CUTS.most_counted))]
+        tables["COUNTS"] += [(number, n) for n in range(min(len(run), MOST_COUNTED))]

@@ -11,7 +11,7 @@ import harness
 from harness import strategies, verifier
 from harness.cli.main import main
 from harness.errors import InputError
-from harness.extensions.real.deliveries import generate_drones
+from harness.extensions.real.patterns import generate_drones
 from harness.rules import rulebook_of
 from harness.study.experiment import read_experiment
 from harness.study.intervals import intervals

@@ -10,7 +10,7 @@ import harness
 from harness.engines.job import Answer
 from harness.engines.session import Session
 from harness.extensions.real import first_answer, search
-from harness.extensions.real.deliveries import generate_drones
+from harness.extensions.real.patterns import generate_drones
 from harness.extensions.real.shortest_way import negotiated, shortest_way
 from harness.milp.answers.successive_lp import SuccessiveLP
 from harness.milp.problem import Problem
@@ -124,7 +124,7 @@ def test_a_replan_among_many_takes_a_few_solves_and_the_way_that_the_plan_does_n
 @pytest.mark.parametrize("fallback_s", [0, 1], ids=["as a last chance", "at once"])
 def test_without_a_way_the_search_from_the_plan_still_resolves(monkeypatch, fallback_s):
     monkeypatch.setattr(first_answer, "WAYS", replace(first_answer.WAYS, fallback_s=fallback_s))
-    monkeypatch.setattr(first_answer, "shortest_way", lambda problem, points, *_, **__: points)
+    monkeypatch.setattr(first_answer.grid, "shortest_way", lambda problem, points, *_, **__: points)
     assert harness.solve(wall(1), "distributed").conflict_free
     assert harness.solve(wall(1), lambda sky: sky.replan([0])).conflict_free == bool(fallback_s)
 

@@ -10,7 +10,7 @@ import pytest
 from cases import DATA, GEOD, head_on, recorded
 
 import harness
-from harness.extensions.real.deliveries import generate_drones
+from harness.extensions.real.patterns import generate_drones
 
 FAULTS = DATA / "faults" / "scoring"
 CASES = int(os.environ.get("MINSEP_CASES", "60"))
@@ -145,7 +145,9 @@ def test_our_own_answers_pass_though_they_end_short_or_still(strategy):
 def test_a_loss_is_never_rounded_up_to_the_separation(minsep, tmp_path):
     head_on(4.996).frame().to_csv(plan := tmp_path / "plan.csv", index=False)
     assert "down to 4.996 n.m." in minsep("conflicts", plan).out
-    assert re.search(r"closest approach +\| 4.996 n.m.", minsep("score", plan, "--flown", plan).out)
+    assert re.search(
+        r"in a straight line +\| 4.996 n.m.", minsep("score", plan, "--flown", plan).out
+    )
     assert (
         "closest approach 5.00 n.m."
         in minsep("solve", plan, "--rules", "real", "--out", tmp_path / "o").out

@@ -25,7 +25,7 @@ def test_a_study_flies_what_simulate_does_and_grows(minsep, tmp_path):
 
     path.write_text(f'{HEAD}{run}margin_nm = ["926m", 0]\n')
     printed = minsep("study", path, "--out", out, "--jobs", 1).out
-    assert "4 runs" in printed and "2 of them new" in printed and "How much margin" in printed
+    assert "4 runs" in printed and "2 of them new" in printed and "least margin" in printed
     assert len(pd.read_csv(out / "aggregates.csv")) == 4
     assert list(harness.figures(out)) == ["cost-against-losses"]
 
@@ -54,7 +54,7 @@ def test_a_run_may_have_a_pattern_of_its_own():
     assert kinds == {(20, "paper"), (10, "drone")}
 
 
-def invented(needs, dearer, sufferer):
+def invented(needs, dearer, sufferer, conflicts=10):
     """Ten seeds, with losses under the margin that a strategy needs, or from lost messages."""
     rows = []
     for seed, strategy, margin, loss in product(range(10), needs, (0, 0.5, 1), (0, 0.3)):
@@ -64,23 +64,29 @@ def invented(needs, dearer, sufferer):
     columns = ["seed", "strategy", "margin_nm", "message_loss", "losses", "commanded_nm"]
     fixed = {"aircraft": 20, "rules": "paper", "units": "nautical", "wind_error_kt": 10}
     runs = pd.DataFrame(rows, columns=columns).assign(**fixed)
-    runs = runs.assign(status="separated", planned_conflicts=10)
+    runs = runs.assign(status="separated", planned_conflicts=conflicts)
     return [answer for (answer,) in robustness.findings(runs).values()]
 
 
 def test_other_rows_give_other_answers():
     margin, cost, lost = invented({"centralized": 0.5, "distributed": 1}, 2, "centralized")
-    assert "centralized control needs 0.5 n.m., and distributed control 1 n.m." in margin
+    assert "0.5 n.m. for centralized control and 1 n.m. for distributed" in margin
     assert "yes: distributed control commands 2 (2 to 2) times" in cost
     assert "centralized control does" in lost and "from 0% to 20% of the planned" in lost
 
     margin, cost, lost = invented({"centralized": 1, "distributed": 1}, 0.5, "distributed")
-    assert margin == "With 20 aircraft in a wind error of 10 kt, both need 1 n.m."
+    assert "1 n.m. for centralized control and 1 n.m. for distributed" in margin
     assert ", no:" in cost and "distributed control does" in lost
 
     margin, cost, lost = invented({"centralized": 2, "distributed": 0}, 1, None)
-    assert "needs more than 1 n.m." in margin and "no margin that was tried" in cost
+    assert "none that we tried for centralized" in margin and "no margin that was tried" in cost
     assert "cannot tell" in lost
+
+
+def test_too_few_conflicts_show_no_margin_to_be_safe():
+    """No loss in 30 conflicts leaves a share of up to 12% open."""
+    margin, cost, _ = invented({"centralized": 0, "distributed": 0}, 2, None, conflicts=3)
+    assert margin.count("none that we tried") == 2 and "yes" not in cost
 
 
 def test_the_interval_of_no_loss_is_the_known_one():

@@ -10,7 +10,7 @@ import pytest
 from cases import DATA, REFERENCE, head_on, line, optimum, reference, scenario
 
 import harness
-from harness.extensions.real.deliveries import generate_drones
+from harness.extensions.real.patterns import generate_drones
 from harness.extensions.simulation import flight
 from harness.extensions.simulation.conditions import Conditions
 from harness.extensions.simulation.link import GROUND, REPORT, Link

@@ -344,7 +344,7 @@ def test_parquet_as_the_traffic_library_and_pyopensky_save_it(tmp_path, monkeypa
         ("aircraft,t_s,x_nm,y_nm\na,0,0,0\na,15,2,0", "it has x and y, and other files latitude"),
         (f"callsign,time,lat,lon\na,{NOON},40,-30\na,{NOON + 60},40,-29.9", "it has no altitudes"),
         ('[{"callsign": "\\ud800"}]', "is half of a character"),
-        ("param n := 3;", "a benchmark cannot be joined"),
+        ("param n := 3;", "a benchmark is read alone"),
         ('<?xml version="1.0"?><kml xmlns="x">', "this is KML"),
         ("MSG,3,1,1,AA0001,1,2024/03/15,12:00:00", "this is a BaseStation"),
     ],
@@ -363,7 +363,7 @@ def test_weather_in_degrees():
         (134.4, 171.2), abs=0.2
     )
     swapped = [{"polygon_lat_lon": [[-30, 40], [-30, 41], [-31, 41]]}]
-    with pytest.raises(harness.InputError, match="is the latitude first"):
+    with pytest.raises(harness.InputError, match="is latitude first"):
         traffic.replace(weather=swapped)
 
 

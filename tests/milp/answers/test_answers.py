@@ -2,7 +2,6 @@
 
 import re
 import time
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -94,7 +93,7 @@ def test_the_answer_does_not_depend_on_the_clock(monkeypatch, impatient, aircraf
 
 
 def test_a_run_that_is_told_when_to_end_does_not_end_early(monkeypatch):
-    monkeypatch.setattr(runner, "STALLING", replace(runner.STALLING, quiet_s=0))
+    monkeypatch.setattr(runner, "QUIET_S", 0)
     traffic = crossing(1, 3, 20, rules="real")
     assert harness.solve(traffic).stalled and not harness.solve(traffic, gap=0.3).stalled
 

@@ -27,8 +27,9 @@ from pathlib import Path
 import numpy as np
 
 from harness.engines.blocks import as_rows
-from harness.engines.job import MILP_NODES, Job, Untranslatable
+from harness.engines.job import MILP_NODES, Job
 from harness.engines.mathprog import translate
+from harness.engines.model import Untranslatable
 
 _MP = {"timelim", "outlev", "round"}
 _BOUNDED = _MP | {"mipgap", "threads", "seed", "bestbound", "nodelim"}

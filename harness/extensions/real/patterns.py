@@ -1,17 +1,36 @@
-"""Random traffic for the drone rules."""
+"""Random traffic beyond the paper's box: a wide field of airliners, and a city of drones."""
 
 import numpy as np
 
 from harness.errors import require_number
 from harness.extensions.real.settings import DroneRules
 from harness.support.units import METRES_PER_NM
-from harness.traffic.generator import require_fleet, separated_start
+from harness.traffic.generator import (
+    SIDE_NM,
+    STEPS,
+    require_fleet,
+    separated_start,
+    straight_flights,
+)
 from harness.traffic.geometry import length, unit
 from harness.traffic.scenario import Scenario
+from harness.traffic.settings import PaperRules
 from harness.traffic.tracks import Floats, Tracks
 
 CITY_M, CITY_DRONES, DRONE_STEPS, DRONE_M_S = 1500, 60, 90, 10
 LEG_S, WAIT_S = (20, 60), (10, 30)  # the shortest and the longest
+
+
+def generate_field(aircraft: int, seed: int = 0) -> Scenario:
+    """Straight flights in all directions, starting all over a square of 30 per 200 n.m. square."""
+    require_fleet(aircraft, seed)
+    rng, side_nm = np.random.default_rng(seed), SIDE_NM * np.sqrt(aircraft / 30)
+
+    def draw() -> tuple[Floats, Floats]:
+        return rng.uniform(0, side_nm, 2), unit(np.array(rng.uniform(0, 2 * np.pi)))
+
+    # Twice the separation: at less, some of a thousand pairs start too close to be separated.
+    return straight_flights(aircraft, STEPS, rng, draw, 2 * PaperRules().separation_nm)
 
 
 def generate_drones(
