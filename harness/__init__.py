@@ -7,7 +7,7 @@ from typing import Any
 
 from harness import seams
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 _HOMES = seams.table("NAMES") | {
     **dict.fromkeys(("conflicts", "load", "verify"), "api"),

@@ -56,10 +56,11 @@ class _State:
         due = [run for run in self.runs() if run.key not in self.rows]
         return sorted(due, key=lambda run: run.turn)
 
-    def add(self, ended: Run, row: Row, result: Result) -> None:
+    def add(self, ended: Run, row: Row, result: Result | Path) -> None:
         """An edited model may fail on every seed, so its failures stay in the tables."""
         self.rows[ended.key] = {key: row[key] for key in row if key != "result"}
         if row["status"] in (Status.DEADLOCK, Status.INFEASIBLE) and "model_sha256" not in row:
+            result = result if isinstance(result, Result) else result_folder.load(result)
             first = result.conflicts[0].describe(result.tracks)
             self.failures[ended.key] = f"{ended.task.strategy}: {result.status}, {first}"
 
@@ -96,7 +97,7 @@ def reproduce(
                     state.add(run, row_of(task, interrupted.result), interrupted.result)
                     show()
                     raise
-            state.add(run, journal.rows[task.stamp][task.key], result_folder.load(saved))
+            state.add(run, journal.rows[task.stamp][task.key], saved)
         found = _so_far(state, finished=True)
         outputs.write(out, "reproduce", _all_files(out, state, found), outdates=["report"])
         for saved in work.glob("saved/*"):

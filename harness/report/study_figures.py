@@ -20,7 +20,7 @@ LABELS = {
     "objective_nm": "objective value (n.m.)",
     "route_changes": "route changes",
     "runtime_s": "runtime (s)",
-    "cost_ratio": "cost over the baseline's",
+    "cost_ratio": "cost, as a multiple of the baseline's",
     "spread": "other aircraft whose routes change",
 }
 _STAR: Any = {"marker": "*", "ls": "", "color": "black", "ms": 8, "mec": "white", "mew": 0.4}

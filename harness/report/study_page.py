@@ -76,8 +76,8 @@ def _finding(runs: pd.DataFrame) -> str:
     named = beside[["variant", "median_deviation_ratio"]].to_numpy()
     figures = in_words([f"{x:.2f} times as much under {variant_in_words(v)}" for v, x in named])
     return (
-        f"Beside {variant_in_words(beside['against'].iloc[0])}, aircraft deviate {figures}. Each "
-        "figure is a median, over the instances that both resolved."
+        f"Compared with {variant_in_words(beside['against'].iloc[0])}, aircraft deviate {figures}. "
+        "Each figure is a median, over the instances that both resolved."
     )
 
 

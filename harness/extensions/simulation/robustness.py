@@ -11,7 +11,7 @@ import scipy
 from harness.study.aggregates import scale_of
 from harness.study.intervals import median_between, with_ends
 from harness.study.task import RUN_KEYS
-from harness.support.markdown import ranged
+from harness.support.markdown import heading, ranged
 from harness.traffic.scale import Scale
 from harness.traffic.settings import rules_named
 
@@ -112,10 +112,10 @@ def settings(runs: pd.DataFrame) -> list[Setting]:
     others = [key for key in ("side_nm", *RUN_KEYS[1:]) if key in runs and key not in expected]
     found = []
     for _, group in runs[runs["strategy"].isin(BOTH)].groupby(keys, sort=False):
-        texts = group[others].astype("string").fillna("its default")
+        texts = group[others].astype("string")
         besides = pd.Series("", group.index)
-        for key in texts.columns[texts.nunique() > 1]:
-            besides += f", {key} " + texts[key]
+        for key in texts.columns[texts.nunique(dropna=False) > 1]:
+            besides += (f", {heading(key)} " + texts[key]).fillna("")
         groups = (own for _, own in group.assign(besides=besides).groupby("besides", sort=False))
         found += [Setting(own) for own in groups if own["strategy"].nunique() == len(BOTH)]
     return found
