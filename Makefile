@@ -72,6 +72,7 @@ bench: setup cbc gurobi
 figures: bench bluesky
 	cp out/bench/runs.csv docs/measured/bench.csv
 	$(BIN)/python docs/measure.py
+	$(BIN)/python docs/measure_commands.py
 	$(BIN)/python docs/tables.py
 
 doctor: setup

@@ -13,10 +13,10 @@ from harness.cli.arguments import declarations
 from harness.extensions.simulation import robustness
 from harness.extensions.simulation.conditions import Conditions
 from harness.options import Options
-from harness.study.aggregates import solved
-from harness.study.intervals import intervals
+from harness.study.aggregates import cost_ratios, solved
+from harness.study.intervals import intervals, median_between
 from harness.support.declared import declared
-from harness.support.markdown import in_words, number
+from harness.support.markdown import in_words, number, ranged
 from harness.traffic.scenario import Scenario
 from harness.traffic.settings import all_rules
 
@@ -90,6 +90,13 @@ def conditions() -> Rows:
 # ---- performance.md
 
 
+def commands() -> Rows:
+    yield ["command", "runs", "time"]
+    runs = pd.read_csv(DOCS / "measured" / "commands.csv")
+    for name, own in runs.groupby("command", sort=False):
+        yield [name, len(own), seconds(own["seconds"].median())]
+
+
 def formulations() -> Rows:
     yield ["instance", "tight: HiGHS", "CBC", "Gurobi", "printed: HiGHS", "CBC", "Gurobi"]
     words = {"over the licence": "licence", "feasible": "an answer", "time_limit": "no answer"}
@@ -97,16 +104,6 @@ def formulations() -> Rows:
         runs = runs.set_index("run")
         own = (runs.loc[f"{form} {solver}"] for form in ("tight", "paper") for solver in SOLVERS)
         yield [name, *(words.get(run["status"]) or seconds(run["runtime_s"]) for run in own)]
-
-
-def stages() -> Rows:
-    names = ["startup", "rendering", "translation", "solver", "rest"]
-    yield ["instance", "run", "solves", *names, "peak MB"]
-    runs = bench("formulations").set_index(["instance", "run"])
-    for key in (("small2-0", "paper highs"), *(("box30-0", f"tight {s}") for s in SOLVERS)):
-        run, (form, solver) = runs.loc[key], key[1].replace("paper", "printed").split()
-        times = (f"{run[f'{name}_s']:.2f}" for name in names)
-        yield [key[0], f"{form}, {SOLVERS[solver]}", run["solves"], *times, run["peak_mb"]]
 
 
 def strategies() -> Rows:
@@ -123,15 +120,19 @@ def tail() -> Rows:
 
 
 def reference() -> Rows:
-    return _each_run(bench("reference"))
+    runs = bench("reference")
+    return _each_run(runs[~runs["instance"].str.startswith("box")])
 
 
 def real() -> Rows:
-    return _each_run(bench("real"))
+    runs = bench("real")
+    return _each_run(runs[runs["run"] == "centralized"])
 
 
 def scale() -> Rows:
-    return _each_run(bench("scale"), "peak MB")
+    runs = bench("scale")
+    is_shown = (runs["run"] == "centralized") | (runs["instance"] == "1000 aircraft")
+    return _each_run(runs[is_shown], "peak MB")
 
 
 def replans() -> Rows:
@@ -185,9 +186,9 @@ def benchmarks() -> Rows:
 
 def mvp() -> Rows:
     columns = {"objective_nm": "deviation (n.m.)", "extra_distance_nm": "extra distance (n.m.)"}
-    columns |= {"closest_approach_nm": "closest approach (n.m.)", "runtime_s": "time (s)"}
+    columns |= {"closest_approach_nm": "closest approach (n.m.)"}
     yield ["file", *columns.values()]
-    shown = dict(zip(columns, (number, number, "{:.2f}".format, seconds), strict=True))
+    shown = dict(zip(columns, (number, number, "{:.2f}".format), strict=True))
     three = [published(run) for run in ("mvp", "distributed", "centralized")]
     for name in three[0].index:
         yield [name, *(" / ".join(shown[k](runs.loc[name, k]) for runs in three) for k in columns)]
@@ -216,8 +217,10 @@ def cleared_study() -> Rows:
     runs, by = runs.assign(resolved=solved(runs)), ["clearances", "strategy"]
     yield [f"instances resolved, of {runs['seed'].nunique()}", *runs.groupby(by)["resolved"].sum()]
     common = runs[runs.groupby("seed")["resolved"].transform("all")]
-    yield ["instances that all four resolve", *common.groupby(by).size()]
-    yield ["median deviation on those (n.m.)", *common.groupby(by)["objective_nm"].median()]
+    yield [
+        f"median deviation on the {common['seed'].nunique()} that all resolve (n.m.)",
+        *common.groupby(by)["objective_nm"].median(),
+    ]
     words = {"route_changes": "aircraft moved", "changes": "changes"}
     for key, what in (words | {"off_route": "aircraft that end off their route"}).items():
         yield [f"mean {what}", *(f"{mean:.1f}" for mean in common.groupby(by)[key].mean())]
@@ -233,8 +236,8 @@ def drones_study() -> Rows:
         costs = own.filter(like="cost_ratio").map(number).to_numpy()[1:]
         times = own.filter(like="runtime_s").map(seconds).to_numpy()
         pairs = runs.loc[runs["aircraft"] == size, "conflicting_pairs"].median()
-        ranged = (f"{median} ({low} to {high})" for median, low, high in (*costs, *times))
-        yield [size, f"{pairs:g}", *ranged]
+        cells = (f"{median} ({low} to {high})" for median, low, high in (*costs, *times))
+        yield [size, f"{pairs:g}", *cells]
 
 
 def margins() -> Rows:
@@ -243,6 +246,39 @@ def margins() -> Rows:
         for strategy in robustness.BOTH:
             shares = (robustness.loss_share(runs)[0] for _, runs in setting.by_margin(strategy))
             yield [setting.title, strategy, *(f"{share:.0%}" for share in shares)]
+
+
+def negotiation() -> Rows:
+    yield ["aircraft", "deviation over the optimum", "worst", "within 0.1%", "rounds", "offers"]
+    runs = study("negotiation")
+    runs = runs.assign(ratio=cost_ratios(runs)).dropna(subset="ratio")
+    for size, own in runs[runs["variant"] == "negotiation"].groupby("aircraft"):
+        cost = "{:.3f} ({:.3f} to {:.3f})".format(*median_between(own["ratio"]))
+        talk = (ranged(*median_between(own[key])) for key in ("rounds", "offers"))
+        yield [size, cost, own["ratio"].max(), f"{(own['ratio'] < 1.001).mean():.0%}", *talk]
+
+
+def negotiation_in_crowds() -> Rows:
+    yield ["traffic", "over centralized: negotiation", "distributed", "negotiation's time (s)"]
+    rings = study("negotiation-rings")
+    rings.index = rings["file"].str.extract(r"(circle\d)")[0] + ", " + rings["rules"] + " rules"
+    names = "centralized", "negotiation", "distributed"
+    for central, *others in ([rings[rings["strategy"] == n] for n in names], map(published, names)):
+        ratios = pd.concat([(o["objective_nm"] / central["objective_nm"]) for o in others], axis=1)
+        ratios = ratios.assign(time=others[0]["runtime_s"]).dropna().round(2)
+        for family, own in ratios.groupby(ratios.index.str.replace(r"_.*", " files", regex=True)):
+            ends = ("{:.2f} to {:.2f}".format(*own.iloc[:, n].agg(["min", "max"])) for n in (0, 1))
+            yield [family, *(re.sub(r"^(.*) to \1$", r"\1", e) for e in ends), span(own["time"])]
+
+
+def negotiation_flown() -> Rows:
+    yield ["messages", "control", "losses (%)", "deviation commanded (n.m.)"]
+    runs = study("negotiation-flown")
+    link = runs["message_loss"].map({0: "all arrive", 0.6: "60% lost"})
+    link = link.mask(runs["delay_s"] > 0, "15 s late")
+    for key, own in runs.groupby([link, "strategy"], sort=False):
+        losses = "{:.0f} ({:.0f} to {:.0f})".format(*(100 * x for x in robustness.loss_share(own)))
+        yield [*key, losses, ranged(*median_between(own["commanded_nm"]))]
 
 
 def with_tables(text: str) -> str:
@@ -255,5 +291,5 @@ def with_tables(text: str) -> str:
 
 
 if __name__ == "__main__":
-    for page in DOCS.glob("*.md"):
+    for page in DOCS.rglob("*.md"):
         page.write_text(with_tables(page.read_text()))

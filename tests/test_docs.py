@@ -5,9 +5,10 @@ import runpy
 
 import pytest
 
+import harness
 from harness.support import assets
 
-PAGES = [*sorted(assets.ROOT.glob("docs/*.md")), *sorted(assets.ROOT.glob("*.md"))]
+PAGES = [*sorted(assets.ROOT.glob("docs/**/*.md")), *sorted(assets.ROOT.glob("*.md"))]
 
 
 def test_each_table_is_what_the_rows_give():
@@ -27,3 +28,7 @@ def test_links_lead_to_a_file_and_a_heading(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text().lower())
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings], link
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {harness.__version__}\n" in (assets.ROOT / "CITATION.cff").read_text()

@@ -168,7 +168,7 @@ def test_from_a_script_without_a_main_guard(experiment, tmp_path):
     (tmp_path / "script.py").write_text(script)
     assert subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path) == b"2\n"
     record = json.loads((tmp_path / "out" / "study.json").read_text())
-    assert record["versions"] == {"minsep": "0.4.0", "code": assets.code()}
+    assert record["versions"] == {"minsep": harness.__version__, "code": assets.code()}
 
 
 @pytest.mark.parametrize(

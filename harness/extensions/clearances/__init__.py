@@ -1,1 +1,1 @@
-"""Answers that a controller could say. The stages are those of docs/clearances.md."""
+"""Answers that a controller could say. The stages are those of docs/extensions/clearances.md."""

@@ -1,7 +1,7 @@
 """The search where no model is exact: under the real rules, or with weather.
 
 Answers come from a restriction of the rules, and bounds from a relaxation of them. The steps are
-those of "The search" in docs/real-rules.md.
+those of "The search" in docs/extensions/real-rules.md.
 """
 
 from collections.abc import Iterator

@@ -1,1 +1,1 @@
-"""Somebody's flown tracks, judged beside our own answer. docs/scoring.md explains it."""
+"""Somebody's flown tracks, judged beside our own answer. docs/extensions/scoring.md explains it."""
