@@ -33,6 +33,8 @@ def without_our_search(checkout: Path, copy: Path) -> Path:
     text = (path := copy / "harness/engines/highs.py").read_text()
     assert "Choices.of(matrix)" in text
     path.write_text(text.replace("Choices.of(matrix)", "None"))
+    path = copy / "harness/engines/session.py"
+    path.write_text(path.read_text().replace("has_our_search = ", "has_our_search = False and "))
     return copy
 
 

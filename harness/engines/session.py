@@ -62,6 +62,7 @@ class Session:
         self._counts: Counter[str] = Counter()  # which the copies of a session share
         chosen = start_workers(options)
         self.engine, self.solver = chosen.engine, chosen.solver
+        self.has_our_search = (self.engine, self.solver) == ("embedded", "highs")  # `branching`
         self.seconds: Counter[str] = Counter({"startup": time.monotonic() - started})
         self._versions: dict[str, str] = {}
         self._answers: dict[Job, Answer] = {}

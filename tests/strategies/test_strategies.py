@@ -261,3 +261,16 @@ def test_nothing_moves_before_now():
     traffic = head_on(2, 20)  # abreast at step 10
     free, held = (harness.solve(traffic, strategy) for strategy in ("centralized", late))
     assert free.conflict_free and not held.conflict_free and not held.route_changes
+
+
+@pytest.mark.rest
+def test_a_solvers_own_search_gets_the_zigzag_cuts_at_once(tmp_path):
+    """Ours gets them only for a long proof. They change no optimum."""
+    pytest.importorskip("cylp")
+    found = {}
+    for solver in ("highs", "cbc"):
+        options = {"solver": solver, "keep_data": tmp_path / solver, "break_ties": True}
+        result = harness.solve(harness.generate(20, 0), "distributed", **options)
+        texts = [path.read_text() for path in (tmp_path / solver).glob("*/trajectory.dat")]
+        found[solver] = round(result.objective_nm, 1), sum("BOUNCES" in text for text in texts)
+    assert found["highs"][0] == found["cbc"][0] == 113.7 and found["highs"][1] < found["cbc"][1]

@@ -189,9 +189,10 @@ def _measure(case: Case) -> dict[str, Any]:
     if resolved := result.resolved:
         row["status"] = f"{resolved.pairs} of {resolved.of_pairs} resolved"
         row |= {"objective_nm": resolved.objective_nm, "lower_bound_nm": resolved.lower_bound}
+    first_s = min([*answered_s, result.runtime_s]) if result.conflict_free or resolved else np.nan
     peak = own.ru_maxrss + jobs * worker.ru_maxrss  # as if all had the largest peak, at once
     return row | {
-        "first_answer_s": answered_s[0] if answered_s else np.nan,
+        "first_answer_s": first_s if result.strategy == "centralized" else np.nan,
         **stages,
         "rest_s": max(result.runtime_s - sum(stages.values()), 0.0) if jobs == 1 else np.nan,
         "peak_mb": round(peak / (2**20 if sys.platform == "darwin" else 2**10)),

@@ -129,6 +129,7 @@ class Relaxation:
 
     def _solve(self, effort: Effort, subproblem: Subproblem) -> Answer:
         problem, session, cells = self.problem, self.session, np.array(subproblem.cells)
+        is_an_answer = problem.is_exact and self.with_deviation and not problem.fixed_sides
 
         @cache
         def tables() -> Tables:
@@ -137,7 +138,9 @@ class Relaxation:
                 for p, q, instants in subproblem.apart
                 if not session.stop()  # and then it is not solved
             )
-            is_long = effort.nodes == ALL_NODES
+            # To a solver's own search, the zigzags of one aircraft are a long proof at any limit.
+            is_lone = is_an_answer and len(problem.movers) == 1
+            is_long = effort.nodes == ALL_NODES or (is_lone and not session.has_our_search)
             return tight_tables(problem, cells, apart, self.with_deviation, is_long)
 
         nodes = None if effort.nodes == ALL_NODES else effort.nodes
@@ -151,7 +154,6 @@ class Relaxation:
                 lambda: render(problem, tables() | more), about, nodes, effort.time_share, gap
             )
 
-        is_an_answer = problem.is_exact and self.with_deviation and not problem.fixed_sides
         if session.options.break_ties and is_an_answer:
             return solve_untied(problem, cells, solve, session)
         return solve({}, max(effort.gap, effort.gap_share * session.usual_gap))
