@@ -272,5 +272,8 @@ def test_a_solvers_own_search_gets_the_zigzag_cuts_at_once(tmp_path):
         options = {"solver": solver, "keep_data": tmp_path / solver, "break_ties": True}
         result = harness.solve(harness.generate(20, 0), "distributed", **options)
         texts = [path.read_text() for path in (tmp_path / solver).glob("*/trajectory.dat")]
-        found[solver] = round(result.objective_nm, 1), sum("BOUNCES" in text for text in texts)
-    assert found["highs"][0] == found["cbc"][0] == 113.7 and found["highs"][1] < found["cbc"][1]
+        found[solver] = (
+            round(result.objective_nm, 1),
+            any("param: BOUNCES" in text for text in texts),
+        )
+    assert found == {"highs": (113.7, False), "cbc": (113.7, True)}
