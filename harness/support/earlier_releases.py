@@ -1,4 +1,4 @@
-"""All that minsep knows of what its earlier releases stored. docs/formats.md lists it."""
+"""All that minsep knows of what its earlier releases stored."""
 
 import contextlib
 import csv
@@ -33,6 +33,7 @@ _HEADERS = {
     "manoeuvres": rf"{_TRACKS},turn_deg,[a-z_,]+,instruction",
     "messages": "aircraft,t_s,routes_sent,routes_lost,reports_lost",
 } | dict.fromkeys(("plan", "trajectories", "flown", "commanded"), rf"{_TRACKS}(,rules)?")
+# Of their trajectory.run.
 _RUN_SHA256 = "3a51627717d3abeb8d87e1ada39bf9822a644f02344ba79298df39b56960a506"
 
 
