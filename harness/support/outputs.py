@@ -140,7 +140,9 @@ def _require_unchanged(
         if path.is_dir() or any(parent.is_file() for parent in path.parents):
             cause = "a folder has that name, or a file has its folder's"
         elif digest(path) not in ("", ours.get(name)):
-            cause = "it has been edited" if name in ours else "this command did not write it so"
+            cause = (
+                "it has been edited" if name in ours else "this command did not write it as it is"
+            )
         if cause:
             raise InputError(
                 f"{path}: not replaced, since {cause}; move it, or choose another --out"

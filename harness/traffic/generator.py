@@ -55,7 +55,9 @@ def separated_start(
     for _ in range(_TRIES):
         if is_clear((drawn := draw())[0]):
             return drawn
-    raise InputError("no room for so many starts; ask for fewer aircraft, or a longer side")
+    raise InputError(
+        "no room for so many starts; ask for fewer aircraft, a longer side, or --pattern field"
+    )
 
 
 def straight_flights(
