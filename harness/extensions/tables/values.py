@@ -191,8 +191,9 @@ def _dates(table: Table, role: str, cells: pd.Series) -> Floats:
         others = distinct.where(times.isna(), "")
         with warnings.catch_warnings(record=True, action="always") as said:
             loose = pd.to_datetime(others, "coerce", day_first, utc=True, format="mixed")
-        # pandas 2 only warns of a zone that it does not know, and drops it.
-        loose = loose.where([all(one.category is not FutureWarning for one in said)] * len(loose))
+        # pandas 2 drops a zone that it does not know, and only quotes that cell in a warning.
+        quoted = [part for one in said for part in str(one.message).split('"')]
+        loose = loose.where(~others.isin(quoted))
         times = pd.DatetimeIndex(times.as_unit("us").where(times.notna(), loose.as_unit("us")))
     values = _since_1970(times)[distinct.get_indexer(pd.Index(cells))]
     table.refuse(~(values > 0), role, "is not a date and time")

@@ -53,6 +53,13 @@ def test_what_is_damaged_or_ambiguous_is_refused(minsep, name, message):
     assert ran.status == 2 and name in ran.err and message in ran.err
 
 
+def test_an_unknown_zone_is_refused_at_its_own_row():
+    times = [f"31.05.2024 12:00:{second}" for second in ("00", "15", "3OZ", "45")]
+    rows = pd.DataFrame({"aircraft": "A", "time": times, "x_nm": [0, 2, 4, 6], "y_nm": 0})
+    with pytest.raises(harness.InputError, match="12:00:3OZ"):
+        harness.read(rows)
+
+
 def test_a_rival_column_is_refused_only_if_it_changes_the_answer():
     rows = pd.read_csv(FAULTS / "two-altitudes.csv").drop(columns="baro_altitude_ft")
     assert harness.conflicts(harness.read(rows.assign(cleared_level=[350, 350, 390, 390]))).empty
