@@ -28,8 +28,9 @@ _SHOWING = {
     "data", "cli", "report", "paper", "export", "benchmark", "command.py", "page.py", "result.py",
     "aggregates.py", "intervals.py", "ratios.py", "robustness.py", "markdown.py", "errors.py",
 }  # fmt: skip
-# A docstring, a string or a comment.
-_PROSE = re.compile(r"""(?s:"{3}.*?"{3})|(f?"(?:[^"\\\n]++|\\.)*+"|f?'(?:[^'\\\n]++|\\.)*+')|#.*""")
+# A docstring, a string or a comment. Looking ahead at its first character halves the search.
+_STRING = r"""f?"(?:[^"\\\n]++|\\.)*+"|f?'(?:[^'\\\n]++|\\.)*+'"""
+_PROSE = re.compile(rf"""(?=[f"'#])(?:(?s:"{{3}}.*?"{{3}})|({_STRING})|#.*)""")
 _A_SENTENCE = re.compile(r"\b(an?|the|of|is|are|to|and|or|not?|in|for|ha[sv]e?|it|with|by|as)[ ,]")
 
 
