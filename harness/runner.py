@@ -217,7 +217,12 @@ def _judged_by_own_model(
     if ledger.is_refuted:
         return 0.0, (f"no flights keep the rules and meet {session.model.describe()}",), timed_out
     left = ledger.as_left()
-    value, unmet = true_cost(replace(left, free=np.zeros_like(left.free)), session)
+    # A price for the movers counts as in the whole problem, where what they must meet allows it.
+    has_moved = (left.current != left.plan.points).any(axis=1)
+    for free in (left.free, has_moved, np.zeros_like(has_moved)):
+        value, unmet = true_cost(replace(left, free=free), session)
+        if not unmet:
+            break
     if value is None and not unmet:
         late = f"time ran out before the routes were checked against {session.model.describe()}"
         return 0.0, (late,), True

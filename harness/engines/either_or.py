@@ -27,7 +27,7 @@ class Choices:
     @classmethod
     def of(cls, matrix: Matrix) -> "Choices | None":
         """None unless each binary is free of cost and in one group, and only switches rows on."""
-        column = np.repeat(np.arange(len(matrix.cost), dtype=np.int32), np.diff(matrix.start))
+        column = matrix.column
         # Cuts hold for every legal flight, so a point need not be checked against them.
         entries = matrix.integer[column] & ~matrix.is_cut[matrix.index]
         row, column, weight = matrix.index[entries], column[entries], matrix.value[entries]

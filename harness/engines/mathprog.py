@@ -33,6 +33,11 @@ class Matrix:
     constant: float = 0.0  # of the objective
     constraints: Sequence[str] = ()  # each row's, without its subscripts; only if asked for
 
+    @property
+    def column(self) -> NDArray[np.int32]:
+        """Of each coefficient, as `index` is its row."""
+        return np.repeat(np.arange(len(self.cost), dtype=np.int32), np.diff(self.start))
+
 
 def translate(model: Path, data: Path, with_constraints: bool = False) -> Matrix:
     glpk.glp_term_out(glpk.GLP_OFF)  # a line for each constraint takes a while to print

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Container, Mapping
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
@@ -15,6 +15,7 @@ MOD, DAT = "trajectory.mod", "trajectory.dat"
 # The variables that an answer carries.
 POSITIONS = ("x", "y", "up", "down")
 Values = dict[str, dict[tuple[int, ...], float]]
+_NUMBERING = "Aircraft are numbered from 1 in the order of their names; t is in steps, not seconds"
 
 # What AMPL has and MathProg lacks: a sign of it, its name, and what to write in its place.
 _BIG_M = "a binary b, and a big-M of about 100 n.m."
@@ -22,7 +23,7 @@ _ONLY_IN_AMPL = (
     (r"^var\b[^{]*(\{[^}]*\})?[^<>=]*=", "a defined variable", "var v; s.t. v_is: v = ...;"),
     (r"<<", "a piecewise-linear term", "a row for each piece: own_cost >= 5 * (north[1,10] - 1);"),
     (r"==>", "==>", f"s.t. c: x[1,10] >= 2 - 100 * (1 - b); with {_BIG_M}"),
-    (r"\bInfinity\b", "Infinity", "the declaration without that bound: var v >= 0;"),
+    (r"\bInfinity\b|overflow", "Infinity", "no bound at all, as in var v >= 0; or a large one"),
     (r"\babs\s*\(", "abs of a variable", "s.t. c: -1 <= y[1,10] - trajy[1,10] <= 1;"),
     (r"\b(min|max)\s*[({]", "min or max of variables", "own_cost >= each term, in a row each"),
     (
@@ -87,12 +88,12 @@ class Model:
     @property
     def has_own_binaries(self) -> bool:
         """Or uses ours, so that the promises of part 5 may not hold."""
-        return Part.TIGHT in self.parts or self._mentions("binary", "integer")
+        return Part.TIGHT in self.parts or self.mentions("binary", "integer")
 
     @property
     def minimises_deviation(self) -> bool:
         """And nothing else, so that a bound on its objective is a bound in n.m."""
-        return not (self.edits or self._mentions("own_cost", "surcharge", "weight"))
+        return not (self.edits or self.mentions("own_cost", "surcharge", "weight"))
 
     @property
     def constraints(self) -> dict[str, Statement]:
@@ -136,7 +137,7 @@ class Model:
         for statement in statements if line > 0 else ():
             if line <= (lines := statement.text.count("\n") + 1):
                 place = statement._replace(line=statement.line + line - 1).place
-                return NotTranslated(f"{place}: {said}{_linear_form(statement)}")
+                return NotTranslated(f"{place}: {said}{_linear_form(statement.text + said)}")
             line -= lines
         return NotTranslated(f"{self.describe()}: {said}")
 
@@ -149,7 +150,7 @@ class Model:
             "of that size does for one; give your own variables bounds, too"
         )
 
-    def _mentions(self, *words: str) -> bool:
+    def mentions(self, *words: str) -> bool:
         return any(word in s.words for s in (*self.own, *self.data) for word in words)
 
 
@@ -157,11 +158,19 @@ def require_rows(model: Model, with_rows: Container[str]) -> None:
     """Given the constraints that bind some variable in the whole problem."""
     for name, statement in model.constraints.items():
         if name not in with_rows:
-            raise InputError(
-                f"{statement.place}: {name} has no rows on this traffic, so it would ask nothing. "
-                "Aircraft are numbered from 1, in the order of their names, and t counts steps "
-                "from 0, not seconds"
-            )
+            cause = "has no rows on this traffic, so it would ask nothing"
+            raise InputError(f"{statement.place}: {name} {cause}. {_NUMBERING}")
+
+
+def require_numbers(model: Model, aircraft: Sequence[str]) -> None:
+    """A name would match no aircraft, and a price or a limit for it would ask nothing."""
+    declared = {statement.name for statement in model.statements}
+    for statement in (*model.own, *model.data) if not model.mentions("symbolic") else ():
+        quoted = re.findall(r"""['"]([^'"]*)['"]""", statement.text)
+        bare = set(re.findall(r"\b[A-Za-z][\w.+-]*", statement.text)) - declared
+        if names := {*quoted, *(bare if statement in model.data else ())}.intersection(aircraft):
+            cause = f"names {min(names)}, which is aircraft {aircraft.index(min(names)) + 1}"
+            raise InputError(f"{statement.place}: {statement.name} {cause}. {_NUMBERING}")
 
 
 def describe(record: Mapping[str, Any]) -> str:
@@ -179,10 +188,10 @@ def joined(statements: tuple[Statement, ...]) -> str:
     return "".join(f"{statement.text}\n" for statement in statements) + "end;\n"
 
 
-def _linear_form(statement: Statement) -> str:
+def _linear_form(text: str) -> str:
     for sign, construct, instead in _ONLY_IN_AMPL:
-        if re.search(sign, statement.text):
-            return f". MathProg lacks {construct}; in its place write {instead}"
+        if re.search(sign, text):
+            return f". MathProg lacks {construct}; if that is the cause, write {instead}"
     return ""
 
 

@@ -35,16 +35,15 @@ class _Sealed(NamedTuple):
 def read_model(paths: Sequence[Path] = (), parameters: Mapping[str, Any] | None = None) -> Model:
     """With the statements in these files, and with those parameters that they declare."""
     names = [path.name if path.is_absolute() else str(path) for path in paths]  # for the record
-    texts = tuple(zip(names, (read_text(p) if _has_text(p) else "" for p in paths), strict=True))
-    model = _model(assets.MODEL.read_text("utf-8-sig"), texts)
+    texts = [read_text(path) if read_bytes(path).strip() else "" for path in paths]
+    model = _model(assets.MODEL.read_text("utf-8-sig"), tuple(zip(names, texts, strict=True)))
     given = {key: value for key, value in (parameters or {}).items() if key in model.params}
     data = [statement for statement in model.data if statement.name not in given]
     data += [_as_data(model.params[key], given[key]) for key in sorted(given)]
-    return replace(model, data=tuple(data)) if given else model
-
-
-def _has_text(path: Path) -> bool:
-    return bool(read_bytes(path).strip())
+    added, its_data = ([s for s in part if s.file != MOD] for part in (model.own, data))
+    text = joined((*added, Statement(DAT, 0, "data;"), *its_data)) if paths else None
+    is_as_it_was = len(paths) == 1 and paths[0].suffix.lower() != ".dat" and not given
+    return replace(model, data=tuple(data), text=texts[0] if is_as_it_was else text)
 
 
 def _as_data(declaration: Statement, value: Any) -> Statement:
@@ -92,8 +91,9 @@ def _model(main_text: str, texts: tuple[tuple[str, str], ...]) -> Model:
     if not edits and sums != [one.checksum for one in sealed]:
         edits = ["the order of its statements"]
     names = {one.name for one in sealed} - {"check"}
-    for statement in edited + added:
+    for statement in edited + added + more_data:
         _require_declaration(statement)
+    for statement in edited + added:
         _require_its_own_name(statement, names)
     used = {word for statement in edited + added for word in statement.words}.union(gone)
     return Model(
@@ -103,16 +103,7 @@ def _model(main_text: str, texts: tuple[tuple[str, str], ...]) -> Model:
         edits=tuple(dict.fromkeys(edits)),
         parts=frozenset(one.part for one in sealed if one.name in used - {"check"}),
         sources=tuple(file for file, _ in texts),
-        text=_as_one_file(texts, added, more_data),
     )
-
-
-def _as_one_file(
-    texts: tuple[tuple[str, str], ...], added: list[Statement], data: list[Statement]
-) -> str | None:
-    if len(texts) == 1 and Path(texts[0][0]).suffix.lower() != ".dat":
-        return texts[0][1]
-    return joined((*added, Statement(DAT, 0, "data;"), *data)) if texts else None
 
 
 def _statements(file: str, text: str) -> Iterator[Statement]:
@@ -167,7 +158,7 @@ def _require_declaration(statement: Statement) -> None:
 def _require_its_own_name(statement: Statement, shipped: set[str]) -> None:
     name = statement.name
     if name in shipped and statement.file != MOD:
-        instead = statement.text.replace(name, f"my_{name}", 1).split("\n")[0]
+        instead = re.sub(rf"\b{name}\b", f"my_{name}", statement.text).split("\n")[0]
         raise InputError(f"{statement.place}: {MOD} has the name {name} already; write {instead}")
     if name in shipped - {"weight"} and {"param", "default"} <= set(statement.words):
         instead = _SETTINGS.get(name, "change the scenario's settings")

@@ -15,7 +15,7 @@ import numpy as np
 from harness import verifier
 from harness.engines.choice import try_out
 from harness.engines.job import Answer
-from harness.engines.model import MOD, Model, Part
+from harness.engines.model import MOD, Model, Part, require_numbers
 from harness.engines.session import OVERTIME_S, Session
 from harness.errors import InputError, MinsepError, SetupError
 from harness.milp.answers.successive_lp import is_a_crowd
@@ -271,6 +271,7 @@ def require_honoured(model: Model, scenario: Scenario, formulation: str) -> None
             "needs the paper's rules and objective, for which one solve is exact",
             key="model",
         )
+    require_numbers(model, scenario.plan.names)
     other, unused = ("paper", Part.PRINTED) if formulation == "tight" else ("tight", Part.TIGHT)
     if unused in model.parts:
         raise InputError(

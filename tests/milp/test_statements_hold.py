@@ -63,7 +63,7 @@ def test_the_right_value(solver, files, parameters, value, deviation_nm):
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("by-name.mod", "line 1: waypoint has no rows.*numbered from 1"),
+        ("by-name.mod", "line 1: waypoint names AAA1, which is aircraft 1.*numbered from 1"),
         ("in-seconds.mod", "line 1: waypoint has no rows.*not seconds"),
         ("defined.mod", "line 1: .*a defined variable.*v_is"),
         ("abs.mod", "line 1: .*abs of a variable.*-1 <= y"),
@@ -83,8 +83,11 @@ def test_the_refusal(solver, name, message):
         ("var b binary; s.t. c: b = 1 ==> y[1,3] >= 2;", "lacks ==>"),
         ("param p = Infinity; s.t. c: y[1,3] <= 2 * Infinity;", "lacks Infinity"),
         ("param p; let p := 2;", "`let`.*param p default"),
+        ("param a := 2;", "write param my_a := 2"),
+        ("param cap default Infinity; s.t. c: y[1,3] <= cap;", "Infinity"),
+        ("param p; data; let p := 2;", "`let`.*param p default"),
         ("var side binary;", "has the name side already; write var my_side binary"),
-        ("s.t. c: sum {(p,t) in CELLS: p = 'a'} y[p,t] <= 2;", "c has no rows"),
+        ("s.t. c: sum {(p,t) in CELLS: p = 0} y[p,t] <= 2;", "c has no rows"),
         ("var v; var b binary; s.t. c: v <= 1e7 * b; s.t. d: v >= y[1,3];", "c has .* 1e.07"),
         ("s.t. c: 1e15 * y[1,3] >= 1;", r"c has the coefficient 1e\+15"),
         (
@@ -96,6 +99,72 @@ def test_the_refusal(solver, name, message):
 def test_what_else_is_refused_by_name(tmp_path, text, message):
     with pytest.raises(harness.InputError, match=f"own.mod, line 1: .*{message}"):
         harness.solve(head_on(), model=written(tmp_path, text))
+
+
+@SOLVERS
+@pytest.mark.every(3)
+@pytest.mark.parametrize("big_m", [1e3, 1e5, 1e7, 1e9])
+@pytest.mark.parametrize(
+    ("tie", "most_m"),
+    [
+        (f"({OFFSET}) / M <= b[p];", 1e9),
+        (f"{OFFSET} <= M * z[p]; s.t. d {{p in AIRCRAFT}}: z[p] <= b[p];", 1e3),
+        (f"({OFFSET}) / M <= z[p]; s.t. d {{p in AIRCRAFT}}: z[p] <= b[p];", 1e3),
+        (f"{OFFSET} <= z[p]; s.t. d {{p in AIRCRAFT}}: z[p] / M <= b[p];", 1e5),
+    ],
+)
+def test_a_big_m_in_another_spelling(tmp_path, solver, big_m, tie, most_m):
+    text = f"""param M := {big_m}; var b {{AIRCRAFT}} binary; var z {{AIRCRAFT}} >= 0;
+        s.t. c {{(p,t) in CELLS}}: {tie}
+        s.t. fee: own_cost >= 20 * sum {{p in AIRCRAFT}} b[p];"""
+    if big_m > most_m:
+        with pytest.raises(harness.InputError, match=r"line 2: . has the coefficient"):
+            solved(str(written(tmp_path, text)), solver=solver)
+    else:
+        result = solved(str(written(tmp_path, text)), solver=solver)
+        assert (result.status, result.objective_value) == ("optimal", pytest.approx(50))
+
+
+def test_a_high_price_or_a_length_in_feet_is_no_big_m(tmp_path):
+    text = "var b binary; var short >= 0; s.t. c: y[1,1] + short >= 0.2 - b;"
+    text += "s.t. d: 6076 * y[1,1] <= 9000;"
+    model = written(tmp_path, f"{text} s.t. fee: own_cost >= 1e5 * short + 9 * b;")
+    assert harness.solve(head_on(50), model=model).objective_value == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize("strategy", ["centralized", "distributed", "time-window"])
+def test_a_fee_for_the_movers_is_in_every_strategys_cost(tmp_path, strategy):
+    fee = f"s.t. fee: own_cost >= 10 * sum {{(p,t) in CELLS diff HELD}} ({OFFSET});"
+    result = solved(str(written(tmp_path, fee)), strategy=strategy)
+    assert result.objective_value == pytest.approx(11 * result.objective_nm, rel=1e-5)
+
+
+def test_a_fee_counts_when_an_aircraft_that_never_moved_misses_the_movers_waypoint(tmp_path):
+    text = f"""s.t. fee: own_cost >= 10 * sum {{(p,t) in CELLS diff HELD}} ({OFFSET});
+        s.t. c {{(p,t) in CELLS diff HELD: t = 19}}: y[p,t] >= trajy[p,t] + 0.1;"""
+    result = solved(str(written(tmp_path, text)), strategy="distributed")
+    assert result.route_changes == 1
+    assert result.objective_value == pytest.approx(11 * result.objective_nm, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "vips", ["set VIP := {'AAA1'};", 'set VIP = {"AAA1"};', "set VIP; data; set VIP := AAA1;"]
+)
+def test_an_aircrafts_name_is_refused_wherever_it_would_match_nothing(tmp_path, vips):
+    fee = f"s.t. fee: own_cost >= sum {{(p,t) in CELLS: p in VIP}} ({OFFSET});"
+    first, *data = vips.split("data;")
+    model = written(tmp_path, "data;".join([first + fee, *data]))
+    with pytest.raises(
+        harness.InputError, match=r"own.mod, line 1: VIP names AAA1, which is aircraft 1"
+    ):
+        solved(str(model))
+
+
+def test_the_copy_of_a_model_has_its_parameters(tmp_path):
+    result = solved("way.mod way.dat", parameters={"north_of": 3})
+    result.save(tmp_path)
+    again = solved(str(tmp_path / "statements.mod"))
+    assert (result.objective_nm, again.objective_nm) == pytest.approx((25.5, 25.5))
 
 
 def test_parameters_that_would_have_no_effect_are_refused():
