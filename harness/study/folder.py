@@ -109,8 +109,11 @@ class Journal:
     def finished(self, task: Task) -> Row | None:
         """One that failed is to be tried again, and so is one whose strategy read other files."""
         row = self.latest(task)
-        is_current = row and are_unchanged(row.get("reads", {}), task.folder)
-        return row if row and is_current and row["status"] != "failed" else None
+        if not row or row["status"] == "failed":
+            return None
+        reads = row.get("reads", {})  # another file with the same text may read other files
+        is_its_own = not reads or os.path.relpath(task.strategy, task.folder) in reads
+        return row if is_its_own and are_unchanged(reads, task.folder) else None
 
     def latest(self, task: Task) -> Row | None:
         rows = self.rows.get(task.stamp, {})

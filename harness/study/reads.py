@@ -17,6 +17,7 @@ from harness.support.outputs import digest
 from harness.support.users_code import is_users
 
 LIBRARY = "import "  # before the name of one that is installed
+_READING = ("open", "os.listdir", "os.scandir", "sqlite3.connect")  # Python's audit events
 _NO_INPUT = ("/proc/", "/sys/", "/dev/", os.path.join(tempfile.gettempdir(), "minsep-"))
 _one_at_a_time = threading.Lock()
 _watchers: list[dict[str, str | None]] = []  # at most one: the hash of each, or None if written
@@ -59,22 +60,26 @@ def _listen() -> None:
     """Python tells its audit hooks of every file that it opens. A hook cannot be taken back."""
 
     def hook(event: str, arguments: tuple[Any, ...]) -> None:
-        if event != "open" or not _watchers or isinstance(arguments[0], int):
+        if event not in _READING or not _watchers or isinstance(arguments[0], int):
             return
-        path, seen = os.path.realpath(os.fsdecode(arguments[0])), _watchers[0]
+        if event == "os.listdir" and "importlib" in sys._getframe(1).f_code.co_filename:
+            return  # Python looks for a module
+        path, seen = os.path.abspath(os.fsdecode(arguments[0] or ".")), _watchers[0]
         if path.endswith(".pyc") and "__pycache__" in path:
             path = importlib.util.source_from_cache(path)
         if path not in seen and is_users(path) and not path.startswith(_NO_INPUT):
             seen[path] = None  # first, since hashing opens it again
-            if not arguments[2] & (os.O_WRONLY | os.O_RDWR):
-                seen[path] = digest(Path(path))
+            if event != "open" or not arguments[2] & (os.O_WRONLY | os.O_TRUNC | os.O_EXCL):
+                seen[path] = _of(Path(path))
 
     sys.addaudithook(hook)
 
 
 def _of(path: Path) -> str:
+    if path.is_dir():
+        return hashlib.sha256(ascii(sorted(os.listdir(path))).encode()).hexdigest()
     stat = path.stat() if path.is_file() else None
-    return _as_it_was(path, stat and (stat.st_ctime_ns, stat.st_size))
+    return _as_it_was(path, stat and (stat.st_ino, stat.st_ctime_ns, stat.st_size))
 
 
 @cache

@@ -1,6 +1,7 @@
 """A row is run again when what its strategy read has changed, and only then."""
 
 import ast
+import os
 import re
 import shutil
 import sys
@@ -35,6 +36,41 @@ def test_an_edit_to_what_a_strategy_reads(tmp_path, strategy, file, emptied):
     assert str(tmp_path) not in (tmp_path / "out" / "journal.jsonl").read_text()
     (tmp_path / file).write_text(emptied)
     assert runs()["status"].tolist() == ["deadlock"] * 2
+
+
+def test_twins_that_read_different_files_do_not_share_a_row(tmp_path):
+    source = DATA / "faults" / "studies"
+    for name in "ab":
+        shutil.copytree(source, tmp_path / name)
+    (tmp_path / "b" / "policy.json").write_text("[]")
+    text = 'files = ["a/x.csv"]\nrules = "paper"\n[[run]]\nstrategy = "{}/viajson.py"'
+    statuses = []
+    for name in "ab":
+        (tmp_path / "e.toml").write_text(text.format(name))
+        statuses += harness.run_study(tmp_path / "e.toml", tmp_path / "out")["status"].tolist()
+    assert statuses == ["optimal", "deadlock"]
+
+
+@pytest.mark.parametrize(
+    ("reading", "edit"),
+    [
+        ("open('link').close()", "rm link; ln -s other link"),
+        ("open('one', 'r+').close()", "echo 3 > one"),
+        ("sqlite3.connect('one').close()", "echo 3 > one"),
+        ("glob.glob('folder/*.json')", "touch folder/new.json"),
+        ("os.listdir('folder')", "touch folder/new.json"),
+    ],
+)
+def test_other_ways_to_read(tmp_path, monkeypatch, reading, edit):
+    monkeypatch.chdir(tmp_path)
+    os.system("echo 1 > one; echo 2 > other; ln -s one link; mkdir folder")
+    (tmp_path / "s.py").write_text(f"import glob, os, sqlite3\ndef resolve(sky): {reading}")
+    with reads.watched(tmp_path) as found:
+        users_code.load(tmp_path / "s.py")(None)
+    (tmp_path / "notes.txt").write_text("beside the strategy")
+    assert reads.are_unchanged(found, tmp_path)
+    os.system(edit)
+    assert not reads.are_unchanged(found, tmp_path)
 
 
 def test_an_installed_library_counts_and_a_file_that_is_only_written_does_not(tmp_path):
