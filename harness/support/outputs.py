@@ -10,13 +10,15 @@ import hashlib
 import json
 import os
 import shutil
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from harness.errors import InputError
+from harness.errors import InputError, InputWarning
 from harness.support import assets, earlier_releases
 
 DERIVED = ("report", "export")  # the kinds that are made of a folder's other files
+_KEPT = ".minsep-kept"
 _PLAN = ".plan"  # in the hidden folder: the hash of each file that may be replaced or deleted
 
 
@@ -69,6 +71,11 @@ def write(
     going = {} if adds else dict(old)
     for other in outdates:
         going |= listed(folder, other) | {f".minsep-{other}": digest(folder / f".minsep-{other}")}
+    # An earlier release kept no hashes, so some edits cannot be told.
+    if old and not (folder / f".minsep-{kind}").exists():
+        data |= {f"{_KEPT}/{name}": (folder / name).read_bytes() for name in old}
+        text = f"{folder}: {_KEPT} has a copy of the earlier release's files, with any edits"
+        warnings.warn(text, InputWarning, stacklevel=2)
     rows = sorted((old | new if adds else new).items())
     if rows:
         data[f".minsep-{kind}"] = "".join(f"{own}  {name}\n" for name, own in rows).encode()
@@ -134,16 +141,12 @@ def _require_unchanged(
     folder: Path, names: Iterable[str], ours: Mapping[str, str], inputs: Sequence[Path]
 ) -> None:
     for name in names:
-        path, cause = folder / name, ""
+        path = folder / name
+        cause = "it has been edited" if name in ours else "this command did not write it as it is"
         if path.exists() and any(one.exists() and path.samefile(one) for one in inputs):
             raise InputError(f"{path}: it is an input, and would be replaced; choose another --out")
         if path.is_dir() or any(parent.is_file() for parent in path.parents):
             cause = "a folder has that name, or a file has its folder's"
-        elif digest(path) not in ("", ours.get(name)):
-            cause = (
-                "it has been edited" if name in ours else "this command did not write it as it is"
-            )
-        if cause:
-            raise InputError(
-                f"{path}: not replaced, since {cause}; move it, or choose another --out"
-            )
+        elif digest(path) in ("", ours.get(name)):
+            continue
+        raise InputError(f"{path}: not replaced, since {cause}; move it, or choose another --out")

@@ -217,3 +217,13 @@ def test_a_damaged_result_gets_a_message(minsep, folder, name, damage):
         ran = minsep(command, folder)
         assert ran.status == 2 and name in ran.err
     assert contents(folder) == before
+
+
+@pytest.mark.parametrize("name", ["runs.csv", "aggregates.csv"])
+def test_an_edit_that_an_old_record_cannot_show_is_kept_aside(minsep, tmp_path, name):
+    home = shutil.copytree(EXPERIMENT.parent, tmp_path / "old")
+    edited = (home / "study" / name).read_text().replace("\n", ",mine\n")
+    (home / "study" / name).write_text(edited)
+    ran = minsep("study", home / "experiment.toml", "--out", home / "study")
+    assert (home / "study" / ".minsep-kept" / name).read_text() == edited
+    assert ran.status == 0 and ".minsep-kept" in ran.err
