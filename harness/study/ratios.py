@@ -26,8 +26,12 @@ def beside_baseline(
     optional = runs.reindex(columns=["extra_distance_nm", "lower_bound_nm"])
     runs = runs.assign(**optional.astype(float))
     base, rows = baselines(runs), []
+    pairs = base["conflicting_pairs"].fillna(runs["conflicting_pairs"])
+    # A bound holds only for the same problem, whatever the study's baseline is.
+    alike = baselines(runs.drop(columns="baseline", errors="ignore"))
+    base["lower_bound_nm"] = alike["lower_bound_nm"]
     hindrances = {
-        "the plans have no conflict": runs["conflicting_pairs"] == 0,
+        "the plans have no conflict": pairs == 0,
         "it resolved no instance": ~solved(runs),
         "the study has no centralized run to compare with": base["status"].isna(),
         "the baseline has no answer": ~solved(base),
@@ -40,7 +44,8 @@ def beside_baseline(
         compared = group[group["hindrance"] < 0]
         row = dict(zip(by, key, strict=True)) | {"compared": len(compared)}
         row |= {name: compared[name].dropna().median() for name in RATIOS}
-        why = "the baseline has no such figure above zero" * any(pd.isna(row[n]) for n in RATIOS)
+        missing = " and ".join(RATIOS[name][0] for name in RATIOS if pd.isna(row[name]))
+        why = missing and f"for the {missing}, no figure above zero is there to divide by"
         # The last hindrance is that of the runs that came nearest to a ratio.
         row["why_no_ratio"] = why if len(compared) else list(hindrances)[group["hindrance"].max()]
         rows.append(row | {"against": " or ".join(group["against"].dropna().unique())})

@@ -205,13 +205,22 @@ def test_deviation_and_distance_have_their_own_ratios():
         (lambda runs: runs.assign(conflicting_pairs=0), "the plans have no conflict"),
         (lambda runs: runs.assign(status=["time_limit", "feasible"]), "baseline has no answer"),
         (lambda runs: runs.assign(status=["optimal", "deadlock"]), "it resolved no instance"),
-        (lambda runs: runs.assign(lower_bound_nm=0), "no such figure above zero"),
+        (lambda runs: runs.assign(lower_bound_nm=0), "for the deviation over bound, no figure"),
     ],
 )
 def test_a_missing_ratio_has_its_reason(change, why):
     runs = change(made_up([2]).assign(extra_distance_nm=1, lower_bound_nm=5))
     table, notes = for_people(runs)
     assert why in notes[-1] and table["deviation over bound"].iloc[-1] == "-"
+
+
+def test_under_a_baseline_a_variant_without_conflicts_counts_and_has_its_own_bound():
+    runs = made_up([2]).assign(strategy="centralized", status="optimal", baseline="wide")
+    runs = runs.assign(variant=["wide", "narrow"], separation_nm=[5, 3], extra_distance_nm=1)
+    runs = runs.assign(objective_nm=[10, 4], lower_bound_nm=[10, 4], conflicting_pairs=1)
+    assert beside_baseline(runs)["median_ratio_to_bound"].tolist() == [1, 1]
+    clear = beside_baseline(runs.assign(objective_nm=[10, 0], conflicting_pairs=[1, 0]))
+    assert clear["median_deviation_ratio"].tolist() == [1, 0]
 
 
 @pytest.mark.parametrize(
