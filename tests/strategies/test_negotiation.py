@@ -183,3 +183,18 @@ def test_a_run_that_leaves_conflicts_keeps_its_cost_as_partial(tmp_path):
     assert (
         row["conflicts_left"] and np.isnan(row["objective_nm"]) and row["partial_objective_nm"] > 0
     )
+
+
+def test_an_exact_head_on_pair_shares_the_cost_on_whichever_side_the_first_gave_way():
+    rows = {"aircraft": [*"aabb"], "t_s": [0, 600] * 2, "x_nm": [0, 80, 80, 0], "y_nm": 0}
+    traffic = harness.read(pd.DataFrame(rows))
+    assert movers(harness.simulate(traffic, "negotiation")) == 2
+
+
+def test_routes_of_a_pair_that_a_strategy_flies_itself_are_proposed_too():
+    def by_hand(sky):
+        for conflict in sky.conflicts():
+            for p, route in sky.trial([conflict.p, conflict.q]).routes.items():
+                sky.fly(p, route)
+
+    assert movers(flown(by_hand, on_board=True)) == 2

@@ -82,7 +82,10 @@ class Planner:
             log.info("conflicts left: %d; evading", len(left))
             ledger.adopt(evade(ledger.as_left(), left, self.briefing.session))
             points = self._commanded(ledger, points)
-        self.proposed = self._proposal(before, points, now) if ledger.wants_partners else None
+        self.proposed = None
+        # Planned afresh, the pair may pass on the other side, and that is not safe to propose.
+        for start in (before, points) if ledger.wants_partners else ():
+            self.proposed = self.proposed or self._proposal(start, points, now)
         self.take(moved := self._changed(before, points), now)
         unflyable = self._unflyable(points, [*moved] if is_own else [], now)
         return Decision(moved, bool(left) or margin_nm < whole_nm, unflyable)
@@ -229,7 +232,8 @@ class _InFlight(Ledger):
 
     def fly(self, points: Floats) -> None:
         """A strategy's own routes count only for those whom this planner may move."""
-        super().fly(np.where(self.problem.free[:, None], points, self.problem.current))
+        may_move = self.problem.free | self.partners
+        super().fly(np.where(may_move[:, None], points, self.problem.current))
 
     def give_up_on_cause(self) -> None:
         if not self.left():
