@@ -61,7 +61,7 @@ def _cost_against_losses(settings: list[robustness.Setting]) -> Figure:
     figure, panels = style.panels(len(settings), 2, 2.7)
     for axes, setting in zip(panels, settings, strict=True):
         scale = setting.scale
-        for strategy in robustness.BOTH:
+        for strategy in setting.runs["strategy"].unique():
             if not (by_margin := dict(setting.by_margin(strategy))):
                 continue
             x = 100 * np.array([robustness.loss_share(runs) for runs in by_margin.values()])

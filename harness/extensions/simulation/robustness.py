@@ -79,7 +79,7 @@ def for_people(runs: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """The runs of both kinds of control that differ only in ERRORS, under one wind."""
+    """Runs that differ only in ERRORS and strategy, under one wind, with both kinds of control."""
 
     runs: pd.DataFrame
 
@@ -111,13 +111,13 @@ def settings(runs: pd.DataFrame) -> list[Setting]:
     expected = (*keys, *ERRORS, "error_seed")
     others = [key for key in ("side_nm", *RUN_KEYS[1:]) if key in runs and key not in expected]
     found = []
-    for _, group in runs[runs["strategy"].isin(BOTH)].groupby(keys, sort=False):
-        texts = group[others].astype("string")
+    for _, group in runs.groupby(keys, sort=False):
+        texts = group[others].astype("string").replace(r"\.0$", "", regex=True)
         besides = pd.Series("", group.index)
         for key in texts.columns[texts.nunique(dropna=False) > 1]:
             besides += (f", {heading(key)} " + texts[key]).fillna("")
         groups = (own for _, own in group.assign(besides=besides).groupby("besides", sort=False))
-        found += [Setting(own) for own in groups if own["strategy"].nunique() == len(BOTH)]
+        found += [Setting(own) for own in groups if set(BOTH) <= set(own["strategy"])]
     return found
 
 
@@ -153,7 +153,7 @@ def _costs(setting: Setting) -> str:
 
 def _lost_messages(setting: Setting) -> Iterator[str]:
     """By a sign test, over the instances on which the two gain different numbers of losses."""
-    for _, runs in setting.runs.groupby("margin_nm"):
+    for _, runs in setting.runs[setting.runs["strategy"].isin(BOTH)].groupby("margin_nm"):
         least, most = runs["message_loss"].agg(["min", "max"])
         cells = dict(list(runs.groupby(["strategy", "message_loss"])))
         if least == most or any((s, loss) not in cells for s in BOTH for loss in (least, most)):
