@@ -34,11 +34,8 @@ def progress(title: str) -> Iterator[Callable[[str], None]]:
         from rich.console import Console
         from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-        columns = (
-            SpinnerColumn(),
-            TimeElapsedColumn(),
-            TextColumn("{task.description}", markup=False),
-        )
+        news = TextColumn("{task.description}", markup=False)
+        columns = SpinnerColumn(), TimeElapsedColumn(), news
         with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
             task = bar.add_task(title)
             yield lambda text: bar.update(task, description=f"{title}: {text}")

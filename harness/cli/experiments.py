@@ -36,7 +36,6 @@ def reproduce_flags(c: ArgumentParser) -> None:
 
 
 def reproduce(arguments: Namespace) -> int:
-
     out, options = arguments.out, given_options(arguments)
     outputs.require_room(out, "report", ["report.html"])
     print(choose(Options(**options)).describe(), file=sys.stderr)
@@ -74,7 +73,6 @@ def diff_flags(c: ArgumentParser) -> None:
 
 
 def diff(arguments: Namespace) -> int:
-
     if arguments.other is None:
         print(with_paper(arguments.folder))
         return 0
@@ -93,7 +91,6 @@ def study_flags(c: ArgumentParser) -> None:
 
 
 def study(arguments: Namespace) -> int:
-
     out, options = arguments.out, given_options(arguments)
     jobs = options.pop("jobs", Options().jobs)
     scheduler, restart, keep = arguments.scheduler, arguments.restart, arguments.keep_results
@@ -132,7 +129,6 @@ def report_flags(c: ArgumentParser) -> None:
 
 
 def report(arguments: Namespace) -> int:
-
     with display.progress("report"):
         page = _write_report(arguments.folder)
     print(f"wrote {page}, and its figures as SVG, PNG and PDF in {arguments.folder / 'figures'}")

@@ -50,9 +50,8 @@ def conflicts(arguments: Namespace) -> int:
         scenario = given_scenario(arguments)
     except NothingFlies as empty_sky:
         print(empty_sky.reading, file=sys.stderr)
-        print(
-            "[]" if arguments.json else "0 aircraft in the air, 0 conflicting pairs, 0 encounters"
-        )
+        nothing = "0 aircraft in the air, 0 conflicting pairs, 0 encounters"
+        print("[]" if arguments.json else nothing)
         return 0
     found, plan = as_planned(scenario), scenario.plan
     if arguments.json:

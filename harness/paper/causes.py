@@ -137,10 +137,9 @@ class Diagnosis:
                 for row in own
             }
             interval = variant.ratio.row()["95% interval"]
-            overall = (
-                f"{variant.ratio.median:.2f} ({interval})" if variant in self.at_all_sizes else "-"
-            )
-            rows.append({"variant": variant.name, **cells, "all": overall})
+            overall = f"{variant.ratio.median:.2f} ({interval})"
+            cells["all"] = overall if variant in self.at_all_sizes else "-"
+            rows.append({"variant": variant.name, **cells})
         return pd.DataFrame(rows).fillna("-")
 
     def chances(self) -> pd.DataFrame:

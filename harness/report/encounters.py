@@ -83,17 +83,14 @@ def meetings(result: FlownTraffic) -> list[Meeting]:
         for loss, (from_s, to_s) in zip(own, pairwise(edges_s), strict=True):
             span_s = max(from_s, loss.start_s - around_s), min(to_s, loss.end_s + around_s)
             within = [a for a in left[pair] if a.start_s <= span_s[1] and span_s[0] <= a.end_s]
-            worst = loss if loss in within else min(within, key=_nearness, default=None)
+            nearest = min(within, key=lambda one: one.closest_nm, default=None)
+            worst = loss if loss in within else nearest
             aircraft = tuple(numbers[name] for name in loss.flights)
             at_s = (loss.start_s + loss.end_s) / 2 if loss.is_weather else loss.closest_at_s
             first, last = (int(plan.step_at(time_s)) for time_s in span_s)
             paid_nm = float(sum(offset[plan.cells(p, first, last)].sum() for p in aircraft))
             found.append(Meeting(loss, worst, aircraft, plan.step_at(at_s), span_s, paid_nm))
     return sorted(found, key=lambda meeting: (meeting.resolved, meeting.step))
-
-
-def _nearness(loss: Loss) -> float:
-    return loss.closest_nm
 
 
 def table(result: FlownTraffic, found: list[Meeting], how: str = "as resolved") -> pd.DataFrame:

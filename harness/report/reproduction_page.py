@@ -42,7 +42,6 @@ def of_reproduction(path: Path) -> list[Section]:
 
 
 def _of_tables(found: reproduction.Reproduction) -> Section:
-
     blocks: list[Block] = [f"{ABOUT} {found.caveat}"]
     for name, own in found.tables.items():
         table = published.side_by_side(name, own)

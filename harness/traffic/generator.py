@@ -55,9 +55,8 @@ def separated_start(
     for _ in range(_TRIES):
         if is_clear((drawn := draw())[0]):
             return drawn
-    raise InputError(
-        "no room for so many starts; ask for fewer aircraft, a longer side, or --pattern field"
-    )
+    advice = "ask for fewer aircraft, a longer side, or --pattern field"
+    raise InputError(f"no room for so many starts; {advice}")
 
 
 def straight_flights(

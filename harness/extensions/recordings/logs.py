@@ -116,7 +116,7 @@ def with_heights_settled(
     rows = rows.assign(z=rows["z"] + raised_ft / FT_PER_LEVEL, on_pad=on_pad)
     if not (pair := _unrelated_pair(logs, NEAR * AIRLINER_NM * reading.scale.across)):
         return rows
-    one, other = (f"{log.name}'s from {_datum(log)}" for log in pair)
+    one, other = (f"{g.name}'s from {'its take-off' if g.datum else 'the sea'}" for g in pair)
     reading.no_common_datum = f"heights count {one} and {other}, and no row relates the two"
     reading.warn(
         f"{reading.no_common_datum}, so all aircraft are judged as if on one level; to use the "
@@ -181,7 +181,3 @@ def _unrelated_pair(logs: list[_Log], near_nm: float) -> tuple[_Log, _Log] | Non
         if one.datum != other.datum and (a[0] <= b[1]).all() and (b[0] <= a[1]).all():
             return one, other
     return None
-
-
-def _datum(log: _Log) -> str:
-    return "its take-off" if log.datum else "the sea"
