@@ -17,6 +17,7 @@ BESIDE_MVP = ["[CFG]P_[48]", "RCP_?0_1"]
 STUDIES = {  # the files of acrp/ and td/, and the run on them
     "centralized": (["*"], 'strategy = "centralized"\ntime_limit_s = 15'),
     "distributed": (BESIDE_MVP, 'strategy = "distributed"\ntime_limit_s = 60'),
+    "centralized_as_long": (BESIDE_MVP, 'strategy = "centralized"\ntime_limit_s = 60'),
     "negotiation": (BESIDE_MVP, 'strategy = "negotiation"\ntime_limit_s = 60'),
     "clearances": (
         ["CP_[4-8]", "[FG]P_4", "RCP_[12]0_?"],

@@ -121,7 +121,7 @@ def tail() -> Rows:
 
 def reference() -> Rows:
     runs = bench("reference")
-    return _each_run(runs[~runs["instance"].str.startswith("box")])
+    return _each_run(runs[~runs["instance"].str.startswith(("box", "field"))])
 
 
 def real() -> Rows:
@@ -132,6 +132,7 @@ def real() -> Rows:
 def scale() -> Rows:
     runs = bench("scale")
     is_shown = (runs["run"] == "centralized") | (runs["instance"] == "1000 aircraft")
+    is_shown &= (runs["instance"] != "200 aircraft") & (runs["run"] != "time-window auto")
     return _each_run(runs[is_shown], "peak MB")
 
 
@@ -259,16 +260,26 @@ def negotiation() -> Rows:
 
 
 def negotiation_in_crowds() -> Rows:
-    yield ["traffic", "over centralized: negotiation", "distributed", "negotiation's time (s)"]
+    yield [
+        "traffic",
+        "over centralized: negotiation",
+        "distributed",
+        "time (s)",
+        "rounds",
+        "offers",
+    ]
     rings = study("negotiation-rings")
     rings.index = rings["file"].str.extract(r"(circle\d)")[0] + ", " + rings["rules"] + " rules"
     names = "centralized", "negotiation", "distributed"
-    for central, *others in ([rings[rings["strategy"] == n] for n in names], map(published, names)):
+    talk = ["runtime_s", "rounds", "offers"]
+    files = map(published, ("centralized_as_long", *names[1:]))
+    for central, *others in ([rings[rings["strategy"] == n] for n in names], files):
         ratios = pd.concat([(o["objective_nm"] / central["objective_nm"]) for o in others], axis=1)
-        ratios = ratios.assign(time=others[0]["runtime_s"]).dropna().round(2)
+        ratios = ratios.join(others[0][talk]).dropna().round(2)
         for family, own in ratios.groupby(ratios.index.str.replace(r"_.*", " files", regex=True)):
             ends = ("{:.2f} to {:.2f}".format(*own.iloc[:, n].agg(["min", "max"])) for n in (0, 1))
-            yield [family, *(re.sub(r"^(.*) to \1$", r"\1", e) for e in ends), span(own["time"])]
+            costs = (re.sub(r"^(.*) to \1$", r"\1", e) for e in ends)
+            yield [family, *costs, *(span(own[key]) for key in talk)]
 
 
 def negotiation_flown() -> Rows:
