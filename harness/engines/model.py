@@ -88,12 +88,12 @@ class Model:
     @property
     def has_own_binaries(self) -> bool:
         """Or uses ours, so that the promises of part 5 may not hold."""
-        return Part.TIGHT in self.parts or self.mentions("binary", "integer")
+        return Part.TIGHT in self.parts or self._mentions("binary", "integer")
 
     @property
     def minimises_deviation(self) -> bool:
         """And nothing else, so that a bound on its objective is a bound in n.m."""
-        return not (self.edits or self.mentions("own_cost", "surcharge", "weight"))
+        return not (self.edits or self._mentions("own_cost", "surcharge", "weight"))
 
     @property
     def constraints(self) -> dict[str, Statement]:
@@ -150,7 +150,7 @@ class Model:
             "of that size does for one; give your own variables bounds, too"
         )
 
-    def mentions(self, *words: str) -> bool:
+    def _mentions(self, *words: str) -> bool:
         return any(word in s.words for s in (*self.own, *self.data) for word in words)
 
 
@@ -165,7 +165,8 @@ def require_rows(model: Model, with_rows: Container[str]) -> None:
 def require_numbers(model: Model, aircraft: Sequence[str]) -> None:
     """A name would match no aircraft, and a price or a limit for it would ask nothing."""
     declared = {statement.name for statement in model.statements}
-    for statement in (*model.own, *model.data) if not model.mentions("symbolic") else ():
+    has_own_names = any({"symbolic", "AIRCRAFT"} <= set(s.words) for s in model.own)
+    for statement in () if has_own_names else (*model.own, *model.data):
         quoted = re.findall(r"""['"]([^'"]*)['"]""", statement.text)
         bare = set(re.findall(r"\b[A-Za-z][\w.+-]*", statement.text)) - declared
         if names := {*quoted, *(bare if statement in model.data else ())}.intersection(aircraft):

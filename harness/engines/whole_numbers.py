@@ -21,7 +21,7 @@ def solve_in_whole_numbers(matrix: Matrix, job: Job, solve: Solve) -> Solution:
     """If an answer needs its integers' fractions, the rest is solved again without them."""
     assert job.model
     far = np.ptp([matrix.lower, matrix.upper], axis=0)[0] / 2  # the first column is an x
-    is_own = np.array([name in job.model.constraints for name in matrix.constraints])
+    is_own = np.isin(matrix.constraints, list(job.model.constraints))
     column, row, is_integer = matrix.column, matrix.index, matrix.integer[matrix.column]
     is_length = np.array([name.startswith(_LENGTHS) for name in matrix.names])[column]
     matrix = _tightened(_in_nautical_miles(matrix, is_own, is_length), far)
@@ -31,9 +31,8 @@ def solve_in_whole_numbers(matrix: Matrix, job: Job, solve: Solve) -> Solution:
     most = np.select([is_relayed, is_integer], [10 * far, LARGEST_M], LARGEST)
     too_large = np.abs(matrix.value) > most
     if too_large.any():
-        n = too_large.argmax()
-        cause = f"has the coefficient {abs(matrix.value[n]):g}"
-        raise job.model.too_large(matrix.constraints[row[n]], cause, 2 * far)
+        cause = f"has the coefficient {abs(matrix.value[too_large][0]):g}"
+        raise job.model.too_large(matrix.constraints[row[too_large][0]], cause, 2 * far)
 
     found = solve(matrix, job)
     if found.columns is None or not job.model.has_own_binaries:

@@ -160,6 +160,16 @@ def test_an_aircrafts_name_is_refused_wherever_it_would_match_nothing(tmp_path, 
         solved(str(model))
 
 
+def test_names_serve_only_in_a_table_of_the_users_own(tmp_path):
+    fee = "s.t. fee: own_cost >= 10 * sum {(p,t) in CELLS: %s = vip} (" + OFFSET + ");"
+    vip = "param vip symbolic := 'AAA1';"
+    with pytest.raises(harness.InputError, match="vip names AAA1"):
+        solved(str(written(tmp_path, vip + fee % "p")))
+    table = "param called {p in AIRCRAFT} symbolic := if p = 1 then 'AAA1' else 'other';"
+    result = solved(str(written(tmp_path, vip + table + fee % "called[p]")))
+    assert result.objective_value == pytest.approx(30)
+
+
 def test_the_copy_of_a_model_has_its_parameters(tmp_path):
     result = solved("way.mod way.dat", parameters={"north_of": 3})
     result.save(tmp_path)
