@@ -219,7 +219,8 @@ def _judged_by_own_model(
     left = ledger.as_left()
     # A price for the movers counts as in the whole problem, where what they must meet allows it.
     has_moved = (left.current != left.plan.points).any(axis=1)
-    for free in (left.free, has_moved, np.zeros_like(has_moved)):
+    fewer = (has_moved, np.zeros_like(has_moved)) if session.model.mentions("HELD") else ()
+    for free in (left.free, *fewer):
         value, unmet = true_cost(replace(left, free=free), session)
         if not unmet:
             break

@@ -87,11 +87,12 @@ def table(name: str) -> dict[str, Any]:
 
 def find(name: str, what: str, key: str) -> Any:
     """What a table has under this key. `what` it is, is for the error."""
-    if key not in list(table(name)) and not _HAS_EXTENSIONS:
+    known = table(name)
+    if key not in list(known) and not _HAS_EXTENSIONS:
         cause = f"{what} {key!r}: this minsep has no harness/extensions, and knows only"
-        raise InputError(f"{cause} {', '.join(table(name))}", key=what)
-    require_choice(what, key, table(name))
-    return load(table(name)[key])
+        raise InputError(f"{cause} {', '.join(known)}", key=what)
+    require_choice(what, key, known)
+    return load(known[key])
 
 
 def load(where: str) -> Any:

@@ -88,12 +88,12 @@ class Model:
     @property
     def has_own_binaries(self) -> bool:
         """Or uses ours, so that the promises of part 5 may not hold."""
-        return Part.TIGHT in self.parts or self._mentions("binary", "integer")
+        return Part.TIGHT in self.parts or self.mentions("binary", "integer")
 
     @property
     def minimises_deviation(self) -> bool:
         """And nothing else, so that a bound on its objective is a bound in n.m."""
-        return not (self.edits or self._mentions("own_cost", "surcharge", "weight"))
+        return not (self.edits or self.mentions("own_cost", "surcharge", "weight"))
 
     @property
     def constraints(self) -> dict[str, Statement]:
@@ -150,7 +150,7 @@ class Model:
             "of that size does for one; give your own variables bounds, too"
         )
 
-    def _mentions(self, *words: str) -> bool:
+    def mentions(self, *words: str) -> bool:
         return any(word in s.words for s in (*self.own, *self.data) for word in words)
 
 

@@ -1,5 +1,5 @@
 """Keep a big-M from leaking. A solver takes a binary at a millionth for zero, and a coefficient of
-ten million makes 10 n.m. of that. This knows nothing of what the rows mean.
+ten million makes 10 n.m. of that. This knows which variables are lengths, and no more.
 """
 
 from dataclasses import replace
@@ -22,7 +22,8 @@ def solve_in_whole_numbers(matrix: Matrix, job: Job, solve: Solve) -> Solution:
     assert job.model
     far = np.ptp([matrix.lower, matrix.upper], axis=0)[0] / 2  # the first column is an x
     is_own = np.isin(matrix.constraints, list(job.model.constraints))
-    column, row, is_integer = matrix.column, matrix.index, matrix.integer[matrix.column]
+    column, row = matrix.column, matrix.index
+    is_integer = matrix.integer[column]
     is_length = np.array([name.startswith(_LENGTHS) for name in matrix.names])[column]
     matrix = _tightened(_in_nautical_miles(matrix, is_own, is_length), far)
     # A big-M may also stand on a continuous variable that a binary bounds. A price is none.

@@ -89,11 +89,10 @@ def read_experiment(
             for name in shared.keys() & KIND_KEYS:
                 raise InputError(f"{name} = true gives no ratios, so no baseline", "baseline")
             require_choice("baseline", baseline, {on_any_traffic(t.variant): 0 for t in tasks})
-    experiment = Experiment(path.stem, tasks, traffic, baseline)
-    if edits := models_of(experiment.tasks)[0].edits:
+    if edits := models_of(tasks)[0].edits:
         text = f"trajectory.mod has been edited ({first_few(edits)}), so these runs are of a "
         warnings.warn(f"{text}model of your own", InputWarning, stacklevel=3)
-    return experiment
+    return Experiment(path.stem, tasks, traffic, baseline)
 
 
 def _usual_rules(runs: Any, shared: Mapping[str, Any]) -> str:

@@ -25,7 +25,7 @@ STUDIES = ROOT / "results" / "studies"
 
 # Folders and files that only show, compare or time the answers.
 _SHOWING = {
-    "data", "cli", "report", "paper", "export", "benchmark", "command.py", "page.py", "result.py",
+    "cli", "report", "paper", "export", "benchmark", "command.py", "page.py", "result.py",
     "aggregates.py", "intervals.py", "ratios.py", "robustness.py", "markdown.py", "errors.py",
 }  # fmt: skip
 # A docstring, a string or a comment. Looking ahead at its first character halves the search.
@@ -38,7 +38,7 @@ _A_SENTENCE = re.compile(r"\b(an?|the|of|is|are|to|and|or|not?|in|for|ha[sv]e?|i
 def code() -> str:
     """A hash of what can change an answer."""
     parts = {path: path.relative_to(PACKAGE).parts for path in sorted(PACKAGE.rglob("*.py"))}
-    files = [path for path in parts if _SHOWING.isdisjoint(parts[path]) or "milp" in parts[path]]
+    files = [path for path, own in parts.items() if own[0] != "data" and _SHOWING.isdisjoint(own)]
     texts = (without_prose(p.read_text()) for p in (*files, MODEL, TEMPLATES / "trajectory.dat.j2"))
     return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:12]
 

@@ -25,10 +25,8 @@ log = logging.getLogger(__name__)
 
 def first_answer(problem: Problem, session: Session, is_brief: bool = False) -> Outcome:
     """A brief search of one aircraft soon gives up, if none of its shortest ways can be flown."""
-    planned, in_time = (
-        problem.conflicts(problem.base) if grid.fits_the_grid(problem) else [],
-        session,
-    )
+    planned = problem.conflicts(problem.base) if grid.fits_the_grid(problem) else []
+    in_time = session
     if problem.hint is None and is_a_crowd(planned) and grid.is_worth_negotiating(problem, planned):
         return _of_a_crowd(problem, session)
     if planned and len(problem.movers) == 1:

@@ -108,10 +108,8 @@ class Simulation(FlownTraffic):
         plan, options, scale = self.scenario.plan, self.options, self.scenario.plan.scale
         losses = counted(len(self.conflicts), "loss") + " of separation"
         losses += self.scenario.rules.proviso
-        planned, steps = (
-            counted(self.planned_conflicts, "conflict"),
-            counted(self.steps_flown, "step"),
-        )
+        planned = counted(self.planned_conflicts, "conflict")
+        steps = counted(self.steps_flown, "step")
         lines = {"outcome": f"{losses}; the plans have {planned}"}
         if not self.finished:
             lines["outcome"] = f"unfinished: {losses} in the first {steps}"
