@@ -15,7 +15,7 @@ MOD, DAT = "trajectory.mod", "trajectory.dat"
 # The variables that an answer carries.
 POSITIONS = ("x", "y", "up", "down")
 Values = dict[str, dict[tuple[int, ...], float]]
-_NUMBERING = "Aircraft are numbered from 1 in the order of their names; t is in steps, not seconds"
+_NUMBERING = "Aircraft are numbered from 1, by name, and t counts steps from 0, not seconds"
 
 # What AMPL has and MathProg lacks: a sign of it, its name, and what to write in its place.
 _BIG_M = "a binary b, and a big-M of about 100 n.m."

@@ -134,7 +134,8 @@ def on_dask(tasks: list[Task], scheduler: str, progress: Callable[[str], None]) 
     try:
         from distributed import Client, as_completed
     except ImportError:
-        raise SetupError("--scheduler needs Dask: `make dask`, or the extra [dask]") from None
+        advice = "`make dask`, or `pip install '.[dask]'`"
+        raise SetupError(f"--scheduler needs Dask: {advice}") from None
     try:
         client = Client(scheduler, timeout=CONNECT_S)
     except (OSError, ValueError) as error:
